@@ -1,0 +1,265 @@
+import { MAX_SHAPE_KEYS } from "./compiler.ts";
+import { messageOf } from "./describe.ts";
+import { UnpackError } from "./errors.ts";
+import { Ext } from "./ext.ts";
+import type { PayloadReader, RecursiveExtension } from "./extension_type.ts";
+import { earnLearning, type KeyNode, readKey, roots } from "./key_tree.ts";
+import type { Limits } from "./limits.ts";
+import { readLooseMap } from "./loose_maps.ts";
+import { choiceOption, type UnpackOptions } from "./options.ts";
+import { buildShape } from "./read_shapes.ts";
+import { Reader } from "./reader.ts";
+import { readTimestamp, TIMESTAMP_TYPE } from "./timestamp.ts";
+import { NO_TYPES, type TypeTable } from "./type_table.ts";
+
+/** Sees every extension first, with the cursor at its payload. Returns undefined to pass. */
+export type DecoderHook = (type: number, size: number, depth: number) => unknown;
+
+const NONE: readonly never[] = [];
+
+/** Builds values from bytes that are all there. `depth` is the number of containers around. */
+export class Decoder extends Reader {
+  readonly limits: Limits;
+  readonly maps: "auto" | "map" | "object";
+  readonly keepsLastDuplicate: boolean;
+  types: TypeTable = NO_TYPES;
+  hook: DecoderHook | undefined = undefined;
+  reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined = undefined;
+  /** The depth of the recursive extension whose callback is running, or 0. */
+  depth = 0;
+  /**
+   * How many more values the message may declare. Each needs a byte, so starting from the size of
+   * the input makes memory follow the bytes received, whatever lengths they claim.
+   */
+  #budget = 0;
+  #budgetIsLimit = false;
+  readonly #maxDepth: number;
+  /** The codes below this are numbers as they stand. */
+  readonly #fixints: number;
+  readonly #maxShapeKeys: number;
+  readonly #compile: boolean;
+  readonly #exactTimestamps: boolean;
+  readonly #keepsUnknown: boolean;
+  readonly #owner: PayloadReader;
+
+  constructor(options: UnpackOptions, limits: Limits, owner: PayloadReader) {
+    super(options);
+    const { maps, duplicateKeys, timestamps, unknownExtensions } = options;
+    this.limits = limits;
+    this.maps = choiceOption("maps", maps, ["auto", "map", "object"]);
+    this.keepsLastDuplicate =
+      choiceOption("duplicateKeys", duplicateKeys, ["error", "last"]) === "last";
+    this.#exactTimestamps = choiceOption("timestamps", timestamps, ["date", "exact"]) === "exact";
+    this.#keepsUnknown =
+      choiceOption("unknownExtensions", unknownExtensions, ["keep", "error"]) === "keep";
+    this.#maxDepth = Math.min(limits.depth, 1 << 29) | 0;
+    this.#fixints = this.bigints ? 0 : 0x80;
+    this.#maxShapeKeys = this.maps === "map" ? 0 : MAX_SHAPE_KEYS;
+    this.#compile = options.compile !== false;
+    this.#owner = owner;
+  }
+
+  /** Reads one top-level value at the cursor. */
+  message(): unknown {
+    const size = this.end - this.position;
+    this.#budgetIsLimit = this.limits.values <= size;
+    this.#budget = this.#budgetIsLimit ? this.limits.values - 1 : size;
+    try {
+      return this.value(0);
+    } catch (error) {
+      // The engine has limits of its own: the stack, and the size of a string or a Map.
+      if (error instanceof UnpackError) throw error;
+      throw this.error("limit", this.position, messageOf(error), { cause: error });
+    }
+  }
+
+  /** Accounts for values that are about to be read. */
+  spend(count: number, depth: number): void {
+    if ((this.#budget -= count) < 0 || depth > this.#maxDepth) throw this.#overspent(depth);
+  }
+
+  #overspent(depth: number): UnpackError {
+    if (depth > this.#maxDepth) return this.error("limit", this.position, this.limits.tooDeep);
+    if (this.#budgetIsLimit) return this.error("limit", this.position, this.limits.tooMany);
+    return this.truncated();
+  }
+
+  value(depth: number): unknown {
+    const at = this.position;
+    if (at >= this.end) throw this.truncated();
+    const code = this.bytes[at]!;
+    this.position = at + 1;
+    if (code < this.#fixints) return code;
+    if (code < 0xc0) {
+      if (code >= 0xa0) return this.string(code - 0xa0);
+      if (code >= 0x90) return this.#array(code - 0x90, depth + 1);
+      if (code >= 0x80) return this.#map(code - 0x80, depth + 1);
+    }
+    return this.#tagged(code, depth);
+  }
+
+  #tagged(code: number, depth: number): unknown {
+    // deno-fmt-ignore
+    switch (code) {
+      case 0xc0: return null;
+      case 0xc1: throw this.error("malformed", this.position - 1, "byte 0xc1 is never valid");
+      case 0xc2: return false;
+      case 0xc3: return true;
+      case 0xc4: return this.bin(this.uint8());
+      case 0xc5: return this.bin(this.uint16());
+      case 0xc6: return this.bin(this.uint32());
+      case 0xc7: return this.#extension(this.uint8(), depth + 1);
+      case 0xc8: return this.#extension(this.uint16(), depth + 1);
+      case 0xc9: return this.#extension(this.uint32(), depth + 1);
+      case 0xca: return this.view.getFloat32(this.advance(4));
+      case 0xcb: return this.view.getFloat64(this.advance(8));
+      case 0xcc: return this.#integer(this.uint8());
+      case 0xcd: return this.#integer(this.uint16());
+      case 0xce: return this.#integer(this.uint32());
+      case 0xcf: return this.int64(false);
+      case 0xd0: return this.#integer(this.uint8() << 24 >> 24);
+      case 0xd1: return this.#integer(this.uint16() << 16 >> 16);
+      case 0xd2: return this.#integer(this.uint32() | 0);
+      case 0xd3: return this.int64(true);
+      case 0xd4: case 0xd5: case 0xd6: case 0xd7: case 0xd8:
+        return this.#extension(1 << code - 0xd4, depth + 1);
+      case 0xd9: return this.string(this.uint8());
+      case 0xda: return this.string(this.uint16());
+      case 0xdb: return this.string(this.uint32());
+      case 0xdc: return this.#array(this.uint16(), depth + 1);
+      case 0xdd: return this.#array(this.uint32(), depth + 1);
+      case 0xde: return this.#map(this.uint16(), depth + 1);
+      case 0xdf: return this.#map(this.uint32(), depth + 1);
+      default: return this.#integer(code << 24 >> 24);
+    }
+  }
+
+  #integer(value: number): number | bigint {
+    return this.bigints ? BigInt(value) : value;
+  }
+
+  #array(count: number, depth: number): unknown[] {
+    this.spend(count, depth);
+    if (count === 0) return [];
+    if (this.bytes[this.position] === 0xcb) return this.#floats(count, depth);
+    // A literal is allocated at its exact size, with no holes.
+    if (count === 1) return [this.value(depth)];
+    if (count === 2) return [this.value(depth), this.value(depth)];
+    if (count === 3) return [this.value(depth), this.value(depth), this.value(depth)];
+    const array = new Array<unknown>(count);
+    for (let index = 0; index < count; index++) array[index] = this.value(depth);
+    return array;
+  }
+
+  /** Arrays that start with a float have allocation sites of their own, so they stay unboxed. */
+  #floats(count: number, depth: number): unknown[] {
+    const { bytes, view, end } = this;
+    let at = this.position;
+    if (count === 2 && at + 18 <= end && bytes[at + 9] === 0xcb) {
+      this.position = at + 18;
+      return [view.getFloat64(at + 1), view.getFloat64(at + 10)];
+    }
+    const array = new Array<number>(count);
+    for (let index = 0; index < count; index++) {
+      if (at + 9 <= end && bytes[at] === 0xcb) {
+        array[index] = view.getFloat64(at + 1);
+        at += 9;
+        continue;
+      }
+      this.position = at;
+      const value = this.value(depth);
+      if (typeof value !== "number") return this.#mixed(array, index, value, depth);
+      array[index] = value;
+      at = this.position;
+    }
+    this.position = at;
+    return array;
+  }
+
+  #mixed(numbers: number[], index: number, value: unknown, depth: number): unknown[] {
+    const array = new Array<unknown>(numbers.length);
+    for (let done = 0; done < index; done++) array[done] = numbers[done];
+    array[index] = value;
+    while (++index < array.length) array[index] = this.value(depth);
+    return array;
+  }
+
+  #map(count: number, depth: number): unknown {
+    this.spend(count * 2, depth);
+    if (count === 0) return this.maps === "map" ? new Map() : {};
+    if (count > this.#maxShapeKeys) return readLooseMap(this, count, depth, NONE, NONE);
+    const first = readKey(this, roots[count]!);
+    if (first === undefined) {
+      earnLearning(count);
+      return readLooseMap(this, count, depth, NONE, NONE);
+    }
+    if (first.guess !== undefined) return first.guess(this, depth);
+    const values = new Array<unknown>(count);
+    values[0] = this.value(depth);
+    return this.resumeMap(first, values, 1, depth);
+  }
+
+  /** Goes on with a map of which `done` entries have been read, the last with the key `node`. */
+  resumeMap(node: KeyNode, values: unknown[], done: number, depth: number): unknown {
+    for (; done < values.length; done++) {
+      const next = readKey(this, node);
+      if (next === undefined) {
+        earnLearning(values.length);
+        return readLooseMap(this, values.length, depth, node.path().map(({ key }) => key), values);
+      }
+      node = next;
+      values[done] = this.value(depth);
+    }
+    return buildShape(node, values, this.#compile);
+  }
+
+  #extension(size: number, depth: number): unknown {
+    const at = this.advance(size + 1) + 1;
+    const type = this.view.getInt8(at - 1);
+    if (this.hook !== undefined) {
+      const value = this.#inside(at, size, this.hook, type, depth);
+      if (value !== undefined) return value;
+    }
+    const known = this.types.forNumber(type);
+    if (known === undefined && type !== TIMESTAMP_TYPE) {
+      if (this.#keepsUnknown) return new Ext(type, this.copy(at, size));
+      return this.refuse("extension", at - 1, `extension type ${type} is not registered`);
+    }
+    try {
+      if (known === undefined) return readTimestamp(this.view, at, size, this.#exactTimestamps);
+      if (!known.recursive) return known.unpack!(this.copy(at, size));
+      return this.#inside(at, size, this.#recurse, type, depth);
+    } catch (cause) {
+      // A nested fault keeps its own offset, and a limit ends the whole message.
+      if (known?.recursive && cause instanceof UnpackError && cause.code !== "truncated") {
+        throw cause;
+      }
+      const reason = `extension type ${type} failed: ${messageOf(cause)}`;
+      return this.refuse("extension", at - 1, reason, { cause });
+    }
+  }
+
+  /** Runs `read` with the cursor held to a payload, and leaves it after the payload. */
+  #inside(at: number, size: number, read: DecoderHook, type: number, depth: number): unknown {
+    const { end, depth: outer } = this;
+    this.position = at;
+    this.end = at + size;
+    try {
+      return read.call(this, type, size, depth);
+    } finally {
+      this.position = at + size;
+      this.end = end;
+      this.depth = outer;
+    }
+  }
+
+  #recurse(type: number, _size: number, depth: number): unknown {
+    this.spend(0, depth);
+    this.depth = depth;
+    const known = this.types.forNumber(type) as RecursiveExtension<unknown>;
+    const value = known.unpack!(this.#owner);
+    const left = this.end - this.position;
+    if (left > 0) throw new RangeError(`it left ${left} bytes of its payload unread`);
+    return value;
+  }
+}

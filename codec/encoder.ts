@@ -1,0 +1,260 @@
+import { kindOf } from "./describe.ts";
+import { Ext } from "./ext.ts";
+import type { ExtensionType, PayloadWriter } from "./extension_type.ts";
+import { Float32, Float64 } from "./float.ts";
+import { sortEntries } from "./key_order.ts";
+import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "./options.ts";
+import { PackFault } from "./pack_fault.ts";
+import { Timestamp, writeTimestamp } from "./timestamp.ts";
+import { NO_TYPES, type TypeTable } from "./type_table.ts";
+import { shapeWriter } from "./write_shapes.ts";
+import { Writer } from "./writer.ts";
+
+/** Sees every object, function, symbol and bigint first. Returns its end, or -1 to pass. */
+export type EncoderHook = (value: unknown, at: number, depth: number) => number;
+
+/** Walks a value and writes it. `depth` is the number of containers around the value. */
+export class Encoder extends Writer {
+  maxDepth: number;
+  /** The depth of the recursive extension whose callback is running, or 0. */
+  depth = 0;
+  /** Whether user code may be running inside a write. */
+  busy = false;
+  #types: TypeTable = NO_TYPES;
+  #hook: EncoderHook | undefined = undefined;
+  #claimsPlain = false;
+  readonly #sortKeys: boolean;
+  readonly #useShapes: boolean;
+  readonly #owner: PayloadWriter;
+
+  constructor(options: PackOptions, owner: PayloadWriter) {
+    super(options.compatibility === true);
+    this.maxDepth = limitOption("maxDepth", options.maxDepth, DEFAULT_MAX_DEPTH);
+    this.#sortKeys = options.sortKeys === true;
+    this.#useShapes = options.compile !== false && !this.#sortKeys && !this.compatibility;
+    this.#owner = owner;
+  }
+
+  get types(): TypeTable {
+    return this.#types;
+  }
+
+  extend(types: TypeTable, hook: EncoderHook | undefined = this.#hook): void {
+    this.#types = types;
+    this.#hook = hook;
+    this.#claimsPlain = types.claimsPlain || hook !== undefined;
+  }
+
+  /** Appends one whole value, or nothing at all. */
+  append(value: unknown): void {
+    const { position, depth, busy } = this;
+    this.busy = true;
+    try {
+      this.position = this.value(value, position, depth);
+    } catch (error) {
+      this.position = position;
+      throw PackFault.from(error).toError();
+    } finally {
+      this.busy = busy;
+    }
+  }
+
+  value(value: unknown, at: number, depth: number): number {
+    if (at > this.limit) this.grow(at, 0);
+    if (typeof value === "string") return this.string(value, at);
+    if (typeof value === "number") return this.number(value, at);
+    if (typeof value === "object" && value !== null) {
+      if (!this.#claimsPlain) {
+        if (Array.isArray(value)) {
+          if (!this.#types.packs) return this.array(value, at, depth + 1);
+        } else if (value.constructor === Object) {
+          return this.#object(value as Record<string, unknown>, at, depth + 1);
+        }
+      }
+    } else if (value === null || value === undefined || typeof value === "boolean") {
+      this.bytes[at] = value === true ? 0xc3 : value === false ? 0xc2 : 0xc0;
+      return at + 1;
+    }
+    return this.#other(value, at, depth);
+  }
+
+  checkDepth(depth: number): void {
+    if (depth <= this.maxDepth) return;
+    const fault = new PackFault("value", `it is nested deeper than maxDepth (${this.maxDepth})`);
+    fault.tooDeep = true;
+    throw fault;
+  }
+
+  array(array: readonly unknown[], at: number, depth: number): number {
+    if (depth > this.maxDepth) this.checkDepth(depth);
+    const length = array.length;
+    at = this.arrayHeader(length, at);
+    let index = 0;
+    try {
+      for (; index < length; index++) {
+        const item = array[index];
+        if (typeof item === "number") {
+          if (at > this.limit) this.grow(at, 0);
+          at = this.number(item, at);
+        } else {
+          at = this.value(item, at, depth);
+        }
+      }
+    } catch (error) {
+      throw PackFault.within(error, index, array);
+    }
+    return at;
+  }
+
+  #object(object: Record<string, unknown>, at: number, depth: number): number {
+    if (depth > this.maxDepth) this.checkDepth(depth);
+    const keys = Object.keys(object);
+    if (this.#useShapes && keys.length > 0) {
+      const write = shapeWriter(keys);
+      const end = write === undefined ? -1 : write(this, object, at, depth);
+      if (end >= 0) return end;
+    }
+    if (!isPlain(object) || typeof object.toMsgpack === "function") {
+      return this.#claimed(object, at, depth - 1) ?? this.#converted(object, at, depth - 1);
+    }
+    if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth);
+    return this.#fields(object, keys, at, depth);
+  }
+
+  #fields(object: Record<string, unknown>, keys: string[], at: number, depth: number): number {
+    at = this.mapHeader(keys.length, at);
+    let illFormed = false;
+    let index = 0;
+    try {
+      for (; index < keys.length; index++) {
+        const key = keys[index]!;
+        if (at > this.limit) this.grow(at, 0);
+        const end = this.string(key, at);
+        if (end - at > key.length + 2 && !key.isWellFormed()) illFormed = true;
+        at = this.value(object[key], end, depth);
+      }
+    } catch (error) {
+      throw PackFault.within(error, keys[index], object);
+    }
+    if (illFormed) checkDistinct(keys, object);
+    return at;
+  }
+
+  /** Writes a map with keys of any kind. */
+  entries(entries: [unknown, unknown][], container: object, at: number, depth: number): number {
+    this.checkDepth(depth);
+    if (entries.some(([key]) => wireKey(key) !== key)) {
+      checkDistinct(entries.map(([key]) => key), container);
+    }
+    if (this.#sortKeys) {
+      entries = sortEntries(entries, (key) => {
+        const end = this.value(key, at, depth);
+        return this.bytes.subarray(at, end);
+      });
+    }
+    at = this.mapHeader(entries.length, at);
+    for (const [key, value] of entries) {
+      try {
+        at = this.value(value, this.value(key, at, depth), depth);
+      } catch (error) {
+        throw PackFault.within(error, key, container);
+      }
+    }
+    return at;
+  }
+
+  #other(value: unknown, at: number, depth: number): number {
+    const end = this.#claimed(value, at, depth);
+    if (end !== undefined) return end;
+    if (typeof value === "bigint") return this.bigint(value, at);
+    if (typeof value !== "object" || value === null) return this.#converted(value, at, depth);
+    if (Array.isArray(value)) return this.array(value, at, depth + 1);
+    if (value instanceof Uint8Array) return this.bin(value, at);
+    if (isPlain(value)) return this.#object(value as Record<string, unknown>, at, depth + 1);
+    if (value instanceof Date) return this.#date(value, at);
+    if (value instanceof Map) return this.entries([...value], value, at, depth + 1);
+    if (value instanceof Ext) return this.ext(value.type, value.data, at);
+    if (value instanceof Float64) return this.float64(value.value, at);
+    if (value instanceof Float32) return this.float32(value.value, at);
+    if (value instanceof ArrayBuffer) return this.bin(new Uint8Array(value), at);
+    if (value instanceof Timestamp) {
+      return writeTimestamp(this.view, at, value.seconds, value.nanoseconds);
+    }
+    return this.#converted(value, at, depth);
+  }
+
+  /** Writes a value that the hook or a registered type takes for its own. */
+  #claimed(value: unknown, at: number, depth: number): number | undefined {
+    const end = this.#hook === undefined ? -1 : this.#hook(value, at, depth);
+    if (end >= 0) return end;
+    const type = this.#types.packs ? this.#types.forValue(value) : undefined;
+    return type && this.#extension(type, value, at, depth + 1);
+  }
+
+  #converted(value: unknown, at: number, depth: number): number {
+    const convert = (value as { toMsgpack?: unknown }).toMsgpack;
+    if (typeof convert !== "function") {
+      throw new PackFault(kindOf(value), "register a type or convert it");
+    }
+    const converted: unknown = convert.call(value);
+    // A chain of conversions must end, so only a link in one counts as a level.
+    const chained = typeof (converted as { toMsgpack?: unknown })?.toMsgpack === "function";
+    if (chained) this.checkDepth(++depth);
+    return this.value(converted, at, depth);
+  }
+
+  #date(date: Date, at: number): number {
+    const time = date.getTime();
+    if (Number.isNaN(time)) throw new PackFault("Date", "it is invalid");
+    const seconds = Math.floor(time / 1000);
+    return writeTimestamp(this.view, at, seconds, (time - seconds * 1000) * 1e6);
+  }
+
+  bin(data: Uint8Array, at: number): number {
+    return this.raw(data, this.binHeader(data.length, at));
+  }
+
+  ext(type: number, data: Uint8Array, at: number): number {
+    return this.raw(data, this.extHeader(type, data.length, at));
+  }
+
+  #extension(type: ExtensionType, value: unknown, at: number, depth: number): number {
+    const { position, depth: outer } = this;
+    try {
+      if (!type.recursive) {
+        const data = type.pack!(value);
+        if (data instanceof Uint8Array) return this.ext(type.type, data, at);
+        throw new TypeError(`pack of type ${type.type} gave ${kindOf(data)}, not a Uint8Array`);
+      }
+      this.checkDepth(depth);
+      this.position = this.openExt(at);
+      this.depth = depth;
+      type.pack!(value, this.#owner);
+      return this.closeExt(type.type, at, this.position);
+    } catch (error) {
+      throw PackFault.from(error, kindOf(value));
+    } finally {
+      this.position = position;
+      this.depth = outer;
+    }
+  }
+}
+
+/** Whether an object is a literal, has no prototype, or is a literal from another realm. */
+export function isPlain(object: object): boolean {
+  const prototype = Object.getPrototypeOf(object);
+  return prototype === Object.prototype || prototype === null ||
+    (Object.getPrototypeOf(prototype) === null && Object.hasOwn(prototype, "isPrototypeOf"));
+}
+
+/** What a key is when it is read back, for the keys that change. */
+function wireKey(key: unknown): unknown {
+  if (typeof key === "string") return key.toWellFormed();
+  if (typeof key === "bigint") return Number.isSafeInteger(Number(key)) ? Number(key) : key;
+  return key instanceof Float64 ? key.value : key ?? null;
+}
+
+function checkDistinct(keys: unknown[], container: object): void {
+  if (new Set(keys.map(wireKey)).size === keys.length) return;
+  throw new PackFault(kindOf(container), "two of its keys are the same in MessagePack");
+}

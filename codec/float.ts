@@ -1,0 +1,29 @@
+/** Forces one number to be packed as a float 32, rounding it to the nearest. */
+export class Float32 {
+  /** The number to pack. */
+  readonly value: number;
+
+  /** Wraps a number. A finite one that would round to infinity is refused. */
+  constructor(value: number) {
+    this.value = checkNumber(value);
+    if (Number.isFinite(value) && !Number.isFinite(Math.fround(value))) {
+      throw new RangeError(`Cannot make a float 32 of ${value}: it is out of range`);
+    }
+  }
+}
+
+/** Forces one number to be packed as a float 64, even when it is whole. */
+export class Float64 {
+  /** The number to pack. */
+  readonly value: number;
+
+  /** Wraps a number. */
+  constructor(value: number) {
+    this.value = checkNumber(value);
+  }
+}
+
+function checkNumber(value: number): number {
+  if (typeof value !== "number") throw new TypeError(`Cannot make a float of a ${typeof value}`);
+  return value;
+}

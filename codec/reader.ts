@@ -1,0 +1,129 @@
+import { UnpackError, type UnpackErrorCode } from "./errors.ts";
+import { decodeLeniently, latin1 } from "./native_text.ts";
+import { choiceOption, type UnpackOptions } from "./options.ts";
+import { MAX_SHORT_STRING, shortString } from "./short_strings.ts";
+import { EMPTY_SLAB } from "./slab.ts";
+import { decodeUtf8, isAscii } from "./utf8_decode.ts";
+
+/**
+ * ASCII strings are cut from one string that mirrors this many bytes of input. The engine keeps
+ * the whole of it for as long as any cut lives, so it is small.
+ */
+const WINDOW = 1024;
+
+/** A cursor over bytes, with the scalar formats of MessagePack. */
+export class Reader {
+  bytes: Uint8Array = EMPTY_SLAB.bytes;
+  view: DataView = EMPTY_SLAB.view;
+  position = 0;
+  end = 0;
+  /** The offset of `bytes[0]` in the stream. */
+  origin = 0;
+  /** When set, a value that is well framed but unreadable is reported here and read as null. */
+  onRefusal: ((error: UnpackError) => void) | undefined = undefined;
+  readonly bigints: boolean;
+  readonly #invalidUtf8: "error" | "replace" | "bytes";
+  #window = "";
+  #windowStart = 0;
+  #windowEnd = 0;
+
+  constructor(options: UnpackOptions) {
+    this.bigints = choiceOption("integers", options.integers, ["auto", "bigint"]) === "bigint";
+    this.#invalidUtf8 = choiceOption("invalidUtf8", options.invalidUtf8, [
+      "error",
+      "replace",
+      "bytes",
+    ]);
+  }
+
+  point(bytes: Uint8Array, view: DataView, start: number, end: number): void {
+    this.bytes = bytes;
+    this.view = view;
+    this.position = start;
+    this.end = end;
+    this.#windowEnd = 0;
+  }
+
+  error(code: UnpackErrorCode, at: number, reason: string, options?: ErrorOptions): UnpackError {
+    return new UnpackError(code, this.origin + at, reason, options);
+  }
+
+  truncated(): UnpackError {
+    return this.error("truncated", this.end, "the data is truncated in the middle of a value");
+  }
+
+  refuse(code: UnpackErrorCode, at: number, reason: string, options?: ErrorOptions): null {
+    const error = this.error(code, at, reason, options);
+    if (this.onRefusal === undefined) throw error;
+    this.onRefusal(error);
+    return null;
+  }
+
+  /** Consumes `size` bytes, and returns where they start. */
+  advance(size: number): number {
+    const at = this.position;
+    if (size > this.end - at) throw this.truncated();
+    this.position = at + size;
+    return at;
+  }
+
+  uint8(): number {
+    return this.bytes[this.advance(1)]!;
+  }
+
+  uint16(): number {
+    return this.view.getUint16(this.advance(2));
+  }
+
+  uint32(): number {
+    return this.view.getUint32(this.advance(4));
+  }
+
+  int64(signed: boolean): number | bigint {
+    const at = this.advance(8);
+    const view = this.view;
+    const value = (signed ? view.getInt32(at) : view.getUint32(at)) * 2 ** 32 +
+      view.getUint32(at + 4);
+    if (!this.bigints && Number.isSafeInteger(value)) return value;
+    return signed ? view.getBigInt64(at) : view.getBigUint64(at);
+  }
+
+  /** Copies by construction, since `slice` on a Node Buffer would share its memory. */
+  copy(at: number, size: number): Uint8Array {
+    return new Uint8Array(this.bytes.subarray(at, at + size));
+  }
+
+  bin(size: number): Uint8Array {
+    return this.copy(this.advance(size), size);
+  }
+
+  string(size: number): string | Uint8Array | null {
+    const at = this.advance(size);
+    return this.text(at, size) ?? this.#invalid(at, size);
+  }
+
+  /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
+  text(at: number, size: number): string | undefined {
+    if (size > MAX_SHORT_STRING) return this.#longText(at, at + size);
+    return size === 0 ? "" : shortString(this.bytes, this.view, at, size);
+  }
+
+  #longText(at: number, end: number): string | undefined {
+    if (latin1 === undefined || end - at > WINDOW / 2 || !isAscii(this.view, at, end)) {
+      return decodeUtf8(this.bytes, at, end);
+    }
+    if (end > this.#windowEnd || at < this.#windowStart) {
+      this.#windowStart = at;
+      this.#windowEnd = Math.min(at + WINDOW, this.end);
+      this.#window = latin1(this.bytes, at, this.#windowEnd);
+    }
+    return this.#window.substring(at - this.#windowStart, end - this.#windowStart);
+  }
+
+  #invalid(at: number, size: number): string | Uint8Array | null {
+    if (this.#invalidUtf8 === "bytes") return this.copy(at, size);
+    if (this.#invalidUtf8 === "replace") return decodeLeniently(this.bytes.subarray(at, at + size));
+    const advice = 'set invalidUtf8: "replace" or "bytes" to accept it';
+    return this.refuse("invalid-utf8", at, `a str holds invalid UTF-8; ${advice}`);
+  }
+}

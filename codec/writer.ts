@@ -1,0 +1,263 @@
+import { MAX_KEY_BYTES } from "./compiler.ts";
+import { PackFault } from "./pack_fault.ts";
+import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "./slab.ts";
+import { encodeLongUtf8, encodeUtf8 } from "./utf8_encode.ts";
+
+const SHORT_STRING = 40;
+
+/** Room that is always free past `limit`: enough for a shape's key and a short string. */
+const SLACK = MAX_KEY_BYTES + 3 * SHORT_STRING + 32;
+
+/** Copies shorter than this are quicker in a loop than through the runtime. */
+const SHORT_COPY = 24;
+
+/**
+ * The formats of MessagePack over a growing buffer. Each method takes the position to write at and
+ * returns the next, which keeps it in a register and makes a failed write easy to undo.
+ *
+ * Call `ensure` before each value; a method that needs more than `SLACK` asks for it.
+ */
+export class Writer {
+  slab: Slab = EMPTY_SLAB;
+  bytes: Uint8Array<ArrayBuffer> = EMPTY_SLAB.bytes;
+  view: DataView = EMPTY_SLAB.view;
+  limit = -1;
+  /** The end of what has been written in full. */
+  position = 0;
+  readonly compatibility: boolean;
+
+  constructor(compatibility: boolean) {
+    this.compatibility = compatibility;
+  }
+
+  ensure(at: number, size: number): void {
+    if (at + size > this.limit) this.grow(at, size);
+  }
+
+  grow(at: number, size: number): void {
+    const old = this.slab;
+    this.#use(takeSlab(Math.max(at + size + SLACK, old.bytes.length * 2)));
+    if (at > 0) this.bytes.set(old.bytes.subarray(0, at));
+    returnSlab(old);
+  }
+
+  /** Hands over the memory with its content, and starts again empty. */
+  detach(): Slab {
+    const slab = this.slab;
+    this.#use(EMPTY_SLAB);
+    this.position = 0;
+    return slab;
+  }
+
+  #use(slab: Slab): void {
+    this.slab = slab;
+    this.bytes = slab.bytes;
+    this.view = slab.view;
+    this.limit = slab.bytes.length - SLACK;
+  }
+
+  number(value: number, at: number): number {
+    if ((value | 0) === value) {
+      if (value > 0 && value < 0x80) {
+        this.bytes[at] = value;
+        return at + 1;
+      }
+      if (value !== 0 || 1 / value > 0) return this.int32(value | 0, at);
+    } else if (Number.isSafeInteger(value)) {
+      return this.#wideInteger(value, at);
+    }
+    return this.float64(value, at);
+  }
+
+  int32(value: number, at: number): number {
+    const view = this.view;
+    if (value >= -0x20 && value < 0x80) {
+      view.setInt8(at, value);
+      return at + 1;
+    }
+    if (value >= -0x80 && value < 0x100) {
+      view.setUint16(at, (value < 0 ? 0xd000 : 0xcc00) | value & 0xff);
+      return at + 2;
+    }
+    if (value >= -0x8000 && value < 0x10000) {
+      view.setUint8(at, value < 0 ? 0xd1 : 0xcd);
+      view.setInt16(at + 1, value);
+      return at + 3;
+    }
+    view.setUint8(at, value < 0 ? 0xd2 : 0xce);
+    view.setInt32(at + 1, value);
+    return at + 5;
+  }
+
+  #wideInteger(value: number, at: number): number {
+    const high = Math.floor(value / 2 ** 32);
+    if (high === 0) return this.#sized(0xce, value, at);
+    this.bytes[at] = high < 0 ? 0xd3 : 0xcf;
+    this.view.setInt32(at + 1, high);
+    this.view.setUint32(at + 5, value >>> 0);
+    return at + 9;
+  }
+
+  bigint(value: bigint, at: number): number {
+    if (value >= -0x80000000n && value <= 0xffffffffn) return this.number(Number(value), at);
+    if (value < -(2n ** 63n) || value >= 2n ** 64n) {
+      throw new PackFault("bigint", "it does not fit in 64 bits; register a type or convert it");
+    }
+    this.bytes[at] = value < 0n ? 0xd3 : 0xcf;
+    this.view.setBigInt64(at + 1, value);
+    return at + 9;
+  }
+
+  float32(value: number, at: number): number {
+    this.bytes[at] = 0xca;
+    this.view.setFloat32(at + 1, value);
+    return at + 5;
+  }
+
+  float64(value: number, at: number): number {
+    const view = this.view;
+    view.setUint8(at, 0xcb);
+    view.setFloat64(at + 1, value);
+    return at + 9;
+  }
+
+  string(text: string, at: number): number {
+    const length = text.length;
+    if (length > 31) return this.#anyString(text, at);
+    const bytes = this.bytes;
+    for (let index = 0; index < length; index++) {
+      const code = text.charCodeAt(index);
+      if (code > 0x7f) return this.#anyString(text, at);
+      bytes[at + 1 + index] = code;
+    }
+    bytes[at] = 0xa0 | length;
+    return at + 1 + length;
+  }
+
+  /** Encodes in one pass behind a guessed header, and moves the text when the guess was wrong. */
+  #anyString(text: string, at: number): number {
+    const length = text.length;
+    const sample = text.charCodeAt(length >> 1) | text.charCodeAt(0);
+    const guess = sample < 0x100 ? length : sample < 0x800 ? length * 2 - (length >> 2) : length * 3;
+    const start = at + this.#stringHeaderSize(guess);
+    const end = length <= SHORT_STRING
+      ? encodeUtf8(text, 0, this.bytes, start)
+      : this.utf8(text, start);
+    const size = end - start;
+    const wanted = at + this.#stringHeaderSize(size);
+    if (wanted !== start) this.#move(start, end, wanted);
+    return this.#stringHeader(size, at) + size;
+  }
+
+  /** Writes text with no header. */
+  utf8(text: string, at: number): number {
+    if (text.length <= SHORT_STRING) return encodeUtf8(text, 0, this.bytes, at);
+    // Huge text gets room for ASCII first, which spares reserving three times its size.
+    this.ensure(at, text.length > 0x10000 ? text.length : text.length * 3);
+    const { read, written } = encodeLongUtf8(text, this.bytes, at);
+    at += written;
+    if (read < text.length) {
+      this.ensure(at, (text.length - read) * 3);
+      at += encodeLongUtf8(text.slice(read), this.bytes, at).written;
+    }
+    this.ensure(at, 0);
+    return at;
+  }
+
+  #stringHeaderSize(size: number): number {
+    return size < 32 ? 1 : size < 0x100 && !this.compatibility ? 2 : size < 0x10000 ? 3 : 5;
+  }
+
+  #stringHeader(size: number, at: number): number {
+    if (size < 32) {
+      this.bytes[at] = 0xa0 | size;
+      return at + 1;
+    }
+    if (size >= 0x100 || this.compatibility) return this.#long(0xda, size, at);
+    this.view.setUint16(at, 0xd900 | size);
+    return at + 2;
+  }
+
+  binHeader(size: number, at: number): number {
+    if (this.compatibility) return this.#stringHeader(size, at);
+    if (size >= 0x100) return this.#long(0xc5, size, at);
+    this.view.setUint16(at, 0xc400 | size);
+    return at + 2;
+  }
+
+  arrayHeader(count: number, at: number): number {
+    if (count > 15) return this.#long(0xdc, count, at);
+    this.bytes[at] = 0x90 | count;
+    return at + 1;
+  }
+
+  mapHeader(count: number, at: number): number {
+    if (count > 15) return this.#long(0xde, count, at);
+    this.bytes[at] = 0x80 | count;
+    return at + 1;
+  }
+
+  extHeader(type: number, size: number, at: number): number {
+    if (isFixext(size)) {
+      this.bytes[at++] = 0xd4 + 31 - Math.clz32(size);
+    } else if (size < 0x100) {
+      this.view.setUint16(at, 0xc700 | size);
+      at += 2;
+    } else {
+      at = this.#long(0xc8, size, at);
+    }
+    this.bytes[at] = type;
+    return at + 1;
+  }
+
+  /** Starts an extension whose size is not known yet, and returns where its payload goes. */
+  openExt(at: number): number {
+    this.ensure(at, 3);
+    return at + 3;
+  }
+
+  /** Finishes the extension opened at `at`, whose payload ends at `end`. */
+  closeExt(type: number, at: number, end: number): number {
+    const size = end - at - 3;
+    const header = isFixext(size) ? 2 : size < 0x100 ? 3 : size < 0x10000 ? 4 : 6;
+    this.ensure(end, 0);
+    if (header !== 3) this.#move(at + 3, end, at + header);
+    return this.extHeader(type, size, at) + size;
+  }
+
+  raw(data: Uint8Array, at: number): number {
+    const length = data.length;
+    this.ensure(at, length);
+    const bytes = this.bytes;
+    if (length > SHORT_COPY) bytes.set(data, at);
+    else for (let index = 0; index < length; index++) bytes[at + index] = data[index]!;
+    return at + length;
+  }
+
+  /** Writes a 16-bit header, or the 32-bit one whose code follows it. */
+  #long(code: number, size: number, at: number): number {
+    if (size > 0xffffffff) throw new PackFault(`${size} bytes`, "MessagePack ends at 4 GiB");
+    if (size > 0xffff) return this.#sized(code + 1, size, at);
+    this.bytes[at] = code;
+    this.view.setUint16(at + 1, size);
+    return at + 3;
+  }
+
+  #sized(code: number, value: number, at: number): number {
+    this.bytes[at] = code;
+    this.view.setUint32(at + 1, value);
+    return at + 5;
+  }
+
+  #move(start: number, end: number, to: number): void {
+    const bytes = this.bytes;
+    const shift = to - start;
+    if (end - start > SHORT_COPY) bytes.copyWithin(to, start, end);
+    else if (shift < 0) for (let at = start; at < end; at++) bytes[at + shift] = bytes[at]!;
+    else for (let at = end - 1; at >= start; at--) bytes[at + shift] = bytes[at]!;
+  }
+}
+
+function isFixext(size: number): boolean {
+  return size > 0 && size <= 16 && (size & size - 1) === 0;
+}
