@@ -9,6 +9,7 @@ import { readLooseMap } from "./loose_maps.ts";
 import { choiceOption, type UnpackOptions } from "./options.ts";
 import { buildShape } from "./read_shapes.ts";
 import { Reader } from "./reader.ts";
+import type { Slab } from "./slab.ts";
 import { readTimestamp, TIMESTAMP_TYPE } from "./timestamp.ts";
 import { NO_TYPES, type TypeTable } from "./type_table.ts";
 
@@ -25,6 +26,8 @@ export class Decoder extends Reader {
   types: TypeTable = NO_TYPES;
   hook: DecoderHook | undefined = undefined;
   reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined = undefined;
+  /** Memory that `Factory.unpack` copies small inputs to. */
+  spare: Slab | undefined = undefined;
   /** The depth of the recursive extension whose callback is running, or 0. */
   depth = 0;
   /**

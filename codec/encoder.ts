@@ -93,11 +93,11 @@ export class Encoder extends Writer {
     try {
       for (; index < length; index++) {
         const item = array[index];
+        if (at > this.limit) this.grow(at, 0);
         if (typeof item === "number") {
-          if (at > this.limit) this.grow(at, 0);
-          at = this.number(item, at);
+          at = Math.floor(item) !== item ? this.float64(item, at) : this.number(item, at);
         } else {
-          at = this.value(item, at, depth);
+          at = typeof item === "string" ? this.string(item, at) : this.value(item, at, depth);
         }
       }
     } catch (error) {

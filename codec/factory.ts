@@ -91,13 +91,13 @@ export class Factory {
     else this.#idleDecoder = undefined;
     decoder.types = this.#types;
     const size = bytes.length;
-    const slab = size <= COPIED_BYTES ? takeSlab(size) : EMPTY_SLAB;
     try {
       if (size > decoder.limits.bytes) throw decoder.error("limit", 0, decoder.limits.tooLarge);
-      if (slab === EMPTY_SLAB) {
+      if (size > COPIED_BYTES) {
         const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, size);
         decoder.point(plain, new DataView(bytes.buffer, bytes.byteOffset, size), 0, size);
       } else {
+        const slab = decoder.spare ??= takeSlab(COPIED_BYTES);
         slab.bytes.set(bytes);
         decoder.point(slab.bytes, slab.view, 0, size);
       }
@@ -106,9 +106,9 @@ export class Factory {
       const reason = `${size - decoder.position} more bytes follow the value; use an Unpacker`;
       throw decoder.error("trailing-bytes", decoder.position, reason);
     } finally {
-      if (slab === EMPTY_SLAB) decoder.point(slab.bytes, slab.view, 0, 0);
-      else returnSlab(slab);
+      if (size > COPIED_BYTES) decoder.point(EMPTY_SLAB.bytes, EMPTY_SLAB.view, 0, 0);
       if (options === undefined) this.#idleDecoder = decoder;
+      else returnSlab(decoder.spare ?? EMPTY_SLAB);
     }
   }
 

@@ -69,7 +69,9 @@ export function readKey(reader: Reader, parent: KeyNode): KeyNode | undefined {
   const head = size < 4 ? view.getUint16(at, true) : view.getInt32(at, true);
   const tail = size < 4 ? bytes[at + size - 1]! : view.getInt32(at + size - 4, true);
   let node = parent.next;
-  if (node === undefined || node.head !== head || node.tail !== tail || !hasMiddle(node, view, at)) {
+  if (
+    node === undefined || node.head !== head || node.tail !== tail || !hasMiddle(node, view, at)
+  ) {
     node = search(reader, parent, size, head, tail);
     if (node === undefined) return undefined;
     parent.next = node;

@@ -1,6 +1,8 @@
 /** Maps that have no known shape: dictionaries, new keys, and keys that are not strings. */
 
+import { MAX_SHAPE_KEYS } from "./compiler.ts";
 import { kindOf, quote } from "./describe.ts";
+import { KeyFilter } from "./key_filter.ts";
 import type { Reader } from "./reader.ts";
 
 /** What reading a map needs from the decoder. */
@@ -23,22 +25,58 @@ export function readLooseMap(
   // With no prototype the engine starts with a hash table, and `__proto__` is a key like any other.
   const object: Record<string, unknown> = Object.create(null);
   for (let index = 0; index < keys.length; index++) object[keys[index]!] = values[index];
-  // Objects put integer keys first, so the true order is kept in case this turns into a Map.
-  const order = keys.slice();
-  for (let left = count - keys.length; left > 0; left--) {
+  // Objects put integer keys first, so their places are noted in case this turns into a Map.
+  const moved: [place: number, key: string][] = [];
+  keys.forEach((key, place) => isDigit(key.charCodeAt(0)) && moved.push([place, key]));
+  let filter = count > MAX_SHAPE_KEYS ? new KeyFilter(count) : undefined;
+  const { bytes, view } = reader;
+  for (let place = keys.length; place < count; place++) {
     const at = reader.position;
-    const key = reader.value(depth);
-    if (typeof key !== "string" && reader.maps === "auto") {
-      const map = new Map<unknown, unknown>();
-      for (const known of order) map.set(known, object[known]);
-      return fillMap(reader, map.set(key, reader.value(depth)), left - 1, depth);
+    let key = filter === undefined ? undefined : reader.uniqueString();
+    if (key !== undefined) {
+      const end = reader.position;
+      if (filter!.add(view, at + 1, end) && Object.hasOwn(object, key)) repeated(reader, key, at);
+      if (end - at <= 11 && isDigit(bytes[at + 1]!) && isInteger(bytes, at + 2, end)) {
+        moved.push([place, key]);
+      }
+    } else {
+      const other = reader.value(depth);
+      if (typeof other !== "string" && reader.maps === "auto") {
+        const map = toMap(object, moved).set(other, reader.value(depth));
+        return fillMap(reader, map, count - place - 1, depth);
+      }
+      key = typeof other === "string" ? other : spell(reader, other, at);
+      if (Object.hasOwn(object, key)) repeated(reader, key, at);
+      if (key.length <= 10 && isDigit(key.charCodeAt(0))) moved.push([place, key]);
+      // This key could come again as a fixstr, and the filter has not seen it.
+      if (key.length < 32 && (bytes[at]! & 0xe0) !== 0xa0) filter = undefined;
     }
-    const name = typeof key === "string" ? key : spell(reader, key, at);
-    if (name in object) repeated(reader, name, at);
-    order.push(name);
-    object[name] = reader.value(depth);
+    object[key] = reader.value(depth);
   }
   return Object.setPrototypeOf(object, Object.prototype);
+}
+
+function isDigit(code: number): boolean {
+  return code >= 0x30 && code <= 0x39;
+}
+
+function isInteger(bytes: Uint8Array, at: number, end: number): boolean {
+  while (at < end && isDigit(bytes[at]!)) at++;
+  return at === end;
+}
+
+/** The entries of an object in the order of their arrival. */
+function toMap(object: Record<string, unknown>, moved: [number, string][]): Map<unknown, unknown> {
+  const movedKeys = new Set(moved.map(([, key]) => key));
+  const others = Object.keys(object).filter((key) => !movedKeys.has(key));
+  const map = new Map<unknown, unknown>();
+  let next = 0;
+  for (const [place, key] of moved) {
+    while (map.size < place && next < others.length) map.set(others[next], object[others[next++]!]);
+    map.set(key, object[key]);
+  }
+  for (const key of others.slice(next)) map.set(key, object[key]);
+  return map;
 }
 
 function fillMap(

@@ -1,9 +1,10 @@
 import { UnpackError, type UnpackErrorCode } from "./errors.ts";
 import { decodeLeniently, latin1 } from "./native_text.ts";
 import { choiceOption, type UnpackOptions } from "./options.ts";
-import { MAX_SHORT_STRING, shortString } from "./short_strings.ts";
+import { cacheIsUseful, MAX_SHORT_STRING, shortString } from "./short_strings.ts";
 import { EMPTY_SLAB } from "./slab.ts";
-import { decodeUtf8, isAscii } from "./utf8_decode.ts";
+import { MAX_BATCHED_STRING, TextBatch } from "./text_batch.ts";
+import { asciiString, decodeUtf8, isAscii, MAX_SHORT_ASCII } from "./utf8_decode.ts";
 
 /**
  * ASCII strings are cut from one string that mirrors this many bytes of input. The engine keeps
@@ -23,6 +24,7 @@ export class Reader {
   onRefusal: ((error: UnpackError) => void) | undefined = undefined;
   readonly bigints: boolean;
   readonly #invalidUtf8: "error" | "replace" | "bytes";
+  readonly #batch = new TextBatch();
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
@@ -42,6 +44,7 @@ export class Reader {
     this.position = start;
     this.end = end;
     this.#windowEnd = 0;
+    this.#batch.reset();
   }
 
   error(code: UnpackErrorCode, at: number, reason: string, options?: ErrorOptions): UnpackError {
@@ -102,17 +105,35 @@ export class Reader {
     return this.text(at, size) ?? this.#invalid(at, size);
   }
 
+  /** Reads a short ASCII str without the cache, which it would only spoil. Else reads nothing. */
+  uniqueString(): string | undefined {
+    const at = this.position + 1;
+    const size = this.bytes[at - 1]! ^ 0xa0;
+    if (size < 4 || size > 31 || at + size > this.end) return undefined;
+    if (!isAscii(this.view, at, at + size)) return undefined;
+    return this.ascii(at, this.position = at + size);
+  }
+
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    if (size > MAX_SHORT_STRING) return this.#longText(at, at + size);
-    return size === 0 ? "" : shortString(this.bytes, this.view, at, size);
+    if (size > MAX_SHORT_STRING || (size > 3 && !cacheIsUseful())) {
+      return this.#longText(at, at + size);
+    }
+    return size === 0 ? "" : shortString(this, at, size);
   }
 
   #longText(at: number, end: number): string | undefined {
-    if (latin1 === undefined || end - at > WINDOW / 2 || !isAscii(this.view, at, end)) {
-      return decodeUtf8(this.bytes, at, end);
-    }
+    const { bytes, view } = this;
+    if (end - at > MAX_BATCHED_STRING) return decodeUtf8(bytes, at, end);
+    if (isAscii(view, at, end)) return this.ascii(at, end);
+    return this.#batch.take(at) ?? this.#batch.decode(bytes, view, at, end, this.end);
+  }
+
+  /** Makes a string of bytes that are known to be ASCII. */
+  ascii(at: number, end: number): string {
     if (end > this.#windowEnd || at < this.#windowStart) {
+      const lone = end - at <= MAX_SHORT_ASCII && this.end - at < WINDOW / 8;
+      if (lone || latin1 === undefined) return asciiString(this.bytes, at, end);
       this.#windowStart = at;
       this.#windowEnd = Math.min(at + WINDOW, this.end);
       this.#window = latin1(this.bytes, at, this.#windowEnd);

@@ -1,12 +1,6 @@
 import { UnpackError } from "./errors.ts";
+import { lengthAt, SIZES } from "./formats.ts";
 import type { Limits } from "./limits.ts";
-
-/** The whole size of each format from 0xc0 to 0xdf, or minus the width of its length field. */
-// deno-fmt-ignore
-const SIZES = Int8Array.of(
-  1, 0, 1, 1, -1, -2, -4, -1, -2, -4, 5, 9, 2, 3, 5, 9,
-  2, 3, 5, 9, 3, 4, 6, 10, 18, -1, -2, -4, -2, -4, -2, -4,
-);
 
 /**
  * Finds where a message ends without building it. It resumes where it stopped, so each byte is
@@ -51,13 +45,9 @@ export class Scanner {
       } else if (code < 0xc0) {
         if (code >= 0xa0) size = code - 0x9f;
         else children = code >= 0x90 ? code - 0x90 : (code - 0x80) * 2;
-      } else if ((size = SIZES[code - 0xc0]!) < 0) {
+      } else if ((size = SIZES[code]!) < 0) {
         if (at - size >= end) break;
-        const length = size === -1
-          ? bytes[at + 1]!
-          : size === -2
-          ? view.getUint16(at + 1)
-          : view.getUint32(at + 1);
+        const length = lengthAt(view, at, -size);
         size = 1 - size;
         if (code >= 0xdc) children = code >= 0xde ? length * 2 : length;
         else size += code >= 0xc7 && code <= 0xc9 ? length + 1 : length;

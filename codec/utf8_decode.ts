@@ -1,7 +1,7 @@
 import { decodeStrictly, units, unitsToString } from "./native_text.ts";
 
 /** Above this many bytes, the runtime's decoder wins back the cost of calling it. */
-const LONG = 160;
+const LONG = 96;
 
 const fromCodes = String.fromCharCode;
 
@@ -39,41 +39,59 @@ export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string |
       at += 4;
     }
   }
-  return count > 24 ? unitsToString(count) : fewUnits(count);
+  return count > MAX_SHORT_ASCII ? unitsToString(count) : fromFew(out, 0, count);
+}
+
+/** Up to this length, a string is quickest made from its character codes. */
+export const MAX_SHORT_ASCII = 24;
+
+/** Makes a string of bytes that are known to be ASCII. */
+export function asciiString(bytes: Uint8Array, at: number, end: number): string {
+  return end - at > MAX_SHORT_ASCII ? decodeUtf8(bytes, at, end)! : fromFew(bytes, at, end - at);
 }
 
 /** A call with fixed arguments beats every bulk conversion on short text. */
-function fewUnits(count: number): string {
-  const u = units;
-  const a = u[0]!, b = u[1]!, c = u[2]!, d = u[3]!, e = u[4]!, f = u[5]!, g = u[6]!, h = u[7]!;
+function fromFew(codes: Uint8Array | Uint16Array, at: number, count: number): string {
+  if (count < 4) {
+    if (count < 2) return count === 0 ? "" : fromCodes(codes[at]!);
+    const a = codes[at]!, b = codes[at + 1]!;
+    return count === 2 ? fromCodes(a, b) : fromCodes(a, b, codes[at + 2]!);
+  }
+  const a = codes[at]!, b = codes[at + 1]!, c = codes[at + 2]!, d = codes[at + 3]!;
+  const end = at + count;
+  const w = codes[end - 4]!, x = codes[end - 3]!, y = codes[end - 2]!, z = codes[end - 1]!;
   // deno-fmt-ignore
   switch (count) {
-    case 0: return "";
-    case 1: return fromCodes(a);
-    case 2: return fromCodes(a, b);
-    case 3: return fromCodes(a, b, c);
     case 4: return fromCodes(a, b, c, d);
-    case 5: return fromCodes(a, b, c, d, e);
-    case 6: return fromCodes(a, b, c, d, e, f);
-    case 7: return fromCodes(a, b, c, d, e, f, g);
-    case 8: return fromCodes(a, b, c, d, e, f, g, h);
-    case 9: return fromCodes(a, b, c, d, e, f, g, h, u[8]!);
-    case 10: return fromCodes(a, b, c, d, e, f, g, h, u[8]!, u[9]!);
-    case 11: return fromCodes(a, b, c, d, e, f, g, h, u[8]!, u[9]!, u[10]!);
-    case 12: return fromCodes(a, b, c, d, e, f, g, h, u[8]!, u[9]!, u[10]!, u[11]!);
+    case 5: return fromCodes(a, b, c, d, z);
+    case 6: return fromCodes(a, b, c, d, y, z);
+    case 7: return fromCodes(a, b, c, d, x, y, z);
+    case 8: return fromCodes(a, b, c, d, w, x, y, z);
   }
-  const list = lists[count]!;
-  for (let index = 0; index < count; index++) list[index] = u[index]!;
-  return Reflect.apply(fromCodes, null, list);
+  const e = codes[at + 4]!, f = codes[at + 5]!, g = codes[at + 6]!, h = codes[at + 7]!;
+  const s = codes[end - 8]!, t = codes[end - 7]!, u = codes[end - 6]!, v = codes[end - 5]!;
+  // deno-fmt-ignore
+  switch (count) {
+    case 9: return fromCodes(a, b, c, d, e, f, g, h, z);
+    case 10: return fromCodes(a, b, c, d, e, f, g, h, y, z);
+    case 11: return fromCodes(a, b, c, d, e, f, g, h, x, y, z);
+    case 12: return fromCodes(a, b, c, d, e, f, g, h, w, x, y, z);
+    case 13: return fromCodes(a, b, c, d, e, f, g, h, v, w, x, y, z);
+    case 14: return fromCodes(a, b, c, d, e, f, g, h, u, v, w, x, y, z);
+    case 15: return fromCodes(a, b, c, d, e, f, g, h, t, u, v, w, x, y, z);
+    case 16: return fromCodes(a, b, c, d, e, f, g, h, s, t, u, v, w, x, y, z);
+  }
+  return fromFew(codes, at, 16) + fromFew(codes, at + 16, count - 16);
 }
-
-/** An argument list of each length, reused. */
-const lists = Array.from({ length: 25 }, (_, length) => Array.from({ length }, () => 0));
 
 /** Whether at least four bytes are all ASCII. */
 export function isAscii(view: DataView, at: number, end: number): boolean {
-  for (const last = end - 4; at < last; at += 4) {
-    if ((view.getInt32(at, true) & 0x80808080) !== 0) return false;
+  // Four overlapping words cover up to 16 bytes with no branch to mispredict.
+  const last = end - 4;
+  let all = view.getInt32(at, true) | view.getInt32(last, true) |
+    view.getInt32(Math.min(at + 4, last), true) | view.getInt32(Math.min(at + 8, last), true);
+  for (at += 12; at < last && (all & 0x80808080) === 0; at += 8) {
+    all |= view.getInt32(at, true) | view.getInt32(Math.min(at + 4, last), true);
   }
-  return (view.getInt32(end - 4, true) & 0x80808080) === 0;
+  return (all & 0x80808080) === 0;
 }

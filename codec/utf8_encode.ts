@@ -1,10 +1,5 @@
 const encoder = new TextEncoder();
 
-/** The UTF-8 of a string, in a new array. */
-export function utf8Of(text: string): Uint8Array {
-  return encoder.encode(text);
-}
-
 /** The runtime's encoder, whose call costs about as much as 40 characters in `encodeUtf8`. */
 export function encodeLongUtf8(
   text: string,
@@ -15,40 +10,33 @@ export function encodeLongUtf8(
 }
 
 /**
- * Writes `text` from the code unit `from`, and returns the end. There must be room for three bytes
- * a unit. A lone surrogate becomes U+FFFD, as in TextEncoder.
+ * Writes `text` and returns the end. There must be room for three bytes a code unit, and one more.
+ * A lone surrogate becomes U+FFFD, as in TextEncoder.
  */
-export function encodeUtf8(text: string, from: number, bytes: Uint8Array, at: number): number {
-  for (let index = from, length = text.length; index < length; index++) {
+export function encodeUtf8(text: string, view: DataView, at: number): number {
+  for (let index = 0, length = text.length; index < length; index++) {
     let code = text.charCodeAt(index);
-    if (code < 0x80) {
-      bytes[at++] = code;
-      continue;
-    }
     if (code < 0x800) {
-      bytes[at] = 0xc0 | code >> 6;
-      bytes[at + 1] = 0x80 | code & 0x3f;
-      at += 2;
+      // Spaces between words would defeat branch prediction, so both sizes take one path.
+      const wide = 0x7f - code >> 31;
+      view.setUint16(at, (0x80c0 | code >> 6 | (code & 0x3f) << 8) & wide | code & ~wide, true);
+      at = at + 1 - wide | 0;
       continue;
     }
     if ((code & 0xf800) === 0xd800) {
       const low = index + 1 < length ? text.charCodeAt(index + 1) : 0;
       if (code < 0xdc00 && (low & 0xfc00) === 0xdc00) {
         code = 0x10000 + ((code & 0x3ff) << 10 | low & 0x3ff);
-        bytes[at] = 0xf0 | code >> 18;
-        bytes[at + 1] = 0x80 | code >> 12 & 0x3f;
-        bytes[at + 2] = 0x80 | code >> 6 & 0x3f;
-        bytes[at + 3] = 0x80 | code & 0x3f;
+        const lead = 0xf0 | code >> 18 | (code >> 12 & 0x3f) << 8;
+        view.setInt32(at, 0x80808000 | lead | (code >> 6 & 0x3f) << 16 | (code & 0x3f) << 24, true);
         at += 4;
         index++;
         continue;
       }
       code = 0xfffd;
     }
-    bytes[at] = 0xe0 | code >> 12;
-    bytes[at + 1] = 0x80 | code >> 6 & 0x3f;
-    bytes[at + 2] = 0x80 | code & 0x3f;
-    at += 3;
+    view.setInt32(at, 0x8080e0 | code >> 12 | (code & 0xfc0) << 2 | (code & 0x3f) << 16, true);
+    at = at + 3 | 0;
   }
   return at;
 }

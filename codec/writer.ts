@@ -4,6 +4,7 @@ import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "./slab.ts";
 import { encodeLongUtf8, encodeUtf8 } from "./utf8_encode.ts";
 
 const SHORT_STRING = 40;
+const SHORT_WIDE_STRING = 256;
 
 /** Room that is always free past `limit`: enough for a shape's key and a short string. */
 const SLACK = MAX_KEY_BYTES + 3 * SHORT_STRING + 32;
@@ -138,11 +139,16 @@ export class Writer {
   #anyString(text: string, at: number): number {
     const length = text.length;
     const sample = text.charCodeAt(length >> 1) | text.charCodeAt(0);
-    const guess = sample < 0x100 ? length : sample < 0x800 ? length * 2 - (length >> 2) : length * 3;
+    const guess = sample < 0x100
+      ? length
+      : sample < 0x800
+      ? length * 2 - (length >> 2)
+      : length * 3;
     const start = at + this.#stringHeaderSize(guess);
-    const end = length <= SHORT_STRING
-      ? encodeUtf8(text, 0, this.bytes, start)
-      : this.utf8(text, start);
+    // The runtime copies Latin text in bulk, but encodes the rest no faster than a loop here.
+    const inLoop = length <= (sample < 0x100 ? SHORT_STRING : SHORT_WIDE_STRING);
+    if (inLoop) this.ensure(start, length * 3);
+    const end = inLoop ? encodeUtf8(text, this.view, start) : this.utf8(text, start);
     const size = end - start;
     const wanted = at + this.#stringHeaderSize(size);
     if (wanted !== start) this.#move(start, end, wanted);
@@ -151,7 +157,7 @@ export class Writer {
 
   /** Writes text with no header. */
   utf8(text: string, at: number): number {
-    if (text.length <= SHORT_STRING) return encodeUtf8(text, 0, this.bytes, at);
+    if (text.length <= SHORT_STRING) return encodeUtf8(text, this.view, at);
     // Huge text gets room for ASCII first, which spares reserving three times its size.
     this.ensure(at, text.length > 0x10000 ? text.length : text.length * 3);
     const { read, written } = encodeLongUtf8(text, this.bytes, at);
@@ -253,7 +259,7 @@ export class Writer {
     const bytes = this.bytes;
     const shift = to - start;
     if (end - start > SHORT_COPY) bytes.copyWithin(to, start, end);
-    else if (shift < 0) for (let at = start; at < end; at++) bytes[at + shift] = bytes[at]!;
+    else if (shift < 0) { for (let at = start; at < end; at++) bytes[at + shift] = bytes[at]!; }
     else for (let at = end - 1; at >= start; at--) bytes[at + shift] = bytes[at]!;
   }
 }

@@ -2,7 +2,9 @@
 
 import { text } from "node:stream/consumers";
 
-export function toText(stream: ReadableStream<string> | ReadableStream<Uint8Array>): Promise<string> {
+export function toText(
+  stream: ReadableStream<string> | ReadableStream<Uint8Array>,
+): Promise<string> {
   return text(stream as never);
 }
 

@@ -1,0 +1,60 @@
+/** The benchmark's rows. Each is a list of messages, from real data in npm packages. */
+
+import { basename } from "node:path";
+
+export type Row = { name: string; messages: unknown[] };
+
+function load(path: string) {
+  return JSON.parse(Deno.readTextFileSync(new URL(`node_modules/${path}`, import.meta.url)));
+}
+
+/** Through JSON, so that no row holds objects or strings that only our own code would build. */
+function row(name: string, messages: unknown[]): Row {
+  return { name, messages: JSON.parse(JSON.stringify(messages)) };
+}
+
+export function standardRows(): Row[] {
+  const flights = load("vega-datasets/data/flights-2k.json");
+  const labels = (locale: string) =>
+    load(`emojibase-data/${locale}/data.json`).map((emoji: { label: string; tags?: string[] }) =>
+      [emoji.label, ...emoji.tags ?? []].join(" ")
+    );
+  const quakes = load("vega-datasets/data/earthquakes.json").features;
+  return [
+    row("records", [load("vega-datasets/data/movies.json")]),
+    row("unique keys", [load("emojibase-data/en/shortcodes/cldr.json")]),
+    row("non-Latin text", [["ru", "ja", "hi", "zh"].flatMap(labels)]),
+    row("floats", [load("world-countries/data/can.geo.json")]),
+    row(
+      "1 kB messages",
+      quakes.slice(0, 500).map((quake: object, id: number) => ({
+        ...quake,
+        flights: flights.slice(id * 4, id * 4 + 4),
+      })),
+    ),
+    row(
+      "50-byte calls",
+      flights.map((flight: Record<string, unknown>, id: number) => [
+        0,
+        id,
+        ["flights.book", "flights.cancel", "flights.find"][id % 3],
+        [flight.date, flight.origin, flight.destination, flight.distance, flight.delay],
+      ]),
+    ),
+  ];
+}
+
+/** Data that the codec was not tuned on. */
+export function otherRows(): Row[] {
+  return [
+    "world-countries/countries.json",
+    "emojibase-data/ko/data.json",
+    "mime-db/db.json",
+    "vega-datasets/data/football.json",
+    "vega-datasets/data/us-10m.json",
+  ].map((path) => row(path, [load(path)]));
+}
+
+export function fileRow(path: string): Row {
+  return row(basename(path), [JSON.parse(Deno.readTextFileSync(path))]);
+}

@@ -1,0 +1,45 @@
+/** What the benchmarks share: taking turns, and printing tables. */
+
+export function percentile(values: ArrayLike<number>, share: number): number {
+  const sorted = Float64Array.from(values).sort();
+  return sorted[Math.min(sorted.length - 1, Math.floor(sorted.length * share))]!;
+}
+
+export function geometricMean(values: number[]): number {
+  return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
+}
+
+/** Nanoseconds a run for each contender: the median of rounds in which they take turns. */
+export function race(contenders: (() => unknown)[], rounds = 11, turnMs = 25): number[] {
+  const turn = (run: () => unknown, ms: number) => {
+    const start = performance.now();
+    let runs = 0, elapsed;
+    do {
+      run();
+      runs++;
+    } while ((elapsed = performance.now() - start) < ms);
+    return elapsed * 1e6 / runs;
+  };
+  for (const run of contenders) turn(run, turnMs * 8);
+  const times = contenders.map((): number[] => []);
+  for (let round = 0; round < rounds; round++) {
+    for (let place = 0; place < contenders.length; place++) {
+      const index = (place + round) % contenders.length;
+      times[index]!.push(turn(contenders[index]!, turnMs));
+    }
+  }
+  return times.map((samples) => percentile(samples, 0.5));
+}
+
+export function duration(ns: number): string {
+  const [value, unit] = ns < 1e3 ? [ns, "ns"] : ns < 1e6 ? [ns / 1e3, "µs"] : [ns / 1e6, "ms"];
+  return `${value.toPrecision(3)} ${unit}`;
+}
+
+export function printTable(rows: string[][]): void {
+  const widths = rows[0]!.map((_, column) => Math.max(...rows.map((row) => row[column]!.length)));
+  const line = (row: string[]) =>
+    `| ${row.map((cell, i) => cell.padEnd(widths[i]!)).join(" | ")} |`;
+  const rule = widths.map((width) => "-".repeat(width));
+  console.log(["", ...[rows[0]!, rule, ...rows.slice(1)].map(line), ""].join("\n"));
+}

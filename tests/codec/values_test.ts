@@ -1,0 +1,260 @@
+import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
+import { Buffer } from "node:buffer";
+import {
+  Ext,
+  Float32,
+  Float64,
+  pack,
+  PackError,
+  Timestamp,
+  unpack,
+  UnpackError,
+} from "../../codec/mod.ts";
+import { fromHex, toHex } from "../support/hex.ts";
+
+Deno.test("values take their shortest form, and come back", () => {
+  const table: [unknown, string][] = [
+    [null, "c0"],
+    [false, "c2"],
+    [true, "c3"],
+    [0, "00"],
+    [127, "7f"],
+    [128, "cc80"],
+    [256, "cd0100"],
+    [65_536, "ce00010000"],
+    [2 ** 32 - 1, "ceffffffff"],
+    [2 ** 40, "cf0000010000000000"],
+    [2 ** 53 - 1, "cf001fffffffffffff"],
+    [9007199254740993n, "cf0020000000000001"],
+    [2n ** 64n - 1n, "cfffffffffffffffff"],
+    [-32, "e0"],
+    [-33, "d0df"],
+    [-129, "d1ff7f"],
+    [-32_769, "d2ffff7fff"],
+    [-(2 ** 31) - 1, "d3ffffffff7fffffff"],
+    [-(2 ** 53) + 1, "d3ffe0000000000001"],
+    [-(2n ** 53n), "d3ffe0000000000000"],
+    [-(2n ** 63n), "d38000000000000000"],
+    [-0, "cb8000000000000000"],
+    [2 ** 53, "cb4340000000000000"],
+    [Infinity, "cb7ff0000000000000"],
+    [[-0, 0.5, 1], "93cb8000000000000000cb3fe000000000000001"],
+    [[0.5, 1, "a"], "93cb3fe000000000000001a161"],
+    ["", "a0"],
+    ["\ufeffa", "a4efbbbf61"],
+    [Uint8Array.of(1), "c40101"],
+    [{}, "80"],
+    [new Map([[1, "a"]]), "8101a161"],
+    [new Date(1000), "d6ff00000001"],
+    [new Date(1001), "d7ff003d090000000001"],
+    [new Date(-1), "c70cff3b8b87c0ffffffffffffffff"],
+    [new Ext(0, Uint8Array.of(0)), "d40000"],
+    [new Ext(-128, new Uint8Array(3)), "c70380000000"],
+  ];
+  for (const [value, hex] of table) {
+    assertEquals(toHex(pack(value)), hex);
+    assertEquals(unpack(fromHex(hex)), value);
+  }
+});
+
+Deno.test("some values pack as another kind", () => {
+  const table: [unknown, string][] = [
+    [undefined, "c0"],
+    [{ a: undefined }, "81a161c0"],
+    [1n, "01"],
+    [{ a: new Float64(1) }, "81a161cb3ff0000000000000"],
+    [new Float32(1.5), "ca3fc00000"],
+    [Uint8Array.of(1, 2, 3).subarray(1, 2), "c40102"],
+    [Uint8Array.of(7).buffer, "c40107"],
+    [Object.assign(Object.create(null), { a: 1 }), "81a16101"],
+    [{ constructor: 1 }, "81ab636f6e7374727563746f7201"],
+    [{ toMsgpack: () => [1] }, "9101"],
+    [
+      new (class {
+        toMsgpack = () => "a";
+      })(),
+      "a161",
+    ],
+  ];
+  for (const [value, hex] of table) assertEquals(toHex(pack(value)), hex);
+  assertStrictEquals(unpack(fromHex("cf0000000000000001")), 1);
+  assert(Number.isNaN(unpack(pack(NaN))));
+  assertThrows(() => new Float32(1e39), RangeError, "out of range");
+});
+
+Deno.test("what cannot be packed is named by its path", () => {
+  const cycle = { list: [] as unknown[] };
+  cycle.list.push(cycle);
+  const endless = { toMsgpack: (): unknown => endless };
+  const table: [unknown, string, string][] = [
+    [
+      { users: [0, 0, 0, { tags: new Set() }] },
+      ".users[3].tags",
+      "Set at .users[3].tags: register",
+    ],
+    [[2n ** 64n], "[0]", "64 bits"],
+    [[-(2n ** 63n) - 1n], "[0]", "64 bits"],
+    [{ "a b": new Date(NaN) }, '["a b"]', "invalid"],
+    [new Map([[1, () => {}]]), "[1]", "function"],
+    [{ a: Symbol() }, ".a", "symbol"],
+    [{ a: new Float64Array(1) }, ".a", "Float64Array"],
+    [{ a: Object.create({ inherited: 1 }) }, ".a", "register"],
+    [{ root: cycle }, ".root.list[0]", "contains itself"],
+    [endless, "", "maxDepth"],
+    [new Map<unknown, number>([[1, 1], [1n, 2]]), "", "same in MessagePack"],
+    [{ "\ud800": 1, "\ud801": 2 }, "", "same in MessagePack"],
+    [
+      {
+        get a() {
+          throw new Error("no");
+        },
+      },
+      ".a",
+      "no",
+    ],
+  ];
+  for (const [value, path, text] of table) {
+    assertEquals(assertThrows(() => pack(value), PackError, text).path, path);
+  }
+  assertEquals(toHex(pack(1)), "01");
+});
+
+Deno.test("results own their memory", () => {
+  const bytes = pack("abc");
+  assertEquals([bytes.byteOffset, bytes.buffer.byteLength], [0, 4]);
+  for (const size of [3, 10_000]) {
+    const input = Buffer.from(pack(new Uint8Array(size).fill(1)));
+    const value = unpack(input);
+    input.fill(0);
+    unpack(pack(new Uint8Array(size)));
+    assertEquals(value, new Uint8Array(size).fill(1));
+  }
+});
+
+Deno.test("keys are plain data, however often they come", () => {
+  for (const key of ["__proto__", "constructor", "toString", "toMsgpack"]) {
+    const value = JSON.parse(`{"a":1,"${key}":{"polluted":true}}`);
+    for (let round = 0; round < 60; round++) {
+      const result = unpack(pack(value)) as object;
+      assertStrictEquals(Object.getPrototypeOf(result), Object.prototype);
+      assertEquals(Object.entries(result), Object.entries(value));
+    }
+  }
+});
+
+Deno.test("a map that turns into a Map keeps its order", () => {
+  for (const size of [0, 200]) {
+    const filler = Array.from(
+      { length: size },
+      (_, index) => index % 2 ? `${9999 - index}` : `key${index}`,
+    );
+    const keys = ["b", "2", "a", "1", ...filler, 7, "0"];
+    const result = unpack(pack(new Map(keys.map((key) => [key, 0])))) as Map<unknown, number>;
+    assertEquals([...result.keys()], keys);
+  }
+});
+
+Deno.test("a repeated key is an error unless the last may win", () => {
+  const filler = Array.from({ length: 200 }, (_, index) => toHex(pack(`key${index}`)) + "00").join(
+    "",
+  );
+  for (
+    const hex of [
+      "82 a161 01 a161 02",
+      "82 01 01 cb3ff0000000000000 02",
+      `de00ca a461626364 01 ${filler} a461626364 02`,
+      `de00ca d90461626364 01 ${filler} a461626364 02`,
+    ]
+  ) {
+    assertEquals(assertThrows(() => unpack(fromHex(hex)), UnpackError).code, "duplicate-key");
+  }
+  assertEquals(unpack(fromHex("82a16101a16102"), { duplicateKeys: "last" }), { a: 2 });
+});
+
+Deno.test("65,536 keys take a map 32 and come back", () => {
+  const value = Object.fromEntries(Array.from({ length: 65_536 }, (_, i) => [`k${i}`, i]));
+  const bytes = pack(value);
+  assertEquals(toHex(bytes.subarray(0, 5)), "df00010000");
+  assertEquals(unpack(bytes), value);
+});
+
+Deno.test("options choose what values are read as", () => {
+  assertEquals(unpack(pack([1, -1, 300, 0.5, 2 ** 40]), { integers: "bigint" }), [
+    1n,
+    -1n,
+    300n,
+    0.5,
+    2n ** 40n,
+  ]);
+  assertEquals(unpack(pack({ a: {} }), { maps: "map" }), new Map([["a", new Map()]]));
+  assertEquals(unpack(fromHex("820102c003"), { maps: "object" }), { 1: 2, null: 3 });
+  const refusal = (hex: string, options: object) =>
+    assertThrows(() => unpack(fromHex(hex), options), UnpackError).code;
+  assertEquals(refusal("819001", { maps: "object" }), "invalid-key");
+  assertEquals(refusal("820101a13102", { maps: "object" }), "duplicate-key");
+  assertEquals(refusal("d40000", { unknownExtensions: "error" }), "extension");
+  assertThrows(() => unpack(pack(1), { maps: "Map" as never }), RangeError, "give one of");
+  assertThrows(() => pack(1, { maxDepth: 0 }), RangeError, "maxDepth");
+});
+
+Deno.test("timestamps keep nanoseconds on request", () => {
+  const bytes = fromHex("d7ff0000000400000001");
+  assertEquals(unpack(bytes, { timestamps: "exact" }), new Timestamp(1, 1));
+  assertEquals(pack(unpack(bytes, { timestamps: "exact" })), bytes);
+  assertEquals(unpack(bytes), new Date(1000));
+  assertEquals(Timestamp.fromDate(new Date(-1)).toDate(), new Date(-1));
+  assertThrows(() => unpack(pack(new Timestamp(2n ** 62n))), UnpackError, 'timestamps: "exact"');
+  assertThrows(() => unpack(fromHex("d5ff0000")), UnpackError, "4, 8 or 12");
+  assertThrows(() => unpack(fromHex("d7ffffffffff00000000")), UnpackError, "nanoseconds");
+});
+
+Deno.test("sorted keys give equal bytes for equal data", () => {
+  const sorted = (value: unknown) =>
+    unpack(pack(value, { sortKeys: true }), { maps: "map" }) as Map<unknown, unknown>;
+  assertEquals([...sorted({ b: 1, "😀": 1, "\uffff": 1, 9: 1, 10: 1 }).keys()], [
+    "10",
+    "9",
+    "b",
+    "\uffff",
+    "😀",
+  ]);
+  const keys = [true, "a", 10, null, -1];
+  assertEquals([...sorted(new Map(keys.map((key) => [key, 0]))).keys()], [-1, 10, "a", null, true]);
+});
+
+Deno.test("compatibility mode writes no str 8 and no bin", () => {
+  const old = (value: unknown) => toHex(pack(value, { compatibility: true }));
+  assertEquals(old("a".repeat(32)), "da0020" + "61".repeat(32));
+  assertEquals(old(Uint8Array.of(0xff)), "a1ff");
+  assertEquals(old(new Uint8Array(32)), "da0020" + "00".repeat(32));
+});
+
+Deno.test("bad bytes are named by their offset", () => {
+  const table: [string, string, number][] = [
+    ["", "truncated", 0],
+    ["9201", "truncated", 2],
+    ["a261", "truncated", 2],
+    ["91cb00", "truncated", 3],
+    ["dd01312d00", "truncated", 5],
+    ["dbffffffff", "truncated", 5],
+    ["dcffff".repeat(24_000), "truncated", 72_000],
+    ["9201c1", "malformed", 2],
+    ["0102", "trailing-bytes", 1],
+    ["91a2c0af", "invalid-utf8", 2],
+    ["91".repeat(513) + "00", "limit", 513],
+  ];
+  for (const [hex, code, offset] of table) {
+    const error = assertThrows(() => unpack(fromHex(hex)), UnpackError, `offset ${offset}`);
+    assertEquals([error.code, error.offset], [code, offset]);
+  }
+  assertThrows(() => unpack("a" as never), TypeError, "Uint8Array");
+});
+
+Deno.test("both directions have the same depth limit, and survive the stack's", () => {
+  const nest = (depth: number) => Array.from({ length: depth }).reduce((value) => [value], 0);
+  assertEquals(unpack(pack(nest(512))), nest(512));
+  assertThrows(() => pack(nest(513)), PackError, "maxDepth (512)");
+  assertThrows(() => pack(nest(100_000), { maxDepth: Infinity }), PackError, "stack");
+  const deep = fromHex("91".repeat(100_000) + "00");
+  assertThrows(() => unpack(deep, { maxDepth: Infinity }), UnpackError, "stack");
+});
