@@ -54,3 +54,9 @@ export function decodeStrictly(bytes: Uint8Array): string | undefined {
     return undefined;
   }
 }
+
+/** A str or bin as text for people to read, or undefined for any other value. */
+export function lenientText(value: unknown): string | undefined {
+  if (value instanceof Uint8Array) return decodeLeniently(value);
+  return typeof value === "string" ? value : undefined;
+}

@@ -20,8 +20,9 @@ export class Reader {
   end = 0;
   /** The offset of `bytes[0]` in the stream. */
   origin = 0;
-  /** When set, a value that is well framed but unreadable is reported here and read as null. */
-  onRefusal: ((error: UnpackError) => void) | undefined = undefined;
+  /** When set, a value that is well framed but unreadable reads as null, and sets `refusal`. */
+  tolerant = false;
+  refusal: UnpackError | undefined = undefined;
   readonly bigints: boolean;
   readonly #invalidUtf8: "error" | "replace" | "bytes";
   readonly #batch = new TextBatch();
@@ -56,9 +57,8 @@ export class Reader {
   }
 
   refuse(code: UnpackErrorCode, at: number, reason: string, options?: ErrorOptions): null {
-    const error = this.error(code, at, reason, options);
-    if (this.onRefusal === undefined) throw error;
-    this.onRefusal(error);
+    if (!this.tolerant) throw this.error(code, at, reason, options);
+    this.refusal ??= this.error(code, at, reason, options);
     return null;
   }
 

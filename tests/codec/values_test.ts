@@ -102,7 +102,7 @@ Deno.test("what cannot be packed is named by its path", () => {
     [{ root: cycle }, ".root.list[0]", "contains itself"],
     [endless, "", "maxDepth"],
     [new Map<unknown, number>([[1, 1], [1n, 2]]), "", "same in MessagePack"],
-    [{ "\ud800": 1, "\ud801": 2 }, "", "same in MessagePack"],
+    [Object.fromEntries([["\ud800", 1], ["\ud801", 2]]), "", "same in MessagePack"],
     [
       {
         get a() {

@@ -1,0 +1,116 @@
+import { limitOption } from "../codec/options.ts";
+import { connect, type ConnectOptions } from "./connect.ts";
+import type { Session, UntypedApi } from "./session.ts";
+import { LimitError, StreamClosedError } from "./transport/errors.ts";
+import type { CloseOptions } from "./transport/options.ts";
+import { endpointOf } from "./transport/peer_handle.ts";
+import { after, timeoutOption, type Timer } from "./transport/timers.ts";
+
+/** Options for a {@linkcode SessionPool}, which are also those of its sessions. */
+export interface SessionPoolOptions extends Omit<ConnectOptions, "signal"> {
+  /** Closes a session after this many milliseconds unused, up to half as long again. Default: 60,000. */
+  idleTimeout?: number;
+  /** The most addresses at once. Beyond it, the longest idle makes way. Default: 1,000. */
+  maxSessions?: number;
+}
+
+interface Entry {
+  readonly ready: Promise<Session>;
+  session?: Session;
+  /** The checks in a row that found it unused, and its count of messages at the last. */
+  idleChecks: number;
+  traffic: number;
+}
+
+/**
+ * One session for each address, shared by all who ask, replaced when dead and closed when idle.
+ * Ask for the session each time, and do not keep or close it.
+ */
+export class SessionPool implements AsyncDisposable {
+  readonly #options: ConnectOptions;
+  readonly #idleTimeout: number;
+  readonly #maxSessions: number;
+  /** In the order of their last use. */
+  readonly #entries = new Map<string, Entry>();
+  readonly #closing = new AbortController();
+  #timer: Timer | undefined = undefined;
+
+  /** Creates an empty pool. */
+  constructor({ idleTimeout, maxSessions, ...options }: SessionPoolOptions = {}) {
+    this.#idleTimeout = timeoutOption("idleTimeout", idleTimeout, 60_000);
+    this.#maxSessions = limitOption("maxSessions", maxSessions, 1000);
+    this.#options = { ...options, signal: this.#closing.signal };
+  }
+
+  /** The number of sessions that are open or connecting. */
+  get size(): number {
+    return this.#entries.size;
+  }
+
+  /** The session for an address. It connects if there is none that is alive. */
+  async get<Api = UntypedApi>(address: string): Promise<Session<Api>> {
+    this.#closing.signal.throwIfAborted();
+    let entry = this.#entries.get(address);
+    this.#entries.delete(address);
+    if (entry === undefined || entry.session?.state === "closed") entry = this.#open(address);
+    entry.idleChecks = 0;
+    this.#entries.set(address, entry);
+    this.#schedule();
+    return await entry.ready as unknown as Session<Api>;
+  }
+
+  /** Drains every session. */
+  async close(options?: CloseOptions): Promise<void> {
+    this.#closing.abort(new StreamClosedError("Cannot connect: the pool is closed"));
+    clearTimeout(this.#timer);
+    const entries = [...this.#entries.values()];
+    this.#entries.clear();
+    await Promise.allSettled(entries.map(async ({ ready }) => (await ready).drain(options)));
+  }
+
+  /** Closes the pool. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #open(address: string): Entry {
+    if (this.#entries.size >= this.#maxSessions) {
+      const idle = [...this.#entries].find(([, { session }]) => session && !isBusy(session));
+      if (idle === undefined) {
+        const reason = `maxSessions (${this.#maxSessions}) sessions are busy`;
+        throw new LimitError(`Cannot connect to ${address}: ${reason}`);
+      }
+      this.#retire(...idle);
+    }
+    const entry: Entry = { ready: connect(address, this.#options), idleChecks: 0, traffic: 0 };
+    const forget = () => this.#entries.get(address) === entry && this.#entries.delete(address);
+    entry.ready.then((session) => (entry.session = session).closed).then(forget, forget);
+    return entry;
+  }
+
+  #retire(address: string, entry: Entry): void {
+    this.#entries.delete(address);
+    entry.session!.drain();
+  }
+
+  #schedule(): void {
+    if (this.#entries.size > 0) this.#timer ??= after(this.#idleTimeout / 2, () => this.#sweep());
+  }
+
+  #sweep(): void {
+    this.#timer = undefined;
+    for (const [address, entry] of this.#entries) {
+      if (entry.session === undefined) continue;
+      const traffic = endpointOf(entry.session).channel?.writer.batch ?? 0;
+      if (traffic !== entry.traffic || isBusy(entry.session)) entry.idleChecks = 0;
+      entry.traffic = traffic;
+      if (++entry.idleChecks > 2) this.#retire(address, entry);
+    }
+    this.#schedule();
+  }
+}
+
+function isBusy(session: Session): boolean {
+  const { calls, channel } = endpointOf(session);
+  return calls.size > 0 || (channel?.admission.running ?? 0) > 0;
+}

@@ -1,0 +1,60 @@
+import { quote } from "../../codec/describe.ts";
+import { AddressError } from "./errors.ts";
+
+export interface HostAddress {
+  scheme: "tcp" | "tls" | "udp" | "ws" | "wss";
+  /** Without brackets. */
+  host: string;
+  port: number;
+  /** Empty, except for a WebSocket. */
+  path: string;
+}
+
+export interface UnixAddress {
+  scheme: "unix";
+  path: string;
+}
+
+export type Address = HostAddress | UnixAddress;
+
+const HOST_FORM =
+  /^(tcp|tls|udp|wss?):\/\/(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]*))(?::(\d+))?([/?].*)?$/i;
+const FORMS =
+  "tcp://host:port, unix:///path, udp://host:port, tls://host:port or ws://host:port/path";
+
+export function parseAddress(text: string): Address {
+  const unix = /^unix:(?:\/\/)?(?!\/\/$)(.+)$/s.exec(text);
+  if (unix && text !== "unix://") return { scheme: "unix", path: unix[1]! };
+  const match = HOST_FORM.exec(text);
+  const fail = (reason: string) => new AddressError(`Cannot use address ${quote(text)}: ${reason}`);
+  if (!match) throw fail(`give ${FORMS}`);
+  const scheme = match[1]!.toLowerCase() as HostAddress["scheme"];
+  const web = scheme === "ws" || scheme === "wss";
+  const port = Number(match[4] ?? (web ? scheme === "ws" ? 80 : 443 : NaN));
+  if (!(port <= 65_535)) throw fail("give a port from 0 to 65535");
+  if (!web && (match[5] ?? "/") !== "/") throw fail(`${scheme}:// takes no path`);
+  const host = match[2] ?? (match[3] || "127.0.0.1");
+  return { scheme, host, port, path: web ? match[5] ?? "/" : "" };
+}
+
+export function formatAddress(address: Address): string {
+  if (address.scheme === "unix") {
+    return `unix:${address.path.startsWith("/") ? "//" : ""}${address.path}`;
+  }
+  const { scheme, host, port, path } = address;
+  return `${scheme}://${host.includes(":") ? `[${host}]` : host}:${port}${path}`;
+}
+
+/** The address to dial for a listener that got `port`. A wildcard host becomes loopback. */
+export function boundAddress(address: HostAddress, port: number): string {
+  const host = address.host === "0.0.0.0"
+    ? "127.0.0.1"
+    : address.host === "::"
+    ? "::1"
+    : address.host;
+  return formatAddress({ ...address, host, port });
+}
+
+export function peerAddress(scheme: HostAddress["scheme"], host = "", port = 0): string {
+  return formatAddress({ scheme, host, port, path: "" });
+}

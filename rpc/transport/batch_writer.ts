@@ -1,0 +1,136 @@
+import type { Encoder } from "../../codec/encoder.ts";
+import { PackFault } from "../../codec/pack_fault.ts";
+import { returnSlab, type Slab } from "../../codec/slab.ts";
+import { LimitError, RpcError } from "./errors.ts";
+import type { Link } from "./link.ts";
+
+interface Owner {
+  /** A write finished, so there is more room. */
+  written(): void;
+  writeFailed(error: unknown): void;
+}
+
+const RESOLVED = Promise.resolve();
+
+/**
+ * Messages are packed straight into one buffer, which is written once the code that is running
+ * has finished. While a write is under way, the next batch gathers in another buffer.
+ */
+export class BatchWriter {
+  readonly encoder: Encoder;
+  /** Counts the batches handed to the link, so that a message can tell if it is still here. */
+  batch = 0;
+  /** How much of `queued` is answers to the peer. */
+  queuedAnswers = 0;
+  readonly #link: Link;
+  readonly #owner: Owner;
+  readonly #maxMessageBytes: number;
+  #writing = 0;
+  #gatheredAnswers = 0;
+  #scheduled = false;
+  #stopped = false;
+  #total = 0;
+  #waiters: { mark: number; resolve: () => void }[] = [];
+
+  constructor(link: Link, encoder: Encoder, maxMessageBytes: number, owner: Owner) {
+    this.#link = link;
+    this.encoder = encoder;
+    this.#maxMessageBytes = maxMessageBytes;
+    this.#owner = owner;
+  }
+
+  get queued(): number {
+    return this.#writing + this.encoder.position;
+  }
+
+  /** Starts a message, and returns where to pack it. End it with `commit` or `abandon`. */
+  begin(): number {
+    const encoder = this.encoder;
+    if (encoder.busy) throw new TypeError("Cannot send on a connection while packing for it");
+    encoder.busy = true;
+    encoder.ensure(encoder.position, 0);
+    return encoder.position;
+  }
+
+  /** Drops the message, and returns the error to throw. */
+  abandon(thrown: unknown): Error {
+    this.encoder.busy = false;
+    const fault = PackFault.from(thrown);
+    return fault.cause instanceof RpcError ? fault.cause : fault.toError();
+  }
+
+  /** Queues the message that ends at `end`. */
+  commit(end: number, isAnswer: boolean): void {
+    const encoder = this.encoder;
+    const size = end - encoder.position;
+    const datagram = this.#link.maxDatagram;
+    encoder.busy = false;
+    if (size > this.#maxMessageBytes || (datagram !== undefined && size > datagram)) {
+      const limit = size > this.#maxMessageBytes
+        ? `maxMessageBytes is ${this.#maxMessageBytes}`
+        : `a datagram holds ${datagram}`;
+      throw new LimitError(`Cannot send a message of ${size} bytes: ${limit}`);
+    }
+    if (this.#stopped) return;
+    encoder.position = end;
+    this.#total += size;
+    if (isAnswer) {
+      this.queuedAnswers += size;
+      this.#gatheredAnswers += size;
+    }
+    if (datagram !== undefined) return this.#write();
+    if (this.#scheduled || this.#writing > 0) return;
+    this.#scheduled = true;
+    RESOLVED.then(this.#flush);
+  }
+
+  /** Resolves when what is queued now has been written, or never will be. */
+  flushed(): Promise<void> {
+    if (this.queued === 0 || this.#stopped) return RESOLVED;
+    return new Promise((resolve) => this.#waiters.push({ mark: this.#total, resolve }));
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    if (!this.encoder.busy) returnSlab(this.encoder.detach());
+    this.batch++;
+    for (const { resolve } of this.#waiters.splice(0)) resolve();
+  }
+
+  readonly #flush = (): void => {
+    this.#scheduled = false;
+    if (this.#writing === 0 && this.encoder.position > 0 && !this.#stopped) this.#write();
+  };
+
+  #write(): void {
+    const size = this.encoder.position;
+    const answers = this.#gatheredAnswers;
+    const slab = this.encoder.detach();
+    this.#gatheredAnswers = 0;
+    this.#writing += size;
+    this.batch++;
+    this.#link.write(slab.bytes.subarray(0, size)).then(
+      () => this.#wrote(slab, size, answers),
+      (error) => {
+        this.#owner.writeFailed(error);
+        this.#wrote(slab, size, answers);
+      },
+    );
+  }
+
+  #wrote(slab: Slab, size: number, answers: number): void {
+    // A link that was closed in the middle of a write may not have let go of the memory.
+    if (this.#stopped) return;
+    returnSlab(slab);
+    this.#writing -= size;
+    this.queuedAnswers -= answers;
+    const waiters = this.#waiters;
+    if (waiters.length > 0) {
+      const done = this.#total - this.queued;
+      const waiting = waiters.findIndex(({ mark }) => mark > done);
+      for (const { resolve } of waiters.splice(0, waiting < 0 ? Infinity : waiting)) resolve();
+    }
+    this.#flush();
+    this.#owner.written();
+  }
+}

@@ -1,0 +1,209 @@
+import { encoderOf } from "../../codec/packer.ts";
+import { Admission } from "./admission.ts";
+import { BatchWriter } from "./batch_writer.ts";
+import { LimitError, MalformedMessageError, StreamClosedError } from "./errors.ts";
+import { transportError } from "./failures.ts";
+import type { Link, Receiver } from "./link.ts";
+import { MessageReader, type Protocol } from "./message_reader.ts";
+import { Queue } from "./queue.ts";
+import type { Settings } from "./settings.ts";
+import { deferred, within } from "./timers.ts";
+
+export interface ChannelOwner extends Protocol {
+  readonly settings: Settings;
+  /** The peer has finished writing. Close the channel, now or once its calls are answered. */
+  inputEnded(channel: Channel): void;
+  /** No more will be read or sent. */
+  channelEnded(channel: Channel, error: Error | undefined): void;
+  /** No call from the peer is running or waiting. */
+  checkIdle(): void;
+  report(error: unknown): void;
+}
+
+/** Unread answers beyond this hold back the peer's next calls. */
+const HIGH_WATER = 1 << 20;
+/** Closing a socket with input unread resets it, which can destroy output on its way. */
+const LINGER_MS = 500;
+
+/** One link, from its first byte to its close: framing, writing and backpressure. */
+export class Channel implements Receiver {
+  readonly link: Link;
+  readonly reader: MessageReader;
+  readonly writer: BatchWriter;
+  readonly admission: Admission;
+  open = true;
+  inputOpen = true;
+  readonly #owner: ChannelOwner;
+  readonly #maxQueued: number;
+  /** Messages of ours that the peer has yet to answer, whether or not anyone still waits. */
+  #owed = 0;
+  #paused = false;
+  #waitingForRoom: Queue<() => void> | undefined = undefined;
+  #onInputEnd: (() => void) | undefined = undefined;
+  #released = false;
+  readonly #closed = deferred();
+
+  constructor(link: Link, owner: ChannelOwner) {
+    const { factory, codec, maxQueuedBytes } = owner.settings;
+    this.link = link;
+    this.#owner = owner;
+    this.#maxQueued = maxQueuedBytes;
+    this.reader = new MessageReader(factory.unpacker(codec), owner, link.remoteAddress);
+    const encoder = encoderOf(factory.packer(codec));
+    this.writer = new BatchWriter(link, encoder, this.reader.decoder.limits.bytes, this);
+    this.admission = new Admission(owner.settings, this);
+  }
+
+  /** Resolves when the link has been closed. */
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  data(bytes: Uint8Array): void {
+    if (!this.open) return;
+    const isDatagram = this.link.maxDatagram !== undefined;
+    const fault = this.reader.feed(bytes, isDatagram);
+    if (fault === undefined) return;
+    if (isDatagram) this.#owner.report(fault);
+    else this.fail(fault);
+  }
+
+  end(error?: unknown): void {
+    if (!this.inputOpen) return;
+    this.inputOpen = false;
+    this.#onInputEnd?.();
+    if (!this.open) return;
+    const fault = error === undefined ? this.reader.end() : this.#lost(error);
+    if (fault !== undefined) this.fail(fault);
+    else this.#owner.inputEnded(this);
+  }
+
+  /** Notes that we sent something that the peer will answer. */
+  expectAnswer(): void {
+    this.#owed++;
+    if (this.#paused) this.admission.pump();
+  }
+
+  gotAnswer(): void {
+    if (this.#owed > 0) this.#owed--;
+  }
+
+  get isOwed(): boolean {
+    return this.#owed > 0;
+  }
+
+  get hasRoom(): boolean {
+    return this.writer.queued < this.#maxQueued;
+  }
+
+  /** Throws unless a message of our own may be queued. */
+  checkRoom(): void {
+    if (this.hasRoom) return;
+    throw new LimitError(
+      `Cannot send: maxQueuedBytes (${this.#maxQueued}) are waiting to be written; await flush()`,
+    );
+  }
+
+  /** Runs `action` once there is room again, or the channel has ended. */
+  whenRoom(action: () => void): void {
+    (this.#waitingForRoom ??= new Queue()).push(action);
+  }
+
+  /** Small messages that cannot wait may overshoot the cap, but not without end. */
+  checkOvershoot(): void {
+    if (this.writer.queuedAnswers < this.#maxQueued * 2 + this.reader.decoder.limits.bytes) return;
+    const from = this.link.remoteAddress;
+    this.fail(new LimitError(`Cannot serve ${from}: it leaves over maxQueuedBytes unread`));
+  }
+
+  /**
+   * If both ends stopped reading until their answers were taken, they would deadlock. An end with
+   * answers queued is owed nothing or keeps reading, and so one of the two always reads.
+   */
+  get mayPause(): boolean {
+    return this.#owed === 0 && this.link.setPaused !== undefined;
+  }
+
+  get congested(): boolean {
+    const limit = this.#owed === 0 ? Math.min(HIGH_WATER, this.#maxQueued) : this.#maxQueued;
+    return this.writer.queuedAnswers >= limit || (this.#waitingForRoom?.size ?? 0) > 0;
+  }
+
+  setPaused(paused: boolean): void {
+    if (paused !== this.#paused) this.link.setPaused?.(this.#paused = paused);
+  }
+
+  overflowed(): void {
+    const error = new LimitError(
+      `Cannot serve ${this.link.remoteAddress}: its notifications exceed maxQueuedBytes`,
+    );
+    if (this.link.maxDatagram === undefined) this.fail(error);
+    else this.#owner.report(error);
+  }
+
+  settled(): void {
+    this.#owner.checkIdle();
+  }
+
+  written(): void {
+    const waiting = this.#waitingForRoom;
+    while (waiting !== undefined && waiting.size > 0 && this.hasRoom) waiting.shift()!();
+    if (this.admission.waiting > 0) this.admission.pump();
+  }
+
+  writeFailed(error: unknown): void {
+    // What the peer sent before it went is still there to read, and reading ends by itself.
+    if (this.inputOpen && this.open && this.link.closeWrite !== undefined && !this.#paused) {
+      const readOut = new Promise<void>((resolve) => this.#onInputEnd = resolve);
+      within(LINGER_MS, readOut).then(() => this.fail(this.#lost(error)));
+    } else {
+      this.fail(this.#lost(error));
+    }
+  }
+
+  /** Ends at once. */
+  fail(error: Error): void {
+    const peersFault = error instanceof MalformedMessageError || error instanceof LimitError;
+    if (this.open && peersFault) this.#owner.report(error);
+    this.#stop(error);
+    this.#release();
+  }
+
+  /** Stops taking messages now, and closes once what is queued is out or `timeout` has passed. */
+  close(timeout: number): void {
+    if (!this.open) return;
+    const linger = this.#owed === 0;
+    this.#stop(undefined);
+    within(timeout, this.#finishWriting(linger)).then(() => this.#release());
+  }
+
+  async #finishWriting(linger: boolean): Promise<void> {
+    await this.writer.flushed();
+    if (!linger || !this.inputOpen || this.#released || this.link.closeWrite === undefined) return;
+    const ended = new Promise<void>((resolve) => this.#onInputEnd = resolve);
+    await within(LINGER_MS, this.link.closeWrite().then(() => ended));
+  }
+
+  #stop(error: Error | undefined): void {
+    if (!this.open) return;
+    this.open = false;
+    this.reader.stopped = true;
+    this.admission.stop();
+    this.setPaused(false);
+    this.#owner.channelEnded(this, error);
+    for (const action of this.#waitingForRoom?.takeAll() ?? []) action();
+  }
+
+  async #release(): Promise<void> {
+    if (this.#released) return;
+    this.#released = true;
+    this.writer.stop();
+    this.#onInputEnd?.();
+    await this.link.close();
+    this.#closed.resolve();
+  }
+
+  #lost(cause: unknown): Error {
+    return transportError(`reach ${this.link.remoteAddress}`, cause, StreamClosedError);
+  }
+}

@@ -1,0 +1,223 @@
+import { quote } from "../../codec/describe.ts";
+import type { UnpackError } from "../../codec/errors.ts";
+import type { Job } from "./admission.ts";
+import { Channel, type ChannelOwner } from "./channel.ts";
+import { LimitError, MalformedMessageError, StreamClosedError } from "./errors.ts";
+import type { Link } from "./link.ts";
+import type { CloseOptions, State } from "./options.ts";
+import { type PendingCall, PendingCalls } from "./pending_calls.ts";
+import { guard, type Settings } from "./settings.ts";
+import { deferred, within } from "./timers.ts";
+
+/** Sends something, or returns false if it must wait longer. */
+type Unsent = (channel: Channel) => boolean;
+
+export function closeTimeout({ timeout = 5000 }: CloseOptions = {}): number {
+  if (typeof timeout === "number" && timeout >= 0) return timeout;
+  throw new RangeError(`Cannot use timeout ${String(timeout)}: give milliseconds, or Infinity`);
+}
+
+/** The life of one end, across any number of links. RPC and the bus each add their messages. */
+export abstract class Endpoint<C extends PendingCall = PendingCall> implements ChannelOwner {
+  readonly settings: Settings;
+  readonly calls: PendingCalls<C>;
+  /** The channel that is open, if any. */
+  channel: Channel | undefined = undefined;
+  state: State = "connecting";
+  remoteAddress = "";
+  /** What users hold: a session or a connection. */
+  abstract readonly peer: object;
+  onState: ((state: State, error: Error | undefined) => void) | undefined = undefined;
+  /** Set where a lost link is replaced. */
+  redial: { start(error: Error | undefined): void; stop(): void } | undefined = undefined;
+  /** What waits for a channel, in order, by its call or (for a notification) by itself. */
+  #unsent: Map<unknown, Unsent> | undefined = undefined;
+  /** The same from before this link, while the set-up's own calls go first. */
+  #parked: Map<unknown, Unsent> | undefined = undefined;
+  #draining: { promise: Promise<void>; resolve(): void } | undefined = undefined;
+  #reason: Error | undefined = undefined;
+  readonly #closed = deferred<Error | undefined>();
+
+  constructor(settings: Settings, firstId: number, idStep: number) {
+    this.settings = settings;
+    this.calls = new PendingCalls(firstId, idStep, settings.maxPendingCalls, (call) => {
+      this.#unsent?.delete(call);
+      this.#parked?.delete(call);
+      this.checkIdle();
+    });
+  }
+
+  abstract startsMessage(byte: number): boolean;
+  abstract receive(message: unknown, size: number, refusal?: UnpackError): string | undefined;
+  abstract inputEnded(channel: Channel): void;
+  /** Sets up a new channel. What it returns tells when the user's set-up is done. */
+  protected abstract opened(channel: Channel): unknown;
+  /** Frees what belonged to the channel that ended. */
+  protected abstract lost(error: Error): void;
+
+  get closed(): Promise<Error | undefined> {
+    return this.#closed.promise;
+  }
+
+  get hasUnsent(): boolean {
+    return this.#unsent !== undefined;
+  }
+
+  /** Takes a link into use. It rejects, and drops the link, if the user's set-up fails. */
+  async attach(link: Link): Promise<void> {
+    if (this.state === "closed") return void link.close();
+    const channel = this.channel = new Channel(link, this);
+    this.remoteAddress = link.remoteAddress;
+    this.state = "open";
+    this.#parked = this.#unsent;
+    this.#unsent = undefined;
+    try {
+      link.start(channel);
+      const ready = this.opened(channel);
+      if (ready !== undefined) {
+        this.announce(undefined);
+        await ready;
+      }
+      if (this.channel !== channel) return;
+      this.#unpark();
+      this.sendUnsent();
+      if (ready === undefined) this.announce(undefined);
+    } catch (error) {
+      channel.fail(error instanceof Error ? error : new Error(String(error)));
+      throw error;
+    }
+  }
+
+  #unpark(): void {
+    if (this.#parked === undefined) return;
+    this.#unsent = new Map([...this.#unsent ?? [], ...this.#parked]);
+    this.#parked = undefined;
+  }
+
+  announce(error: Error | undefined): void {
+    if (this.onState) guard(() => this.onState!(this.state, error), (e) => this.report(e));
+  }
+
+  report(error: unknown): void {
+    this.settings.report(error, this.peer);
+  }
+
+  /** Throws unless something new may be sent, now or later. */
+  checkOpen(method: string): void {
+    if (this.state !== "closed" && (this.channel?.inputOpen !== false || this.redial)) return;
+    throw this.closedError(`call ${quote(method)}`, this.#reason);
+  }
+
+  closedError(action: string, cause: Error | undefined): Error {
+    const why = cause ? ` (${cause.message})` : "";
+    const text = `Cannot ${action}: the connection to ${this.remoteAddress} is closed${why}`;
+    const kind = cause instanceof MalformedMessageError ? MalformedMessageError : StreamClosedError;
+    return new kind(text, cause && { cause });
+  }
+
+  /** Keeps something back until `sendUnsent`, behind whatever waits already. */
+  defer(key: unknown, send: Unsent): void {
+    const unsent = this.#unsent ??= new Map();
+    const limit = this.settings.maxPendingCalls;
+    if (unsent.size < limit) return void unsent.set(key, send);
+    throw new LimitError(`Cannot send: maxPendingCalls (${limit}) messages await the connection`);
+  }
+
+  sendUnsent(): void {
+    const unsent = this.#unsent;
+    if (unsent === undefined) return;
+    for (const [key, send] of unsent) {
+      const channel = this.channel;
+      if (channel === undefined) return;
+      if (!channel.hasRoom) return channel.whenRoom(() => this.sendUnsent());
+      try {
+        if (!send(channel)) return;
+      } catch (error) {
+        if (this.calls.has(key as C)) this.calls.fail(key as C, error);
+        else this.report(error);
+      }
+      unsent.delete(key);
+    }
+    this.#unsent = undefined;
+    this.checkIdle();
+  }
+
+  /** Starts a call from the peer, sooner or later, unless we are closing. */
+  submit(channel: Channel, job: Job): void {
+    // While the peer owes us an answer, its call may be a step towards that answer.
+    const closing = this.#draining !== undefined && !channel.isOwed;
+    channel.admission.submit(job, closing ? "the connection is closing" : undefined);
+  }
+
+  checkIdle(): void {
+    if (this.#draining === undefined || this.calls.size > 0 || this.#unsent?.size) return;
+    const admission = this.channel?.admission;
+    if (!admission || admission.running + admission.waiting === 0) this.#draining.resolve();
+  }
+
+  channelEnded(channel: Channel, error: Error | undefined): void {
+    this.channel = undefined;
+    this.#unpark();
+    const final = this.redial === undefined || this.#draining !== undefined;
+    this.state = final || this.state === "closed" ? "closed" : "connecting";
+    this.#reason = error;
+    this.failSent(error);
+    this.lost(this.closedError("go on", error));
+    if (this.state === "closed") this.#finish(error, channel.closed);
+    else this.redial!.start(error);
+  }
+
+  protected failSent(cause: Error | undefined): void {
+    this.calls.failAll((call) => this.closedError(`finish ${quote(call.method)}`, cause), false);
+  }
+
+  /** Ends for good while there is no channel. */
+  giveUp(error: Error | undefined): void {
+    if (this.state === "closed") return;
+    this.state = "closed";
+    this.#finish(this.#reason = error, Promise.resolve());
+  }
+
+  #finish(error: Error | undefined, released: Promise<void>): void {
+    this.redial?.stop();
+    this.calls.failAll((call) => this.closedError(`call ${quote(call.method)}`, error), true);
+    const dropped = this.#unsent?.size;
+    if (dropped) this.report(this.closedError(`send ${dropped} notifications`, error));
+    this.#unsent = undefined;
+    this.#draining?.resolve();
+    this.announce(error);
+    released.then(() => this.#closed.resolve(error));
+  }
+
+  async flush(): Promise<void> {
+    if (this.#unsent?.size) {
+      const turn = deferred();
+      const mark = () => (turn.resolve(), true);
+      this.defer(mark, mark);
+      await Promise.race([turn.promise, this.closed]);
+    }
+    await this.channel?.writer.flushed();
+  }
+
+  async drain(options?: CloseOptions): Promise<void> {
+    const timeout = closeTimeout(options);
+    const start = performance.now();
+    this.#draining ??= deferred();
+    if (this.state === "closed") this.#draining.resolve();
+    this.checkIdle();
+    await within(timeout, this.#draining.promise);
+    await this.close({ timeout: Math.max(timeout - (performance.now() - start), 0) });
+  }
+
+  async close(options?: CloseOptions): Promise<void> {
+    const timeout = closeTimeout(options);
+    const channel = this.channel;
+    if (channel === undefined) {
+      this.giveUp(undefined);
+    } else {
+      this.state = "closed";
+      channel.close(timeout);
+    }
+    await this.closed;
+  }
+}

@@ -1,0 +1,54 @@
+/** What each transport gives the rest: a pipe of bytes, and a source of such pipes. */
+
+export interface Receiver {
+  /** The bytes are valid only during the call. */
+  data(bytes: Uint8Array): void;
+  /** Called once. With no error, the peer has finished writing. */
+  end(error?: unknown): void;
+}
+
+export interface Link {
+  readonly remoteAddress: string;
+  /** Set where each write is one datagram, which may be lost: the most bytes that one can hold. */
+  readonly maxDatagram?: number;
+  start(receiver: Receiver): void;
+  /** Absent where the peer cannot be held back. */
+  setPaused?(paused: boolean): void;
+  /** Writes all of `bytes`, which the caller reuses once this settles. */
+  write(bytes: Uint8Array): Promise<void>;
+  /** Absent where one direction cannot end alone. */
+  closeWrite?(): Promise<void>;
+  /** Never fails, and may be called twice. */
+  close(): void | Promise<void>;
+}
+
+export interface Listener {
+  readonly address: string;
+  /** Stops accepting. Links already made go on. */
+  stop(): void;
+  /** Frees what those links needed, after they have closed. */
+  close?(): void | Promise<void>;
+}
+
+export interface Acceptor {
+  accept(link: Link): void;
+  /** Answers a request for a WebSocket. */
+  upgrade(request: Request, remoteAddress: string): Promise<Response>;
+  report(error: unknown): void;
+}
+
+/** Lets a read loop wait while it is paused. */
+export class Gate {
+  /** Present while paused. */
+  opened: Promise<void> | undefined = undefined;
+  #open: (() => void) | undefined = undefined;
+
+  setPaused(paused: boolean): void {
+    if (paused) {
+      this.opened ??= new Promise((resolve) => this.#open = resolve);
+    } else {
+      this.#open?.();
+      this.opened = this.#open = undefined;
+    }
+  }
+}

@@ -1,0 +1,81 @@
+import type { Decoder } from "../../codec/decoder.ts";
+import { hex, quote } from "../../codec/describe.ts";
+import { UnpackError } from "../../codec/errors.ts";
+import { decodeLeniently } from "../../codec/native_text.ts";
+import { decoderOf, type Unpacker } from "../../codec/unpacker.ts";
+import { LimitError, MalformedMessageError, type TransportError } from "./errors.ts";
+
+export interface Protocol {
+  /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */
+  startsMessage(byte: number): boolean;
+  /**
+   * Handles a message, or returns what is wrong with it. `refusal` is set when a value inside was
+   * unreadable and stands as null, which fails that message's call and nothing else.
+   */
+  receive(message: unknown, size: number, refusal: UnpackError | undefined): string | undefined;
+}
+
+const SHOWN_BYTES = 32;
+
+/** Cuts the bytes from a link into messages. */
+export class MessageReader {
+  readonly decoder: Decoder;
+  stopped = false;
+  readonly #unpacker: Unpacker;
+  readonly #protocol: Protocol;
+  readonly #from: string;
+
+  constructor(unpacker: Unpacker, protocol: Protocol, from: string) {
+    this.#unpacker = unpacker;
+    this.#protocol = protocol;
+    this.#from = from;
+    this.decoder = decoderOf(unpacker);
+    this.decoder.tolerant = true;
+  }
+
+  /** Delivers each message that `chunk` completes, and returns the fault that stopped it. */
+  feed(chunk: Uint8Array, isDatagram: boolean): TransportError | undefined {
+    const unpacker = this.#unpacker.feed(chunk);
+    const decoder = this.decoder;
+    let fault: TransportError | undefined;
+    while (fault === undefined && unpacker.size > 0 && !this.stopped) {
+      const before = unpacker.size;
+      let problem: string | undefined;
+      try {
+        if (!this.#protocol.startsMessage(decoder.bytes[decoder.position]!)) {
+          problem = "this is not the start of a message";
+        } else if (unpacker.hasValue) {
+          decoder.refusal = undefined;
+          const message = unpacker.read();
+          problem = this.#protocol.receive(message, before - unpacker.size, decoder.refusal);
+        } else if (isDatagram) {
+          problem = "the datagram ends inside a message";
+        } else {
+          break;
+        }
+      } catch (cause) {
+        const tooBig = cause instanceof UnpackError && cause.code === "limit";
+        const text = `Cannot read from ${this.#from}: ${(cause as Error).message}`;
+        fault = new (tooBig ? LimitError : MalformedMessageError)(text, { cause });
+      }
+      if (problem !== undefined) {
+        fault = this.#malformed(problem, chunk.subarray(Math.max(chunk.length - before, 0)));
+      }
+    }
+    if (fault !== undefined || this.stopped) unpacker.reset();
+    return fault;
+  }
+
+  /** The fault, if the input has ended inside a message. */
+  end(): TransportError | undefined {
+    if (this.#unpacker.size === 0) return undefined;
+    const { bytes, position, end } = this.decoder;
+    return this.#malformed("the input ends inside a message", bytes.subarray(position, end));
+  }
+
+  #malformed(problem: string, bytes: Uint8Array): TransportError {
+    const start = bytes.subarray(0, SHOWN_BYTES);
+    const shown = `${hex(start)} (${quote(decodeLeniently(start))})`;
+    return new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
+  }
+}

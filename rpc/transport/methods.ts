@@ -1,0 +1,41 @@
+export type Method = (...args: unknown[]) => unknown;
+
+/** Whose methods a peer never reaches. All but the first would let it make or run code. */
+const CLOSED = new Set<unknown>([
+  Object.prototype,
+  Function.prototype,
+  ...[async () => {}, function* () {}, async function* () {}].map(Object.getPrototypeOf),
+]);
+
+/**
+ * The method that a peer may call by this name: a function held as plain data by the object or
+ * its classes. It is never a constructor, an accessor, or something that every object inherits.
+ */
+export function findMethod(object: object, name: string): Method | undefined {
+  if (name === "constructor") return undefined;
+  let owner: object | null = object;
+  for (; owner !== null && !CLOSED.has(owner); owner = Object.getPrototypeOf(owner)) {
+    const found = Object.getOwnPropertyDescriptor(owner, name);
+    if (found === undefined) continue;
+    // This is how another realm's Object.prototype shows.
+    if (name in Object.prototype && Object.hasOwn(owner, "isPrototypeOf")) return undefined;
+    return typeof found.value === "function" ? found.value : undefined;
+  }
+  return undefined;
+}
+
+/** Names that JavaScript itself looks up on any object, which must never become remote calls. */
+export function localMember(name: string | symbol, label: () => string): unknown {
+  if (name === Symbol.toPrimitive || name === "toString" || name === "toJSON") return label;
+  return undefined;
+}
+
+export function isLocalName(name: string | symbol): boolean {
+  return typeof name === "symbol" || name === "then" || name === "toJSON" || name === "toString" ||
+    name === "valueOf" || name === "constructor" || name === "toMsgpack";
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === "object" && value !== null &&
+    typeof (value as { then?: unknown }).then === "function";
+}

@@ -1,0 +1,112 @@
+import type { Factory } from "../../codec/factory.ts";
+import type { CodecOptions } from "../../codec/options.ts";
+
+/** Two web streams that make a connection. */
+export interface StreamPair {
+  /** The bytes from the peer. */
+  readonly readable: ReadableStream<Uint8Array>;
+  /** The bytes to the peer. */
+  readonly writable: WritableStream<Uint8Array>;
+  /** Called when the connection has ended. */
+  close?(): void | Promise<void>;
+}
+
+/** A `MessagePort`, or anything like it, such as a `Worker` or a worker's `self`. */
+export interface Port {
+  /** Sends a message. */
+  postMessage(message: unknown, transfer: never[]): void;
+  /** Starts listening. */
+  addEventListener(type: "message" | "close", listener: (event: unknown) => void): void;
+  /** Stops listening. */
+  removeEventListener(type: "message" | "close", listener: (event: unknown) => void): void;
+  /** Starts delivery. */
+  start?(): void;
+  /** Closes the port. */
+  close?(): void;
+}
+
+/** What can be connected to or listened on: an address, a pair of streams, or a port. */
+export type Target = string | StreamPair | Port;
+
+/** Certificates and keys, as PEM text. */
+export interface TlsOptions {
+  /** Our certificate chain. A server needs it; a client gives it for mutual TLS. */
+  cert?: string;
+  /** The private key of `cert`. */
+  key?: string;
+  /** The authorities to trust, in place of the usual. A `tls://` server then demands a `cert`. */
+  ca?: string | string[];
+  /** The name that a client expects in the certificate. Default: the address's host. */
+  serverName?: string;
+  /** Whether a client checks the server's certificate. Default: `true`. */
+  verify?: boolean;
+}
+
+/** Options for one call, or for several. */
+export interface CallOptions {
+  /** Milliseconds to wait for the answer. `Infinity` or 0 waits for ever. */
+  timeout?: number;
+  /** Rejects the call with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** Options for closing. */
+export interface CloseOptions {
+  /** Milliseconds to wait for work in progress before cutting it off. Default: 5,000. */
+  timeout?: number;
+}
+
+/** Options for either end of a connection. `P` is a session or a bus connection. */
+export interface PeerOptions<P> {
+  /** Milliseconds to wait for each answer. Default: 30,000 for RPC, and none on the bus. */
+  timeout?: number;
+  /** Supplies extension types. */
+  factory?: Factory;
+  /** Options for packing and unpacking, which include the limits on one message. */
+  codec?: CodecOptions;
+  /** Certificates for `tls://`, and for a `wss://` server. */
+  tls?: TlsOptions;
+  /** The most calls from the peer to run at once. Further ones wait. Default: 1,024. */
+  maxCallsInProgress?: number;
+  /** The most calls of ours to have unanswered. Further ones reject. Default: 250,000. */
+  maxPendingCalls?: number;
+  /** The most bytes to hold for writing, and again for the peer's calls. Default: 64 MiB. */
+  maxQueuedBytes?: number;
+  /** Gets the errors that have no caller. Default: a line on standard error. */
+  onError?: (error: unknown, peer: P | undefined) => void;
+}
+
+/** How long to wait between attempts. Each wait is random, from half of its length to all. */
+export interface ReconnectOptions {
+  /** The first wait in milliseconds, which then doubles. Default: 100. */
+  minDelay?: number;
+  /** The longest wait in milliseconds. Default: 10,000. */
+  maxDelay?: number;
+  /** Gives up after this many failures in a row. Default: `Infinity`. */
+  maxAttempts?: number;
+}
+
+/** Where a connection stands. Only one with `reconnect` is ever connecting again. */
+export type State = "connecting" | "open" | "closed";
+
+/** Options for the end that dials. */
+export interface DialOptions<P> extends PeerOptions<P> {
+  /** Keeps dialling until it connects, and again whenever the connection is lost. */
+  reconnect?: boolean | ReconnectOptions;
+  /** Milliseconds to allow each attempt to connect. Default: 10,000. */
+  connectTimeout?: number;
+  /** Gives up on making the first connection. */
+  signal?: AbortSignal;
+  /** Hears of each change of state and each failed attempt, with the error behind it. */
+  onState?: (state: State, error: Error | undefined) => void;
+}
+
+/** Options for the end that listens. */
+export interface ServerOptions<P> extends PeerOptions<P> {
+  /** The most connections at once. Further ones are closed. Default: 10,000. */
+  maxConnections?: number;
+  /** Refuses a connection by giving `false`. A WebSocket comes with its request. */
+  admit?: (remoteAddress: string, request?: Request) => boolean | Promise<boolean>;
+  /** The origins of pages that may open a WebSocket, such as `https://example.com`, or `*`. */
+  origins?: readonly string[];
+}

@@ -1,0 +1,49 @@
+import type { CloseOptions, Port, State, StreamPair } from "./options.ts";
+
+/** One end of a connection: what an RPC session and a bus connection have in common. */
+export interface Peer extends AsyncDisposable, Disposable {
+  /** The address of the other end. */
+  readonly remoteAddress: string;
+  /** Where the connection stands. */
+  readonly state: State;
+  /** Resolves once it has ended for good, to the error behind that, if any. It never rejects. */
+  readonly closed: Promise<Error | undefined>;
+  /** Resolves when all that was sent so far has been written. Await it for backpressure. */
+  flush(): Promise<void>;
+  /** Lets calls in both directions finish, refusing new ones from the peer, and then closes. */
+  drain(options?: CloseOptions): Promise<void>;
+  /** Rejects the calls in flight, writes what is queued, and closes. */
+  close(options?: CloseOptions): Promise<void>;
+}
+
+/** Hears of a server's work. */
+export interface ServerObserver {
+  /** A connection was accepted. */
+  connectionOpened?(): void;
+  /** A connection ended; `failed` if an error ended it. */
+  connectionClosed?(failed: boolean): void;
+  /** A call or notification arrived. */
+  callStarted?(): void;
+  /** It finished; `failed` if it threw or was refused. */
+  callEnded?(failed: boolean): void;
+}
+
+/** Accepts connections. `P` is a session or a bus connection. */
+export interface Server<P> extends AsyncDisposable, Disposable {
+  /** The first address, as a string to dial. Empty if there is none. */
+  readonly address: string;
+  /** Every address, in the order given. */
+  readonly addresses: readonly string[];
+  /** The connections that are open. */
+  readonly peers: ReadonlySet<P>;
+  /** Resolves once the server has closed. It never rejects. */
+  readonly closed: Promise<void>;
+  /** Serves one more connection, over streams or a port. */
+  accept(target: StreamPair | Port): void;
+  /** Serves a WebSocket from your `Deno.serve` handler. Pages of the same origin may connect. */
+  upgrade(request: Request, info?: { remoteAddr: object }): Promise<Response>;
+  /** Adds an observer, until the result is called. It first hears of the work under way. */
+  observe(observer: ServerObserver): () => void;
+  /** Stops listening, and drains every connection. */
+  close(options?: CloseOptions): Promise<void>;
+}

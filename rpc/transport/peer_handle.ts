@@ -1,0 +1,51 @@
+import type { Endpoint } from "./endpoint.ts";
+import type { CloseOptions, State } from "./options.ts";
+import type { Peer } from "./peer.ts";
+
+/** For the rest of this package, and its tests. */
+export let endpointOf: (peer: Peer) => Endpoint;
+
+/** What users hold of an endpoint, so that none of its workings become public. */
+export class PeerHandle implements Peer {
+  readonly #endpoint: Endpoint;
+
+  static {
+    endpointOf = (peer) => (peer as PeerHandle).#endpoint;
+  }
+
+  constructor(endpoint: Endpoint) {
+    this.#endpoint = endpoint;
+  }
+
+  get remoteAddress(): string {
+    return this.#endpoint.remoteAddress;
+  }
+
+  get state(): State {
+    return this.#endpoint.state;
+  }
+
+  get closed(): Promise<Error | undefined> {
+    return this.#endpoint.closed;
+  }
+
+  flush(): Promise<void> {
+    return this.#endpoint.flush();
+  }
+
+  drain(options?: CloseOptions): Promise<void> {
+    return this.#endpoint.drain(options);
+  }
+
+  close(options?: CloseOptions): Promise<void> {
+    return this.#endpoint.close(options);
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}

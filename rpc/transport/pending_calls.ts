@@ -1,0 +1,137 @@
+import { quote } from "../../codec/describe.ts";
+import { LimitError, TimeoutError } from "./errors.ts";
+import { after, type Timer } from "./timers.ts";
+
+/** A call of ours, from when it is made until it settles. */
+export interface PendingCall {
+  id: number;
+  deadline: number;
+  /** Set once it is queued on a channel. From then on it is never sent again. */
+  sent: boolean;
+  readonly method: string;
+  readonly timeout: number;
+  readonly signal: AbortSignal | undefined;
+  /** It has left the table unanswered. */
+  fail(error: unknown): void;
+}
+
+/** The calls that await an answer, with one timer for all deadlines and one listener a signal. */
+export class PendingCalls<C extends PendingCall> {
+  /** The id to try next. */
+  nextId: number;
+  readonly #calls = new Map<number, C>();
+  readonly #step: number;
+  readonly #limit: number;
+  readonly #onRemoved: (call: PendingCall) => void;
+  #watched: Map<AbortSignal, { calls: Set<C>; listener: () => void }> | undefined = undefined;
+  #timer: Timer | undefined = undefined;
+  #timerAt = Infinity;
+
+  constructor(
+    firstId: number,
+    step: number,
+    limit: number,
+    onRemoved: (call: PendingCall) => void,
+  ) {
+    this.nextId = firstId;
+    this.#step = step;
+    this.#limit = limit;
+    this.#onRemoved = onRemoved;
+  }
+
+  get size(): number {
+    return this.#calls.size;
+  }
+
+  /** Gives the call an id, and starts its clock. */
+  add(call: C): void {
+    const calls = this.#calls;
+    call.signal?.throwIfAborted();
+    if (calls.size >= this.#limit) {
+      const reason = `maxPendingCalls (${this.#limit}) calls are unanswered`;
+      throw new LimitError(`Cannot call ${quote(call.method)}: ${reason}`);
+    }
+    // Ids wrap at 32 bits. The bus keeps 0 for its greeting, so it is never used.
+    let id = this.nextId;
+    while (id === 0 || calls.has(id)) id = id + this.#step >>> 0;
+    this.nextId = id + this.#step >>> 0;
+    calls.set(call.id = id, call);
+    this.restartClock(call);
+    if (call.signal !== undefined) this.#watch(call, call.signal);
+  }
+
+  restartClock(call: C): void {
+    if (call.timeout === Infinity) return;
+    call.deadline = performance.now() + call.timeout;
+    if (call.deadline < this.#timerAt) this.#arm(call.deadline);
+  }
+
+  get(id: number): C | undefined {
+    return this.#calls.get(id);
+  }
+
+  has(call: C): boolean {
+    return this.#calls.get(call.id) === call;
+  }
+
+  remove(call: C): void {
+    this.#calls.delete(call.id);
+    if (call.signal !== undefined) this.#unwatch(call, call.signal);
+    this.#onRemoved(call);
+  }
+
+  fail(call: C, error: unknown): void {
+    if (!this.has(call)) return;
+    this.remove(call);
+    call.fail(error);
+  }
+
+  /** Fails the calls that were sent, or all. */
+  failAll(errorFor: (call: C) => unknown, unsentToo: boolean): void {
+    for (const call of [...this.#calls.values()]) {
+      if (call.sent || unsentToo) this.fail(call, errorFor(call));
+    }
+    if (this.#calls.size === 0) this.#arm(Infinity);
+  }
+
+  /** The timer outlives the call that set it, so that a run of calls sets it only once. */
+  #arm(at: number): void {
+    clearTimeout(this.#timer);
+    this.#timerAt = at;
+    this.#timer = after(at - performance.now(), () => this.#expire());
+  }
+
+  #expire(): void {
+    const now = performance.now();
+    let next = Infinity;
+    this.#timerAt = Infinity;
+    for (const call of this.#calls.values()) {
+      if (call.deadline > now) {
+        next = Math.min(next, call.deadline);
+      } else {
+        const text = `Cannot finish ${quote(call.method)}: no answer in ${call.timeout} ms`;
+        this.fail(call, new TimeoutError(text));
+      }
+    }
+    // The more calls there are, the less often all of them are looked through.
+    this.#arm(Math.min(Math.max(next, now + this.#calls.size / 2000), this.#timerAt));
+  }
+
+  #watch(call: C, signal: AbortSignal): void {
+    let watch = (this.#watched ??= new Map()).get(signal);
+    if (watch === undefined) {
+      const calls = new Set<C>();
+      watch = { calls, listener: () => calls.forEach((each) => this.fail(each, signal.reason)) };
+      this.#watched.set(signal, watch);
+      signal.addEventListener("abort", watch.listener);
+    }
+    watch.calls.add(call);
+  }
+
+  #unwatch(call: C, signal: AbortSignal): void {
+    const watch = this.#watched?.get(signal);
+    if (!watch?.calls.delete(call) || watch.calls.size > 0) return;
+    signal.removeEventListener("abort", watch.listener);
+    this.#watched!.delete(signal);
+  }
+}

@@ -1,0 +1,191 @@
+import { limitOption } from "../../codec/options.ts";
+import { peerAddress } from "./address.ts";
+import { closeTimeout, type Endpoint } from "./endpoint.ts";
+import { LimitError, StreamClosedError } from "./errors.ts";
+import type { Acceptor, Link, Listener } from "./link.ts";
+import { bind, linkTo } from "./network.ts";
+import type { CloseOptions, Port, ServerOptions, StreamPair, Target } from "./options.ts";
+import type { Server, ServerObserver } from "./peer.ts";
+import type { Settings } from "./settings.ts";
+import { deferred } from "./timers.ts";
+import { refuseUpgrade, upgrade } from "./web_socket.ts";
+
+/** Listens on any number of targets, and gives each connection an endpoint. */
+export class PeerServer<P> implements Server<P> {
+  readonly #settings: Settings;
+  readonly #options: ServerOptions<never>;
+  readonly #create: () => Endpoint;
+  readonly #maxConnections: number;
+  readonly #listeners: Listener[] = [];
+  readonly #endpoints = new Set<Endpoint>();
+  readonly #peers = new Set<P>();
+  readonly #closed = deferred();
+  #admitting = 0;
+  #closing = false;
+
+  private constructor(settings: Settings, options: ServerOptions<never>, create: () => Endpoint) {
+    this.#settings = settings;
+    this.#options = options;
+    this.#create = create;
+    this.#maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
+  }
+
+  static async listen<P>(
+    targets: Target | readonly Target[],
+    settings: Settings,
+    options: ServerOptions<never>,
+    create: () => Endpoint,
+  ): Promise<Server<P>> {
+    const server = new PeerServer<P>(settings, options, create);
+    const acceptor: Acceptor = {
+      accept: (link) => server.#accept(link),
+      // This server has no pages, so no origin is its own.
+      upgrade: (request, from) => server.#upgrade(request, from, options.origins ?? []),
+      report: (error) => settings.report(error),
+    };
+    try {
+      for (const target of [targets].flat()) {
+        if (typeof target !== "string") server.accept(target);
+        else {server.#listeners.push(
+            await bind(target, acceptor, server.#maxConnections, options.tls),
+          );}
+      }
+    } catch (error) {
+      await server.close({ timeout: 0 });
+      throw error;
+    }
+    return server;
+  }
+
+  get address(): string {
+    return this.#listeners[0]?.address ?? "";
+  }
+
+  get addresses(): readonly string[] {
+    return this.#listeners.map(({ address }) => address);
+  }
+
+  get peers(): ReadonlySet<P> {
+    return this.#peers;
+  }
+
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  accept(target: StreamPair | Port): void {
+    if (this.#closing) throw new StreamClosedError("Cannot accept: the server is closed");
+    this.#accept(linkTo(target));
+  }
+
+  upgrade(request: Request, info?: { remoteAddr: object }): Promise<Response> {
+    const { hostname, port } = (info?.remoteAddr ?? {}) as { hostname?: string; port?: number };
+    // The scheme is left open, since a proxy in front may have ended TLS.
+    const { host } = new URL(request.url);
+    const origins = [`http://${host}`, `https://${host}`, ...this.#options.origins ?? []];
+    return this.#upgrade(request, hostname ? peerAddress("ws", hostname, port) : "ws:", origins);
+  }
+
+  observe(observer: ServerObserver): () => void {
+    const settings = this.#settings;
+    for (const _ of this.#peers) observer.connectionOpened?.();
+    for (let count = settings.callsUnderWay; count > 0; count--) observer.callStarted?.();
+    settings.observers = [...settings.observers, observer];
+    return () => void (settings.observers = settings.observers.filter((each) => each !== observer));
+  }
+
+  async close(options?: CloseOptions): Promise<void> {
+    const timeout = closeTimeout(options);
+    const first = !this.#closing;
+    this.#closing = true;
+    if (first) { for (const listener of this.#listeners) listener.stop(); }
+    await Promise.all([...this.#endpoints].map((endpoint) => endpoint.drain({ timeout })));
+    if (first) {
+      await Promise.all(this.#listeners.map((listener) => listener.close?.()));
+      this.#closed.resolve();
+    }
+    await this.closed;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  async #accept(link: Link): Promise<void> {
+    if (link.maxDatagram !== undefined && this.#isFull) this.#forgetDatagramPeer();
+    const admitted = this.#options.admit === undefined
+      ? this.#hasPlace(link.remoteAddress)
+      : await this.#admits(link.remoteAddress);
+    if (admitted) this.#serve(link);
+    else link.close();
+  }
+
+  async #upgrade(request: Request, from: string, origins: readonly string[]): Promise<Response> {
+    const refusal = refuseUpgrade(request, origins);
+    if (refusal !== undefined) return refusal;
+    if (!await this.#admits(from, request)) return new Response("Refused\n", { status: 403 });
+    try {
+      const { link, response } = upgrade(request, from);
+      this.#serve(link);
+      return response;
+    } catch (error) {
+      if (!(error instanceof TypeError)) throw error;
+      return new Response("Malformed WebSocket request\n", { status: 400 });
+    }
+  }
+
+  get #isFull(): boolean {
+    return this.#endpoints.size + this.#admitting >= this.#maxConnections;
+  }
+
+  #hasPlace(from: string): boolean {
+    if (this.#closing) return false;
+    if (!this.#isFull) return true;
+    const reason = `maxConnections (${this.#maxConnections}) are open`;
+    this.#settings.report(new LimitError(`Cannot accept ${from}: ${reason}`));
+    return false;
+  }
+
+  async #admits(from: string, request?: Request): Promise<boolean> {
+    if (!this.#hasPlace(from)) return false;
+    this.#admitting++;
+    try {
+      return Boolean(await (this.#options.admit ?? (() => true))(from, request)) && !this.#closing;
+    } catch (error) {
+      this.#settings.report(error);
+      return false;
+    } finally {
+      this.#admitting--;
+    }
+  }
+
+  /** UDP clients never say goodbye, so the oldest idle one makes way. It can come back. */
+  #forgetDatagramPeer(): void {
+    for (const endpoint of this.#endpoints) {
+      const channel = endpoint.channel;
+      if (channel?.link.maxDatagram === undefined || channel.admission.running > 0) continue;
+      endpoint.close();
+      return;
+    }
+  }
+
+  #serve(link: Link): void {
+    const endpoint = this.#create();
+    endpoint.onState = (state, error) => {
+      if (state !== "closed") return;
+      this.#peers.delete(endpoint.peer as P);
+      this.#settings.tell("connectionClosed", error !== undefined);
+      // A stream counts until its descriptor is free.
+      if (link.maxDatagram !== undefined) this.#endpoints.delete(endpoint);
+      else endpoint.closed.then(() => this.#endpoints.delete(endpoint));
+    };
+    this.#endpoints.add(endpoint);
+    this.#peers.add(endpoint.peer as P);
+    this.#settings.tell("connectionOpened");
+    endpoint.attach(link).catch((error) => endpoint.report(error));
+  }
+}

@@ -1,0 +1,73 @@
+import { messageOf, printable } from "../../codec/describe.ts";
+import type { Factory } from "../../codec/factory.ts";
+import { type CodecOptions, limitOption } from "../../codec/options.ts";
+import { plainFactory } from "../../codec/pack.ts";
+import type { PeerOptions } from "./options.ts";
+import type { ServerObserver } from "./peer.ts";
+import { timeoutOption } from "./timers.ts";
+
+/** Options, checked once and shared by all the connections of a server. */
+export class Settings {
+  readonly timeout: number;
+  readonly factory: Factory;
+  readonly codec: CodecOptions | undefined;
+  readonly maxCallsInProgress: number;
+  readonly maxPendingCalls: number;
+  readonly maxQueuedBytes: number;
+  /** For an observer that comes late. */
+  callsUnderWay = 0;
+  observers: readonly ServerObserver[] = [];
+  readonly #onError: (error: unknown, peer: never) => void;
+
+  constructor(options: PeerOptions<never>, defaultTimeout: number) {
+    this.timeout = timeoutOption("timeout", options.timeout, defaultTimeout);
+    this.factory = options.factory ?? plainFactory;
+    this.codec = options.codec;
+    this.maxCallsInProgress = limitOption("maxCallsInProgress", options.maxCallsInProgress, 1024);
+    this.maxPendingCalls = limitOption("maxPendingCalls", options.maxPendingCalls, 250_000);
+    this.maxQueuedBytes = limitOption("maxQueuedBytes", options.maxQueuedBytes, 64 << 20);
+    this.#onError = options.onError ?? logError;
+    // Bad codec options should fail now, not on the first connection.
+    this.factory.unpacker(this.codec);
+  }
+
+  /** Passes on an error that has no caller. Never throws. */
+  report(error: unknown, peer?: unknown): void {
+    guard(() => this.#onError(error, peer as never), logError);
+  }
+
+  /** Tells each observer, and reports one that fails. */
+  tell(event: keyof ServerObserver, failed = false): void {
+    if (event === "callStarted") this.callsUnderWay++;
+    else if (event === "callEnded") this.callsUnderWay--;
+    for (const observer of this.observers) {
+      try {
+        observer[event]?.(failed);
+      } catch (error) {
+        this.report(error);
+      }
+    }
+  }
+}
+
+/** Runs a user's hook, whose throw or rejection goes to `onFailure`. */
+export function guard(hook: () => unknown, onFailure: (error: unknown) => void): void {
+  try {
+    const result = hook();
+    if (result instanceof Promise) result.catch(onFailure);
+  } catch (error) {
+    onFailure(error);
+  }
+}
+
+const LINES_A_SECOND = 20;
+const log = { second: 0, lines: 0 };
+
+/** The default error hook. A peer can cause errors at will, so the lines are rationed. */
+export function logError(error: unknown): void {
+  const second = Math.floor(Date.now() / 1000);
+  if (second !== log.second) Object.assign(log, { second, lines: 0 });
+  if (++log.lines > LINES_A_SECOND + 1) return;
+  const text = log.lines > LINES_A_SECOND ? "more errors follow; set onError" : messageOf(error);
+  console.error("packbus: %s", printable(text.slice(0, 1000)));
+}
