@@ -1,0 +1,63 @@
+import { establish } from "../rpc/transport/dialer.ts";
+import { AddressError } from "../rpc/transport/errors.ts";
+import type { DialOptions, ServerOptions, Target } from "../rpc/transport/options.ts";
+import type { Server } from "../rpc/transport/peer.ts";
+import { PeerServer } from "../rpc/transport/server.ts";
+import { Settings } from "../rpc/transport/settings.ts";
+import { BusEndpoint } from "./bus_endpoint.ts";
+import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
+import { Rules } from "./rules.ts";
+
+/** The same as Ruby's. */
+const DEFAULT_ADDRESS = "unix:bus.ipc";
+
+/** Options for {@linkcode connect}. */
+export interface ConnectOptions extends DialOptions<Connection>, ConnectionOptions {
+  /** Runs on each connection, so again after every reconnect. `connect` waits for the first. */
+  setup?: Setup;
+}
+
+/** Options for {@linkcode listen}. */
+export interface ListenOptions extends ServerOptions<Connection>, ConnectionOptions {}
+
+/** Connects to an address, a pair of streams or a port. The default is the socket `bus.ipc`. */
+export async function connect(
+  target: Target = DEFAULT_ADDRESS,
+  options: ConnectOptions = {},
+): Promise<Connection> {
+  checkTarget(target);
+  if (typeof options === "function") throw new TypeError("Cannot connect: give it as { setup }");
+  const settings = new Settings(options, Infinity);
+  const endpoint = new BusEndpoint(settings, new Rules(options, settings), true, options.setup);
+  await establish(endpoint, target, options);
+  return endpoint.peer;
+}
+
+/** Listens on the socket `bus.ipc`, and runs `setup` on each connection. */
+export function listen(setup: Setup, options?: ListenOptions): Promise<Server<Connection>>;
+/** Listens on one target or several, and runs `setup` on each connection. */
+export function listen(
+  targets: Target | readonly Target[] | undefined,
+  setup: Setup,
+  options?: ListenOptions,
+): Promise<Server<Connection>>;
+export async function listen(
+  targets: Target | readonly Target[] | Setup = DEFAULT_ADDRESS,
+  setup?: Setup | ListenOptions,
+  options: ListenOptions = {},
+): Promise<Server<Connection>> {
+  if (typeof targets === "function") {
+    return await listen(undefined, targets, setup as ListenOptions);
+  }
+  if (typeof setup !== "function") throw new TypeError("Cannot listen: give a set-up function");
+  [targets].flat().forEach(checkTarget);
+  const settings = new Settings(options, Infinity);
+  const rules = new Rules(options, settings);
+  const create = () => new BusEndpoint(settings, rules, false, setup);
+  return await PeerServer.listen(targets, settings, options, create);
+}
+
+function checkTarget(target: Target): void {
+  if (typeof target !== "string" || !/^udp:/i.test(target)) return;
+  throw new AddressError(`Cannot use ${target}: the bus needs a transport that loses nothing`);
+}

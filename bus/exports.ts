@@ -1,0 +1,74 @@
+import { LimitError } from "../rpc/transport/errors.ts";
+import { Enumerator } from "./enumerator.ts";
+import { handleOf } from "./proxy.ts";
+
+interface Entry {
+  readonly name: number;
+  readonly object: object;
+  /** The times that it was sent and has not been released. */
+  count: number;
+}
+
+/**
+ * Our objects that the peer holds under temporary names. The names are negative, where Ruby's are
+ * positive; the client's are odd and the server's even. None is used twice.
+ */
+export class ExportTable {
+  readonly #byName = new Map<number, Entry>();
+  readonly #byObject = new Map<object, Entry>();
+  readonly #limit: number;
+  readonly #parity: number;
+  #nextName: number;
+
+  constructor(isClient: boolean, limit: number) {
+    this.#nextName = isClient ? -1 : -2;
+    this.#parity = isClient ? 1 : 0;
+    this.#limit = limit;
+  }
+
+  get size(): number {
+    return this.#byName.size;
+  }
+
+  isOurs(name: number): boolean {
+    return name < 0 && (name & 1) === this.#parity;
+  }
+
+  get(name: number): object | undefined {
+    return this.#byName.get(name)?.object;
+  }
+
+  /** Counts one sending of an object, and returns its name. */
+  add(object: object): number {
+    let entry = this.#byObject.get(object);
+    if (entry === undefined) {
+      if (this.size >= this.#limit) {
+        throw new LimitError(
+          `Cannot send a reference: the peer holds maxReferences (${this.#limit})`,
+        );
+      }
+      // A proxy from another connection is held for as long as this peer holds it.
+      handleOf(object)?.retain();
+      entry = { name: this.#nextName, object, count: 0 };
+      this.#nextName -= 2;
+      this.#byName.set(entry.name, entry);
+      this.#byObject.set(object, entry);
+    }
+    entry.count++;
+    return entry.name;
+  }
+
+  /** A sending that crossed this release is not in `count`, and so keeps the object alive. */
+  release(name: number, count: number): void {
+    const entry = this.#byName.get(name);
+    if (entry === undefined || (entry.count -= count) > 0) return;
+    this.#byName.delete(name);
+    this.#byObject.delete(entry.object);
+    handleOf(entry.object)?.release();
+    Enumerator.stop(entry.object);
+  }
+
+  close(): void {
+    for (const name of this.#byName.keys()) this.release(name, Infinity);
+  }
+}

@@ -1,0 +1,139 @@
+import { quote } from "../codec/describe.ts";
+import type { CallOptions } from "../rpc/transport/options.ts";
+import { StaleReferenceError } from "./errors.ts";
+import { Handle } from "./proxy.ts";
+import type { Name } from "./wire.ts";
+
+/** The end that a proxy's calls leave from. */
+export interface Origin {
+  call(
+    target: ImportHandle,
+    method: string,
+    args: unknown[],
+    options?: CallOptions,
+  ): Promise<unknown>;
+}
+
+/** A table's record of one name. It outlives its handle until the peer has been told. */
+interface Entry {
+  readonly table: ImportTable;
+  readonly key: Name;
+  handle: WeakRef<ImportHandle>;
+  /** How many times the peer has sent it. */
+  received: number;
+}
+
+/**
+ * An object of the peer's. Each arrival of a temporary one is a hold, which its receiver owns.
+ * It is released once no hold and no call is left, or else when it is collected.
+ */
+export class ImportHandle extends Handle {
+  readonly origin: Origin;
+  readonly name: Name;
+  /** Set for a name that Ruby bound as a String, which a Symbol would not find. */
+  readonly isText: boolean;
+  entry: Entry | undefined = undefined;
+  #holds = 0;
+  #calls = 0;
+
+  constructor(origin: Origin, name: Name, isText: boolean) {
+    super();
+    this.origin = origin;
+    this.name = name;
+    this.isText = isText;
+  }
+
+  invoke(method: string, args: unknown[], options?: CallOptions): Promise<unknown> {
+    return this.origin.call(this, method, args, options);
+  }
+
+  /** Throws if this can no longer be used, to call `method` or (without one) as a value. */
+  checkLive(method?: string): void {
+    if (typeof this.name === "string" || (this.#holds > 0 && this.entry!.table.open)) return;
+    const action = method === undefined ? "use" : `call ${quote(method)} on`;
+    const reason = this.#holds > 0 ? "its connection was lost" : "it was released";
+    throw new StaleReferenceError(`Cannot ${action} ${this.label}: ${reason}`);
+  }
+
+  arrived(): void {
+    this.#holds++;
+  }
+
+  override retain(): void {
+    this.checkLive();
+    this.#holds++;
+  }
+
+  override release(): void {
+    if (this.#holds > 0 && --this.#holds === 0) this.#dropIfUnused();
+  }
+
+  callStarted(): void {
+    this.#calls++;
+  }
+
+  callEnded(): void {
+    if (--this.#calls === 0 && this.#holds === 0) this.#dropIfUnused();
+  }
+
+  #dropIfUnused(): void {
+    if (this.#calls === 0 && typeof this.name === "number") this.entry!.table.drop(this.entry!);
+  }
+}
+
+const collected = new FinalizationRegistry<Entry>((entry) => {
+  if (entry.handle.deref() === undefined) entry.table.drop(entry);
+});
+
+/** The peer's objects that have a proxy here, so that one object is one proxy. */
+export class ImportTable {
+  open = true;
+  readonly #entries = new Map<Name, Entry>();
+  readonly #origin: Origin;
+  #onDrop: ((name: number, count: number) => void) | undefined;
+
+  constructor(origin: Origin, onDrop?: (name: number, count: number) => void) {
+    this.#origin = origin;
+    this.#onDrop = onDrop;
+  }
+
+  get size(): number {
+    return this.#entries.size;
+  }
+
+  has(name: Name): boolean {
+    return this.#entries.has(name);
+  }
+
+  /** The handle for a name, with one more hold. */
+  take(name: Name, isText = false): ImportHandle {
+    const key = typeof name === "string" ? `${isText ? '"' : ":"}${name}` : name;
+    let entry = this.#entries.get(key);
+    let handle = entry?.handle.deref();
+    if (entry === undefined || handle === undefined) {
+      handle = new ImportHandle(this.#origin, name, isText);
+      // The count of a handle that was collected but not yet released carries over.
+      if (entry !== undefined) entry.handle = new WeakRef(handle);
+      else {this.#entries.set(
+          key,
+          entry = { table: this, key, handle: new WeakRef(handle), received: 0 },
+        );}
+      collected.register(handle, handle.entry = entry);
+    }
+    entry.received++;
+    handle.arrived();
+    return handle;
+  }
+
+  drop(entry: Entry): void {
+    if (this.#entries.get(entry.key) !== entry) return;
+    this.#entries.delete(entry.key);
+    this.#onDrop?.(entry.key as number, entry.received);
+  }
+
+  close(): void {
+    this.open = false;
+    this.#onDrop = undefined;
+    this.#entries.clear();
+  }
+}

@@ -1,0 +1,224 @@
+import { messageOf, quote } from "../codec/describe.ts";
+import type { Job } from "../rpc/transport/admission.ts";
+import { Current } from "../rpc/transport/current.ts";
+import { isThenable } from "../rpc/transport/methods.ts";
+import type { Call, Connection, ConnectionOptions } from "./connection.ts";
+import { apply, forward, rubyMethod } from "./dispatch.ts";
+import { Enumerator, sourceOf } from "./enumerator.ts";
+import { NameError, StaleReferenceError, Throw } from "./errors.ts";
+import type { ImportHandle } from "./imports.ts";
+import { asError, callOf, type Line } from "./outgoing_call.ts";
+import { methodOf } from "./own_handle.ts";
+import { handleOf } from "./proxy.ts";
+import { ERROR, type Invoke, RETURN, THROW } from "./wire.ts";
+import { Yielder } from "./yielder.ts";
+
+/** What a call needs of the link that it came on. */
+export interface Service extends Line {
+  readonly connection: Connection;
+  readonly bindings: ReadonlyMap<string, object>;
+  readonly timeout: number;
+  readonly intercept: ConnectionOptions["intercept"];
+  /** Forgets the transaction. */
+  ended(call: IncomingCall): void;
+  report(error: unknown): void;
+}
+
+const running = new Current<IncomingCall>();
+
+/** The call that the running method serves. Ask before the method's first `await` or `yield`. */
+export function currentCall(): Call {
+  return running.get().context;
+}
+
+/** The callee's side of a transaction. */
+export class IncomingCall implements Job {
+  readonly message: Invoke;
+  readonly size: number;
+  yielder: Yielder | undefined = undefined;
+  readonly #service: Service;
+  /** A temporary target is found on arrival, since its release may follow before the call starts. */
+  readonly #target: object | undefined;
+  readonly #fault: Error | undefined;
+  /** Holds that nobody else has been given, and so are ours to release at the end. */
+  #references: readonly ImportHandle[];
+  readonly #params: unknown[];
+  #context: Call | undefined = undefined;
+  #aborter: AbortController | undefined = undefined;
+  #cancelled: Error | undefined = undefined;
+  #closedByCaller = false;
+
+  constructor(
+    service: Service,
+    message: Invoke,
+    size: number,
+    target: object | undefined,
+    references: readonly ImportHandle[],
+    fault: Error | undefined,
+  ) {
+    this.#service = service;
+    this.message = message;
+    this.size = size;
+    this.#target = target;
+    this.#references = references;
+    this.#fault = fault;
+    this.#params = message.keywords ? [...message.args, message.keywords] : message.args;
+    // A proxy that we pass calls on to must last until this one has been passed on.
+    const via = handleOf(target) as ImportHandle | undefined;
+    if (typeof via?.name === "number") {
+      via.arrived();
+      this.#references = [...references, via];
+    }
+  }
+
+  get context(): Call {
+    const signal = () => this.#signal;
+    return this.#context ??= {
+      name: this.message.name,
+      method: this.message.method,
+      params: this.#params,
+      connection: this.#service.connection,
+      get signal(): AbortSignal {
+        return signal();
+      },
+    };
+  }
+
+  get #signal(): AbortSignal {
+    this.#aborter ??= new AbortController();
+    if (this.#cancelled) this.#aborter.abort(this.#cancelled);
+    return this.#aborter.signal;
+  }
+
+  start(): void {
+    let result: unknown;
+    try {
+      const obstacle = this.#fault ?? this.#cancelled;
+      if (obstacle !== undefined) throw obstacle;
+      const intercept = this.#service.intercept;
+      // deno-lint-ignore require-await
+      result = intercept ? intercept(this.context, async () => this.#run()) : this.#run();
+      if (isThenable(result)) {
+        Promise.resolve(result)
+          .then((value) => this.#conclude(value, false), (error) => this.#conclude(error, true));
+        return;
+      }
+    } catch (error) {
+      return this.#conclude(error, true);
+    }
+    this.#conclude(result, false);
+  }
+
+  refuse(error: Error): boolean {
+    this.#respond(error, true);
+    this.#service.channel.checkOvershoot();
+    this.discard();
+    return true;
+  }
+
+  /** Frees what the call holds. */
+  discard(): void {
+    this.#service.ended(this);
+    for (const reference of this.#references) reference.release();
+    this.#references = NONE;
+  }
+
+  cancel(reason: Error, byCaller: boolean): void {
+    if (this.#cancelled) return;
+    this.#cancelled = reason;
+    this.#closedByCaller = byCaller;
+    this.yielder?.stop(reason);
+    this.#aborter?.abort(reason);
+  }
+
+  #run(): unknown {
+    const { message } = this;
+    const service = this.#service;
+    const { name, method } = message;
+    const target = typeof name === "string" ? service.bindings.get(name) : this.#target;
+    if (target === undefined) {
+      if (typeof name === "string") throw new NameError(`Object not found: ${name}`);
+      throw new StaleReferenceError(
+        `Cannot call ${quote(method)} on proxy ${name}: it was released`,
+      );
+    }
+    if (message.hasBlock) {
+      this.yielder ??= new Yielder(service, message.id, service.timeout);
+      if (this.#cancelled) this.yielder.stop(this.#cancelled);
+    }
+    const via = handleOf(target);
+    if (via !== undefined) {
+      const result = forward(via, message, this.yielder?.block, this.#signal);
+      return result.finally(() => {
+        this.#references = [...this.#references, ...callOf(result)?.references ?? NONE];
+      });
+    }
+    const body = methodOf(target, method);
+    if (body === undefined) return rubyMethod(target, method, this.#params[0]);
+    // From here on the method owns the holds in its arguments.
+    this.#references = NONE;
+    const outer = running.call;
+    running.call = this;
+    try {
+      const result = apply(target, body, this.#params, this.yielder?.block);
+      if (!isThenable(result)) return this.#adopt(result);
+      return Promise.resolve(result).then((value) => this.#adopt(value));
+    } finally {
+      running.call = outer;
+    }
+  }
+
+  /** A generator runs against the block or, with none, goes by reference. */
+  #adopt(result: unknown): unknown {
+    const source = sourceOf(result);
+    if (source === undefined) return result;
+    return this.yielder?.drive(source) ??
+      new Enumerator(source, (error) => this.#service.report(error));
+  }
+
+  #conclude(outcome: unknown, failed: boolean): void {
+    const { channel } = this.#service;
+    const idle = this.yielder?.idle;
+    if (idle !== undefined) return void idle.then(() => this.#conclude(outcome, failed));
+    if (channel.open && !channel.hasRoom) {
+      return channel.whenRoom(() => this.#conclude(outcome, failed));
+    }
+    this.yielder?.stop(BLOCK_ENDED);
+    const stopped = failed && this.#cancelled !== undefined && outcome === this.#cancelled;
+    // Nobody waits for a cancelled call that has no block, so its failure would go unheard.
+    const unheard = !channel.open || (this.#closedByCaller && !this.message.hasBlock);
+    if (failed && !stopped && unheard) this.#service.report(outcome);
+    if (stopped && this.#closedByCaller) failed = this.#respond(null, false);
+    else failed = this.#respond(outcome, failed);
+    this.discard();
+    channel.admission.finish(this, failed);
+  }
+
+  /** Returns whether the call has failed, which it also has if its result cannot be packed. */
+  #respond(outcome: unknown, failed: boolean): boolean {
+    const { channel, messages } = this.#service;
+    const { id } = this.message;
+    if (!channel.open) {
+      Enumerator.stop(Object(outcome));
+      return failed;
+    }
+    try {
+      if (!failed) messages.respond(RETURN, id, outcome);
+      else if (outcome instanceof Throw) messages.respond(THROW, id, [outcome.tag, outcome.value]);
+      else messages.respond(ERROR, id, asError(outcome));
+      return failed;
+    } catch (error) {
+      try {
+        messages.respond(ERROR, id, new Error(`Cannot send the answer: ${messageOf(error)}`));
+      } catch {
+        this.#service.report(error);
+      }
+      return true;
+    }
+  }
+}
+
+const NONE: readonly ImportHandle[] = [];
+const BLOCK_ENDED = new TypeError(
+  "Cannot call a block after its call has returned: pass a function",
+);

@@ -1,0 +1,203 @@
+import type { Decoder } from "../codec/decoder.ts";
+import { quote } from "../codec/describe.ts";
+import { lenientText } from "../codec/native_text.ts";
+import { LimitError } from "../rpc/transport/errors.ts";
+import { NameError, StaleReferenceError } from "./errors.ts";
+import { hide, isBacktrace } from "./exceptions.ts";
+import type { ImportHandle } from "./imports.ts";
+import type { LinkState } from "./link_state.ts";
+import { RubyClass } from "./ruby_class.ts";
+import { isSymbol, reviveMap, symbol, symbolKeys } from "./symbol.ts";
+import * as wire from "./wire.ts";
+
+const NONE: readonly ImportHandle[] = [];
+
+/** Reads the bus's extensions in place. Fields after the known ones are left for later versions. */
+export class MessageParser {
+  readonly #decoder: Decoder;
+  readonly #state: LinkState;
+  #message: wire.Message | undefined = undefined;
+  #references: ImportHandle[] | undefined = undefined;
+  #fault: Error | undefined = undefined;
+
+  constructor(decoder: Decoder, state: LinkState) {
+    this.#decoder = decoder;
+    this.#state = state;
+    decoder.hook = (type, size, depth) => this.#extension(type, size, depth);
+    if (decoder.maps === "auto") decoder.reviveMap = reviveMap;
+  }
+
+  /** The message that was just read, unless that was some other value. */
+  takeMessage(): wire.Message | undefined {
+    const message = this.#message;
+    this.#message = undefined;
+    return message;
+  }
+
+  /** The holds that the message brought. Whoever does not deliver it must release them. */
+  takeReferences(): readonly ImportHandle[] {
+    const references = this.#references ?? NONE;
+    this.#references = undefined;
+    return references;
+  }
+
+  /** Why a reference in the message could not be honoured. That fails its call alone. */
+  takeFault(): Error | undefined {
+    const fault = this.#fault;
+    this.#fault = undefined;
+    return fault;
+  }
+
+  #extension(type: number, size: number, depth: number): unknown {
+    if (!wire.isReserved(type)) return undefined;
+    if (type === wire.SYMBOL) return symbol(this.#text(size));
+    if (type === wire.CLASS) {
+      const name = this.#text(size);
+      this.#state.learn(name);
+      return new RubyClass(name);
+    }
+    this.#decoder.spend(1, depth);
+    if (type === wire.PROXY || type >= wire.FIRST_REFERENCE) return this.#reference(depth);
+    if (type === wire.EXCEPTION) return this.#exception(depth);
+    if (type > wire.CLOSE && type !== wire.RELEASE) return undefined;
+    if (depth > 1) throw this.#malformed("a message is inside another");
+    if (type === wire.INVOKE) return this.#message = this.#invoke();
+    if (type === wire.RELEASE) {
+      const name = this.#name(1);
+      return this.#message = { type, name, count: this.#hasMore ? this.#count(1) : Infinity };
+    }
+    const id = this.#count(1);
+    const result = this.#decoder.value(1);
+    return this.#message = { type: type as wire.Response["type"], id, result };
+  }
+
+  #invoke(): wire.Invoke {
+    const decoder = this.#decoder;
+    const id = this.#count(1);
+    const name = this.#name(1);
+    const count = this.#count(1);
+    decoder.spend(count, 1);
+    const method = count > 0 ? this.#name(1) : undefined;
+    if (typeof method !== "string") throw this.#malformed("a call has no method");
+    const args = [];
+    for (let index = 1; index < count; index++) args.push(decoder.value(1));
+    const keywordCount = this.#count(1);
+    let keywords: Record<string, unknown> | undefined;
+    if (keywordCount > 0) {
+      decoder.spend(keywordCount * 2, 1);
+      const entries = Array.from({ length: keywordCount }, () => [this.#name(1), decoder.value(1)]);
+      keywords = symbolKeys(Object.fromEntries(entries));
+      if (Object.keys(keywords!).length < keywordCount) {
+        decoder.refuse("duplicate-key", decoder.position, "a call has one keyword twice");
+      }
+    }
+    const hasBlock = decoder.value(1) === true;
+    return { type: wire.INVOKE, id, name, method, args, keywords, hasBlock };
+  }
+
+  #reference(depth: number): unknown {
+    const { exports, imports, home, isPackbus } = this.#state;
+    const code = this.#decoder.bytes[this.#decoder.position]!;
+    const name = this.#name(depth);
+    const limit = home.rules.maxReferences;
+    if (typeof name === "string") {
+      const saysOurs = this.#hasMore && this.#decoder.value(depth) === true;
+      const own = saysOurs || !isPackbus ? home.bindings.get(name) : undefined;
+      if (own !== undefined) return own;
+      if (saysOurs) return this.#refuse(() => new NameError(`Object not found: ${name}`));
+      if (home.namedImports.size >= limit) return this.#overLimit(limit);
+      return home.namedImports.take(name, code < 0xc0 || code >= 0xd9).proxy;
+    }
+    if (exports.isOurs(name)) {
+      return exports.get(name) ??
+        this.#refuse(() => new StaleReferenceError(`Cannot use proxy ${name}: it was released`));
+    }
+    const isOver = imports.size >= limit && !imports.has(name);
+    const handle = imports.take(name);
+    if (isOver) {
+      handle.release();
+      return this.#overLimit(limit);
+    }
+    (this.#references ??= []).push(handle);
+    return handle.proxy;
+  }
+
+  #overLimit(limit: number): null {
+    const text = `Cannot take a reference: maxReferences (${limit}) are held already`;
+    return this.#refuse(() => new LimitError(text));
+  }
+
+  #refuse(fault: () => Error): null {
+    this.#fault ??= fault();
+    return null;
+  }
+
+  #exception(depth: number): Error {
+    const decoder = this.#decoder;
+    decoder.spend(2, depth);
+    // Ruby has no name for an anonymous class, and sends a binary message as bin.
+    const name = lenientText(decoder.value(depth)) ?? "StandardError";
+    const message = lenientText(decoder.value(depth)) ?? "";
+    const lines = decoder.value(depth);
+    const backtrace = Array.isArray(lines) ? lines.map(lenientText) : null;
+    const details = Object(this.#hasMore ? decoder.value(depth) : undefined);
+    this.#state.learn(name);
+    const { errors } = this.#state.home.rules;
+    const error = errors.rebuild(name, message, isBacktrace(backtrace) ? backtrace : null);
+    if (typeof details.code === "string" || typeof details.code === "number") {
+      Object.defineProperty(error, "code", {
+        value: details.code,
+        enumerable: true,
+        writable: true,
+        configurable: true,
+      });
+    }
+    if (Object.hasOwn(details, "cause")) hide(error, "cause", details.cause);
+    return error;
+  }
+
+  get #hasMore(): boolean {
+    return this.#decoder.position < this.#decoder.end;
+  }
+
+  #text(size: number): string {
+    const decoder = this.#decoder;
+    const at = decoder.advance(size);
+    return decoder.text(at, size) ??
+      decoder.refuse("invalid-utf8", at, "a Symbol or Class has invalid UTF-8") ?? "";
+  }
+
+  /** A Symbol or str as its text, or an integer. */
+  #name(depth: number): wire.Name {
+    const decoder = this.#decoder;
+    const { bytes, position: at } = decoder;
+    // Two Symbols open every call, so short ones are read without making an object.
+    const code = bytes[at]!;
+    const header = code === 0xc7 ? 3 : code >= 0xd4 && code <= 0xd8 ? 2 : 0;
+    if (header > 0 && at + header <= decoder.end && bytes[at + header - 1] === wire.SYMBOL) {
+      decoder.position = at + header;
+      return this.#text(header === 3 ? bytes[at + 1]! : 1 << code - 0xd4);
+    }
+    const value = decoder.value(depth);
+    if (typeof value === "string") return value;
+    return isSymbol(value) ? value.name : this.#integer(value, "a name");
+  }
+
+  #count(depth: number): number {
+    const count = this.#integer(this.#decoder.value(depth), "an id or a count");
+    if (count < 0) throw this.#malformed("an id or a count is negative");
+    return count;
+  }
+
+  #integer(value: unknown, what: string): number {
+    const number = typeof value === "bigint" ? Number(value) : value;
+    if (Number.isSafeInteger(number)) return number as number;
+    throw this.#malformed(
+      `${what} cannot be ${typeof value === "string" ? quote(value) : "this value"}`,
+    );
+  }
+
+  #malformed(reason: string): Error {
+    return this.#decoder.error("malformed", this.#decoder.position, reason);
+  }
+}

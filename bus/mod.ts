@@ -1,0 +1,35 @@
+/**
+ * Live objects across processes, on the same wire as Ruby's async-bus.
+ *
+ * ```ts
+ * import { assertEquals } from "@std/assert";
+ * import { connect, Controller, listen } from "@packbus/packbus/bus";
+ *
+ * class Counter extends Controller {
+ *   #count = 0;
+ *   increment(by: number): number {
+ *     return this.#count += by;
+ *   }
+ * }
+ *
+ * await using server = await listen("tcp://127.0.0.1:0", (connection) => {
+ *   connection.bind("counter", new Counter());
+ * });
+ * await using connection = await connect(server.address);
+ * assertEquals(await connection.get<Counter>("counter").increment(2), 2);
+ * ```
+ *
+ * @module
+ */
+
+export * from "../rpc/transport/mod.ts";
+export { block, keywords } from "./arguments.ts";
+export { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
+export type * from "./connection.ts";
+export { Controller } from "./controller.ts";
+export { NameError, StaleReferenceError, Throw } from "./errors.ts";
+export { currentCall } from "./incoming_call.ts";
+export { retain, withOptions } from "./proxy.ts";
+export type * from "./remote.ts";
+export { RubyClass } from "./ruby_class.ts";
+export { isSymbol, type RubySymbol, symbol, symbolKeys } from "./symbol.ts";

@@ -1,0 +1,207 @@
+import { messageOf } from "../codec/describe.ts";
+import type { Channel } from "../rpc/transport/channel.ts";
+import { MalformedMessageError, RemoteError } from "../rpc/transport/errors.ts";
+import type { PendingCall, PendingCalls } from "../rpc/transport/pending_calls.ts";
+import { type Block, isBlock, isKeywords } from "./arguments.ts";
+import { Throw } from "./errors.ts";
+import type { ImportHandle } from "./imports.ts";
+import { ItemIterator, iterateResult, type Producer } from "./item_iterator.ts";
+import type { Invocation, MessageWriter } from "./message_writer.ts";
+import { CLOSE, ERROR, NEXT, type Response, RETURN, THROW } from "./wire.ts";
+
+/** The link that a call went out on. */
+export interface Line {
+  readonly channel: Channel;
+  readonly messages: MessageWriter;
+  readonly isPackbus: boolean | undefined;
+}
+
+const CALL = Symbol("call");
+
+type CallPromise = Promise<unknown> & {
+  [CALL]: OutgoingCall;
+  [Symbol.asyncIterator](): AsyncIterator<unknown>;
+};
+
+/** The call behind a promise that a proxy gave. */
+export function callOf(promise: Promise<unknown>): OutgoingCall | undefined {
+  return (promise as CallPromise)[CALL];
+}
+
+function iterate(this: CallPromise): AsyncIterator<unknown> {
+  return this[CALL].iterate();
+}
+
+/** What a peer's Error or Throw means here. */
+export function thrownBy({ type, result }: Response): unknown {
+  if (type === THROW) {
+    return Array.isArray(result) ? new Throw(result[0], result[1]) : new Throw(result);
+  }
+  return result instanceof Error ? result : new RemoteError(messageOf(result), { raw: result });
+}
+
+/** Ruby can raise nothing but an exception. */
+export function asError(thrown: unknown): Error {
+  return thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown });
+}
+
+/** The caller's side of a transaction. It holds its target until it has settled. */
+export class OutgoingCall implements PendingCall, Invocation, Producer {
+  id = 0;
+  deadline = Infinity;
+  sent = false;
+  readonly promise: Promise<unknown>;
+  readonly target: ImportHandle;
+  readonly method: string;
+  readonly timeout: number;
+  readonly signal: AbortSignal | undefined;
+  args: unknown[];
+  keywords: Record<string, unknown> | undefined = undefined;
+  /** The holds that came with the result, for a forwarder to give back. */
+  references: readonly ImportHandle[] | undefined = undefined;
+  readonly #calls: PendingCalls<OutgoingCall>;
+  #consumer: Block | ItemIterator | undefined = undefined;
+  #line: Line | undefined = undefined;
+  /** Where the message's last byte, the block flag, lies in the batch that it was packed for. */
+  #batch = -1;
+  #flagAt = 0;
+  #awaitsAnswer = false;
+  #stopping = false;
+  #resolve!: (result: unknown) => void;
+  #reject!: (error: unknown) => void;
+
+  constructor(
+    calls: PendingCalls<OutgoingCall>,
+    target: ImportHandle,
+    method: string,
+    args: unknown[],
+    timeout: number,
+    signal: AbortSignal | undefined,
+  ) {
+    this.#calls = calls;
+    this.target = target;
+    this.method = method;
+    this.timeout = timeout;
+    this.signal = signal;
+    if (isBlock(args[args.length - 1])) this.#consumer = args.pop() as Block;
+    if (isKeywords(args[args.length - 1])) this.keywords = args.pop() as Record<string, unknown>;
+    this.args = args;
+    const promise = this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    }) as CallPromise;
+    promise[CALL] = this;
+    promise[Symbol.asyncIterator] = iterate;
+    target.callStarted();
+  }
+
+  get hasBlock(): boolean {
+    return this.#consumer !== undefined;
+  }
+
+  /** Returns false if it must wait until the peer is known. */
+  send(line: Line): boolean {
+    const { channel } = line;
+    channel.checkRoom();
+    if (!line.messages.invoke(this)) return false;
+    this.#line = line;
+    this.#batch = channel.writer.batch;
+    this.#flagAt = channel.writer.encoder.position - 1;
+    this.args = NO_ARGS;
+    this.keywords = undefined;
+    channel.expectAnswer();
+    return this.sent = true;
+  }
+
+  /**
+   * A call is packed at once, before anything can know that a loop will follow. The loop begins
+   * before the batch is written, though, so the block flag can still be set in place.
+   */
+  iterate(): AsyncIterator<unknown> {
+    if (this.hasBlock) throw new TypeError("Cannot loop over a call that has a block or a loop");
+    const writer = this.#line?.channel.writer;
+    if (!this.#calls.has(this) || (writer && writer.batch !== this.#batch)) {
+      return iterateResult(this.promise);
+    }
+    if (writer) writer.encoder.bytes[this.#flagAt] = 0xc3;
+    return this.#consumer = new ItemIterator(this, this.promise);
+  }
+
+  settle(response: Response, references: readonly ImportHandle[]): void {
+    this.references = references;
+    this.#calls.remove(this);
+    if (response.type === RETURN) this.#resolve(response.result);
+    else this.#reject(thrownBy(response));
+    this.#end();
+  }
+
+  fail(error: unknown): void {
+    this.stop();
+    this.#reject(error);
+    this.#end();
+  }
+
+  #end(): void {
+    this.#line = undefined;
+    this.target.callEnded();
+  }
+
+  /** Takes a yield, and returns whether its values were delivered. */
+  yielded(args: unknown): boolean {
+    const consumer = this.#consumer;
+    if (this.#stopping) return false;
+    if (consumer === undefined || this.#awaitsAnswer || !Array.isArray(args)) {
+      this.#calls.fail(this, new MalformedMessageError("The peer yielded out of turn"));
+      return false;
+    }
+    // The clock times the peer, not our block.
+    this.deadline = Infinity;
+    this.#awaitsAnswer = true;
+    if (consumer instanceof ItemIterator) {
+      consumer.deliver(args);
+    } else {
+      new Promise((resolve) => resolve(consumer(...args)))
+        .then((answer) => this.resume(answer), (thrown) => this.#raise(thrown));
+    }
+    return true;
+  }
+
+  resume(answer: unknown): void {
+    try {
+      this.#answer(NEXT, answer);
+    } catch (error) {
+      this.#raise(error);
+    }
+  }
+
+  #raise(thrown: unknown): void {
+    try {
+      // As in Ruby, a throw leaves the call; only an exception goes to the method that yielded.
+      if (thrown instanceof Throw) throw thrown;
+      this.#answer(ERROR, asError(thrown));
+    } catch {
+      this.#calls.fail(this, thrown);
+    }
+  }
+
+  #answer(type: typeof NEXT | typeof ERROR, result: unknown): void {
+    if (!this.#line?.channel.open || this.#stopping) return;
+    this.#line.messages.respond(type, this.id, result);
+    this.#awaitsAnswer = false;
+    this.#calls.restartClock(this);
+  }
+
+  /** Close stops Ruby at its next yield, and cancels any call to packbus. */
+  stop(): void {
+    const line = this.#line;
+    if (this.#stopping) return;
+    this.#stopping = true;
+    if (line === undefined) return this.#calls.fail(this, new Error("The loop ended first"));
+    if (this.#calls.has(this)) this.#calls.restartClock(this);
+    if (!this.hasBlock && line.isPackbus === false) return;
+    // An abort can come from a getter, in the middle of packing another message.
+    queueMicrotask(() => line.channel.open && line.messages.respond(CLOSE, this.id, null));
+  }
+}
+
+const NO_ARGS: unknown[] = [];

@@ -1,0 +1,41 @@
+import { limitOption } from "../codec/options.ts";
+import type { Settings } from "../rpc/transport/settings.ts";
+import type { ConnectionOptions } from "./connection.ts";
+import { Controller } from "./controller.ts";
+import { ErrorClasses } from "./exceptions.ts";
+import { FIRST_REFERENCE, isReserved, LAST_REFERENCE } from "./wire.ts";
+
+/** The bus's own options, checked once and shared by all the connections of a server. */
+export class Rules {
+  readonly errors: ErrorClasses;
+  readonly rubyClasses: ReadonlySet<string>;
+  readonly sendStacks: boolean;
+  readonly maxReferences: number;
+  readonly intercept: ConnectionOptions["intercept"];
+  readonly #referenceTypes: NonNullable<ConnectionOptions["referenceTypes"]>;
+
+  constructor(options: ConnectionOptions, settings: Settings) {
+    this.errors = new ErrorClasses(options.errors);
+    this.rubyClasses = new Set(options.rubyClasses);
+    this.sendStacks = options.sendStacks === true;
+    this.maxReferences = limitOption("maxReferences", options.maxReferences, 250_000);
+    this.intercept = options.intercept;
+    this.#referenceTypes = [Controller, ...options.referenceTypes ?? []];
+    if (FIRST_REFERENCE + this.#referenceTypes.length - 1 > LAST_REFERENCE) {
+      throw new RangeError(`Cannot use over ${LAST_REFERENCE - FIRST_REFERENCE} referenceTypes`);
+    }
+    const taken = settings.factory.registeredTypes.find(({ type }) => isReserved(type));
+    if (taken) {
+      throw new RangeError(`Cannot use extension type ${taken.type}: 0 to 63 are the bus's`);
+    }
+  }
+
+  /** The extension type of an object that travels by reference, or -1. */
+  referenceTypeOf(object: object): number {
+    const types = this.#referenceTypes;
+    for (let index = types.length - 1; index >= 0; index--) {
+      if (object instanceof types[index]!) return FIRST_REFERENCE + index;
+    }
+    return -1;
+  }
+}

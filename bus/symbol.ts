@@ -1,0 +1,85 @@
+import { isPlain } from "../codec/encoder.ts";
+
+/** A Ruby Symbol. It is inert: unlike `Symbol.for`, it goes away when nothing refers to it. */
+export interface RubySymbol {
+  /** The name, without the colon. */
+  readonly name: string;
+  /** Tells this type from other data. */
+  readonly [Symbol.toStringTag]: "RubySymbol";
+  /** The name. */
+  toString(): string;
+  /** The name. */
+  toJSON(): string;
+}
+
+export class SymbolValue implements RubySymbol {
+  readonly name: string;
+
+  constructor(name: string) {
+    this.name = name;
+    Object.freeze(this);
+  }
+
+  get [Symbol.toStringTag](): "RubySymbol" {
+    return "RubySymbol";
+  }
+
+  toString(): string {
+    return this.name;
+  }
+
+  toJSON(): string {
+    return this.name;
+  }
+}
+
+const MAX_INTERNED = 65_536;
+const interned = new Map<string, WeakRef<SymbolValue>>();
+const collected = new FinalizationRegistry<string>((name) => {
+  if (interned.get(name)?.deref() === undefined) interned.delete(name);
+});
+
+/** The Symbol with this name. Equal names give one object, for up to 65,536 live Symbols. */
+export function symbol(name: string): RubySymbol {
+  if (typeof name !== "string") throw new TypeError("Cannot make a Symbol: give a string");
+  const slot = interned.get(name);
+  let value = slot?.deref();
+  if (value !== undefined) return value;
+  value = new SymbolValue(name);
+  if (slot !== undefined || interned.size < MAX_INTERNED) {
+    interned.set(name, new WeakRef(value));
+    collected.register(value, name);
+  }
+  return value;
+}
+
+/** Whether a value is a Ruby Symbol. */
+export function isSymbol(value: unknown): value is RubySymbol {
+  return value instanceof SymbolValue;
+}
+
+const symbolKeyed = new WeakSet<object>();
+
+/**
+ * Marks a plain object so that its own keys travel as Symbols, and returns it. A hash that arrived
+ * with Symbol keys is marked already. Nested objects and copies are not.
+ */
+export function symbolKeys<T extends object>(object: T): T {
+  if (!isPlain(object)) throw new TypeError("Cannot mark Symbol keys: give a plain object");
+  symbolKeyed.add(object);
+  return object;
+}
+
+export function hasSymbolKeys(object: object): boolean {
+  return symbolKeyed.has(object);
+}
+
+/** Reads a map whose keys are all Symbols as a plain object. */
+export function reviveMap(map: Map<unknown, unknown>): unknown {
+  const entries: [string, unknown][] = [];
+  for (const [key, value] of map) {
+    if (!isSymbol(key)) return map;
+    entries.push([key.name, value]);
+  }
+  return symbolKeys(Object.fromEntries(entries));
+}

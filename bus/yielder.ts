@@ -1,0 +1,88 @@
+import { TimeoutError } from "../rpc/transport/errors.ts";
+import { after, type Timer } from "../rpc/transport/timers.ts";
+import type { Source } from "./enumerator.ts";
+import type { Line } from "./outgoing_call.ts";
+import { YIELD } from "./wire.ts";
+
+/** The callee's side of a block. The wire allows one yield at a time, so others wait their turn. */
+export class Yielder {
+  /** Settles once every yield so far has. It never rejects. */
+  idle: Promise<unknown> | undefined = undefined;
+  readonly #line: Line;
+  readonly #id: number;
+  readonly #timeout: number;
+  #waiting: { resolve(answer: unknown): void; reject(error: unknown): void } | undefined;
+  #timer: Timer | undefined = undefined;
+  #stopped: { reason: unknown } | undefined = undefined;
+
+  constructor(line: Line, id: number, timeout: number) {
+    this.#line = line;
+    this.#id = id;
+    this.#timeout = timeout;
+  }
+
+  get isWaiting(): boolean {
+    return this.#waiting !== undefined;
+  }
+
+  /** The function that a method gets. One that does not await it ignores its failure. */
+  readonly block = (...args: unknown[]): Promise<unknown> => {
+    const answer = this.idle?.then(() => this.#yield(args)) ?? this.#yield(args);
+    const rest = () => this.idle === idle && (this.idle = undefined);
+    const idle: Promise<unknown> = this.idle = answer.then(rest, rest);
+    return answer;
+  };
+
+  /** Runs a generator against the block, and gives what it returns. */
+  async drive(source: Source): Promise<unknown> {
+    let step = await source.next();
+    while (!step.done) {
+      let answer: unknown;
+      try {
+        answer = await this.#yield([step.value]);
+      } catch (error) {
+        if (this.#stopped === undefined && source.throw !== undefined) {
+          step = await source.throw(error);
+          continue;
+        }
+        await source.return?.();
+        throw error;
+      }
+      step = await source.next(answer);
+    }
+    return step.value;
+  }
+
+  #yield(args: unknown[]): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      if (this.#stopped !== undefined) throw this.#stopped.reason;
+      const { channel, messages } = this.#line;
+      if (!channel.hasRoom) return channel.whenRoom(() => resolve(this.#yield(args)));
+      messages.respond(YIELD, this.#id, args);
+      channel.expectAnswer();
+      this.#waiting = { resolve, reject };
+      if (this.#timeout === Infinity) return;
+      this.#timer = after(this.#timeout, () => {
+        this.stop(new TimeoutError(`Cannot yield: no answer in ${this.#timeout} ms`));
+      });
+    });
+  }
+
+  /** Settles the yield that is waiting, and tells whether there was one. */
+  answer(outcome: unknown, failed: boolean): boolean {
+    const waiting = this.#waiting;
+    if (waiting === undefined) return false;
+    this.#waiting = undefined;
+    this.#line.channel.gotAnswer();
+    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    if (failed) waiting.reject(outcome);
+    else waiting.resolve(outcome);
+    return true;
+  }
+
+  /** Makes this yield and all later ones reject. */
+  stop(reason: unknown): void {
+    this.#stopped ??= { reason };
+    this.answer(reason, true);
+  }
+}
