@@ -1,0 +1,84 @@
+import { after, type Timer } from "../rpc/transport/timers.ts";
+import type { Memory } from "./memory.ts";
+import type { Schema } from "./schema.ts";
+import { Slot } from "./slot.ts";
+
+/**
+ * Stands in for mapped memory. Updates go to local slots at full speed; the first after a quiet
+ * spell is written to the file at once, and the rest together after each interval.
+ */
+export class Coalescer {
+  readonly slots = new Map<string, Slot>();
+  readonly #schema: Schema;
+  readonly #memory: Memory;
+  readonly #interval: number;
+  readonly #onQuiet: () => void;
+  readonly #report: (error: unknown) => void;
+  /** Eight aligned bytes for each field. */
+  readonly #local: Uint8Array;
+  /** The segment as the file has it. */
+  readonly #image: Uint8Array;
+  #isBehind = false;
+  #timer: Timer | undefined = undefined;
+
+  constructor(
+    schema: Schema,
+    memory: Memory,
+    interval: number,
+    onQuiet: () => void,
+    report: (error: unknown) => void,
+  ) {
+    this.#schema = schema;
+    this.#memory = memory;
+    this.#interval = interval;
+    this.#onQuiet = onQuiet;
+    this.#report = report;
+    // Fields that no metric sets keep what they hold, as they would when mapped.
+    memory.refresh!();
+    this.#image = new Uint8Array(memory.place(0).buffer);
+    const local = this.#local = new Uint8Array(schema.fields.length * 8);
+    schema.fields.forEach(({ name, type, offset }, index) => {
+      const slot = new Slot(type, { buffer: local.buffer, at: index * 8 });
+      local.set(this.#image.subarray(offset, offset + slot.size), index * 8);
+      this.slots.set(name, slot);
+    });
+  }
+
+  readonly changed = (): void => {
+    if (this.#timer === undefined) this.#tick(true);
+  };
+
+  /** Writes the segment if it has changed, and tells whether it had. */
+  flush(): boolean {
+    this.#schema.fields.forEach(({ name, offset }, index) => {
+      for (let byte = this.slots.get(name)!.size - 1; byte >= 0; byte--) {
+        const value = this.#local[index * 8 + byte]!;
+        if (this.#image[offset + byte] !== value) this.#isBehind = true;
+        this.#image[offset + byte] = value;
+      }
+    });
+    if (!this.#isBehind) return false;
+    this.#memory.write!(this.#image);
+    this.#isBehind = false;
+    return true;
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+  }
+
+  #tick(isFirst: boolean): void {
+    let wrote = false;
+    // Set first, so that an error hook which updates a metric does not come back here.
+    this.#timer = after(this.#interval, () => this.#tick(false));
+    try {
+      wrote = this.flush();
+    } catch (error) {
+      this.#report(error);
+    }
+    if (wrote || isFirst) return;
+    this.stop();
+    this.#timer = undefined;
+    this.#onQuiet();
+  }
+}

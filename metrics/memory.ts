@@ -1,0 +1,130 @@
+/** The three ways to reach the bytes of a segment. */
+
+import type * as Fs from "node:fs";
+import { messageOf, quote } from "../codec/describe.ts";
+import { choiceOption } from "../codec/options.ts";
+import { builtin } from "../rpc/transport/runtime.ts";
+import { hasLibc, map } from "./libc.ts";
+import { checkSegment, type Schema, SegmentError } from "./schema.ts";
+import { type Place, Slot } from "./slot.ts";
+
+/** How a segment is reached: by `mmap`, in a `SharedArrayBuffer`, or by reading and writing. */
+export type Mode = "mapped" | "shared" | "file";
+
+/** Options for opening a segment of a file. */
+export interface SegmentOptions {
+  /** `"auto"` (default) maps it where FFI is allowed. `"mapped"` fails where it is not. */
+  mode?: "auto" | "mapped" | "file";
+}
+
+export interface Memory {
+  readonly mode: Mode;
+  place(offset: number): Place;
+  /** In file mode: brings the local copy up to date, or writes bytes to the file. */
+  refresh?(start?: number, length?: number): void;
+  write?(bytes: Uint8Array): void;
+  close(): void;
+}
+
+export function sharedMemory(
+  schema: Schema,
+  buffer: ArrayBufferLike,
+  size: number,
+  offset: number,
+): Memory {
+  checkSegment("the buffer", schema.size, size, offset, buffer.byteLength);
+  return { mode: "shared", place: (at) => ({ buffer, at: offset + at }), close: () => {} };
+}
+
+export function loadFs(): Promise<typeof Fs> {
+  return builtin("fs");
+}
+
+/** Runs a file operation, and says which file failed. */
+export function onFile<T>(path: string, operation: () => T): T {
+  try {
+    return operation();
+  } catch (cause) {
+    if (cause instanceof SegmentError) throw cause;
+    throw new SegmentError(`Cannot use ${quote(String(path), 200)}: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+export function openMemory(
+  fs: typeof Fs,
+  path: string,
+  range: { needed: number; size: number; offset: number },
+  writable: boolean,
+  options: SegmentOptions,
+): Memory {
+  const mode = choiceOption("mode", options.mode, ["auto", "mapped", "file"]);
+  const { needed, size, offset } = range;
+  return onFile(path, () => {
+    // Checked before opening, which on a pipe would never return.
+    const stats = fs.statSync(path);
+    if (!stats.isFile()) throw new Error("it is not a regular file");
+    checkSegment(quote(path, 200), needed, size, offset, stats.size);
+    // Opened even when it will be mapped, so that Deno's permissions for the path apply.
+    const file = fs.openSync(path, writable ? "r+" : "r");
+    try {
+      if (mode === "mapped" && !hasLibc()) throw new Error("mapping needs Deno with --allow-ffi");
+      if (mode !== "file" && hasLibc()) {
+        const memory = mappedMemory(path, size, offset, writable);
+        fs.closeSync(file);
+        return memory;
+      }
+    } catch (error) {
+      if (mode === "mapped") {
+        fs.closeSync(file);
+        throw error;
+      }
+    }
+    return fileMemory(fs, file, path, Math.max(needed, 1), offset);
+  });
+}
+
+function mappedMemory(path: string, size: number, offset: number, writable: boolean): Memory {
+  const mapping = map(path, size, offset, writable);
+  // A typed array must be aligned in its buffer, so there is a buffer for each misalignment.
+  const buffers: ArrayBuffer[] = [];
+  return {
+    mode: "mapped",
+    place: (at) => ({ buffer: buffers[at % 8] ??= mapping.bufferFrom(at % 8), at: at - at % 8 }),
+    close: mapping.unmap,
+  };
+}
+
+function fileMemory(
+  fs: typeof Fs,
+  file: number,
+  path: string,
+  size: number,
+  offset: number,
+): Memory {
+  const copy = new Uint8Array(size);
+  const transfer = (move: typeof fs.readSync, bytes: Uint8Array, at: number, end: number) =>
+    onFile(path, () => {
+      for (let moved; at < end; at += moved) {
+        moved = move(file, bytes, at, end - at, offset + at);
+        if (moved === 0) throw new Error("the file has been cut short");
+      }
+    });
+  return {
+    mode: "file",
+    place: (at) => ({ buffer: copy.buffer, at }),
+    refresh: (start = 0, length = size) => transfer(fs.readSync, copy, start, start + length),
+    write: (bytes) => transfer(fs.writeSync as typeof fs.readSync, bytes, 0, size),
+    close: () => fs.closeSync(file),
+  };
+}
+
+/** The slots of a schema whose segment starts at `base`. */
+export function slotsOf(schema: Schema, memory: Memory, base = 0): Map<string, Slot> {
+  return new Map(
+    schema.fields.map((
+      { name, type, offset },
+    ) => [name, new Slot(type, memory.place(base + offset))]),
+  );
+}

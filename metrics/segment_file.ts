@@ -1,0 +1,100 @@
+import type * as Fs from "node:fs";
+import { type Memory, onFile, openMemory, type SegmentOptions } from "./memory.ts";
+
+/** The segments in a new file. It doubles from there. */
+const FIRST_SEGMENTS = 64;
+
+/** A worker's part of a file. */
+export interface Segment {
+  readonly file: SegmentFile;
+  readonly offset: number;
+  /** The part of the file that it lies in, and where in that. */
+  readonly memory: Memory;
+  readonly base: number;
+}
+
+/** A file of equal segments. It only ever grows at its end, which disturbs no mapping. */
+export class SegmentFile {
+  readonly path: string;
+  capacity = 0;
+  readonly #fs: typeof Fs;
+  readonly #file: number;
+  readonly #segmentSize: number;
+  readonly #options: SegmentOptions;
+  readonly #parts: Memory[] = [];
+  readonly #free: Segment[] = [];
+
+  constructor(fs: typeof Fs, path: string, segmentSize: number, options: SegmentOptions) {
+    this.#fs = fs;
+    this.path = path;
+    this.#segmentSize = segmentSize;
+    this.#options = options;
+    this.#file = onFile(path, () => {
+      const old = fs.lstatSync(path, { throwIfNoEntry: false });
+      if (old && (!old.isFile() || old.size % FIRST_SEGMENTS !== 0)) {
+        throw new Error("the path holds something that is not a file of segments");
+      }
+      // Workers of an earlier supervisor may still write to the old file, so it is not reused.
+      if (old) fs.unlinkSync(path);
+      return fs.openSync(path, "wx+");
+    });
+    try {
+      this.grow();
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  get used(): number {
+    return this.capacity - this.#free.length;
+  }
+
+  /** A zeroed segment, if one is free. */
+  take(): Segment | undefined {
+    const segment = this.#free.at(-1);
+    if (segment !== undefined) this.#zero(segment.offset, this.#segmentSize);
+    return this.#free.pop();
+  }
+
+  give(segment: Segment): void {
+    this.#free.push(segment);
+  }
+
+  grow(): void {
+    const count = this.capacity || FIRST_SEGMENTS;
+    const offset = this.capacity * this.#segmentSize;
+    const size = count * this.#segmentSize;
+    // Written, not truncated: a store into a hole on a full disk would kill the worker.
+    this.#zero(offset, size);
+    const range = { needed: size, size, offset };
+    const memory = openMemory(this.#fs, this.path, range, false, this.#options);
+    this.#parts.push(memory);
+    this.capacity += count;
+    for (let base = size - this.#segmentSize; base >= 0; base -= this.#segmentSize) {
+      this.#free.push({ file: this, offset: offset + base, memory, base });
+    }
+  }
+
+  refresh(): void {
+    for (const part of this.#parts) part.refresh?.();
+  }
+
+  /** Removes the file, unless another supervisor has put its own there. */
+  close(): void {
+    const fs = this.#fs;
+    for (const part of this.#parts.splice(0)) part.close();
+    const there = fs.lstatSync(this.path, { throwIfNoEntry: false });
+    if (there?.ino === fs.fstatSync(this.#file).ino) fs.unlinkSync(this.path);
+    fs.closeSync(this.#file);
+  }
+
+  #zero(offset: number, size: number): void {
+    const zeros = new Uint8Array(size);
+    onFile(this.path, () => {
+      for (let done = 0; done < size;) {
+        done += this.#fs.writeSync(this.#file, zeros, done, size - done, offset + done);
+      }
+    });
+  }
+}

@@ -1,0 +1,66 @@
+import {
+  loadFs,
+  type Memory,
+  type Mode,
+  openMemory,
+  type SegmentOptions,
+  sharedMemory,
+  slotsOf,
+} from "./memory.ts";
+import { type Schema, SegmentError } from "./schema.ts";
+import type { Slot } from "./slot.ts";
+
+/** Reads a segment that another process or thread writes. It needs nothing of the writer. */
+export class SegmentReader implements Disposable {
+  /** How the segment is reached. */
+  readonly mode: Mode;
+  readonly #memory: Memory;
+  #slots: Map<string, Slot> | undefined;
+
+  private constructor(schema: Schema, memory: Memory) {
+    this.mode = memory.mode;
+    this.#memory = memory;
+    this.#slots = slotsOf(schema, memory);
+  }
+
+  /**
+   * Opens `size` bytes of a file, at any `offset`, for reading alone.
+   *
+   * @throws {SegmentError} Before anything is mapped, if the schema or the segment does not fit.
+   */
+  static async open(
+    schema: Schema,
+    path: string,
+    size: number,
+    offset: number,
+    options: SegmentOptions = {},
+  ): Promise<SegmentReader> {
+    const range = { needed: schema.size, size, offset };
+    return new SegmentReader(schema, openMemory(await loadFs(), path, range, false, options));
+  }
+
+  /** Reads part of a buffer that another thread writes. */
+  static over(schema: Schema, buffer: ArrayBufferLike, size?: number, offset = 0): SegmentReader {
+    const memory = sharedMemory(schema, buffer, size ?? buffer.byteLength - offset, offset);
+    return new SegmentReader(schema, memory);
+  }
+
+  /** Every field as it is now: a number, or a bigint where a number would not be exact. */
+  get values(): Record<string, number | bigint> {
+    if (this.#slots === undefined) throw new SegmentError("Cannot read a segment after close");
+    this.#memory.refresh?.();
+    return Object.fromEntries(Array.from(this.#slots, ([name, slot]) => [name, slot.read()]));
+  }
+
+  /** Lets go of the segment. */
+  close(): void {
+    if (this.#slots === undefined) return;
+    this.#slots = undefined;
+    this.#memory.close();
+  }
+
+  /** Closes the reader. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}

@@ -1,0 +1,89 @@
+import type * as Fs from "node:fs";
+import type { SegmentOptions } from "./memory.ts";
+import { type Segment, SegmentFile } from "./segment_file.ts";
+
+/** The worker that had a segment, and may still be writing to it. */
+export interface FormerOwner {
+  /** Whether it is certain to write no more. */
+  isGone(): boolean;
+  /** The segment is about to be reused or dropped. */
+  lastLook(): void;
+}
+
+/**
+ * Hands out segments. One whose worker lost its connection is held back until that worker is known
+ * to be gone. If half the file is held back so, new workers get a new file, and the old one is
+ * removed with its last worker: what nobody can vouch for is never handed out again.
+ */
+export class SegmentStore {
+  readonly #create: () => SegmentFile;
+  readonly #files = new Set<SegmentFile>();
+  readonly #heldBack = new Map<Segment, FormerOwner>();
+  #current: SegmentFile;
+
+  constructor(fs: typeof Fs, path: string, segmentSize: number, options: SegmentOptions) {
+    let generation = 0;
+    this.#create = () => {
+      const file = new SegmentFile(
+        fs,
+        generation ? `${path}.${generation}` : path,
+        segmentSize,
+        options,
+      );
+      generation++;
+      this.#files.add(file);
+      return file;
+    };
+    this.#current = this.#create();
+  }
+
+  get path(): string {
+    return this.#current.path;
+  }
+
+  take(): Segment {
+    const old = this.#current;
+    if (old.used === old.capacity) {
+      for (const [segment, owner] of this.#heldBack) if (owner.isGone()) this.reclaim(segment);
+    }
+    if (old.used === old.capacity) {
+      if (this.#heldBack.size * 2 < old.capacity) {
+        old.grow();
+      } else {
+        this.#current = this.#create();
+        for (const segment of this.#heldBack.keys()) this.reclaim(segment);
+      }
+    }
+    return this.#current.take()!;
+  }
+
+  holdBack(segment: Segment, owner: FormerOwner): void {
+    if (segment.file === this.#current) this.#heldBack.set(segment, owner);
+    else this.give(segment);
+  }
+
+  /** Ends the holding back of a segment, if it is still that of `owner`. */
+  reclaim(segment: Segment, owner = this.#heldBack.get(segment)): void {
+    if (owner === undefined || this.#heldBack.get(segment) !== owner) return;
+    this.#heldBack.delete(segment);
+    owner.lastLook();
+    this.give(segment);
+  }
+
+  /** Takes back a segment that nobody writes to, or one of a file that is no longer handed out. */
+  give(segment: Segment): void {
+    const { file } = segment;
+    file.give(segment);
+    if (file !== this.#current && file.used === 0 && this.#files.delete(file)) file.close();
+  }
+
+  refresh(): void {
+    for (const file of this.#files) file.refresh();
+  }
+
+  close(): void {
+    for (const file of this.#files) file.close();
+    this.#files.clear();
+    this.#heldBack.clear();
+  }
+}

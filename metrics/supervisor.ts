@@ -1,0 +1,105 @@
+import type * as Path from "node:path";
+import { listen, type ListenOptions } from "../bus/connect.ts";
+import type { Connection } from "../bus/connection.ts";
+import { limitOption } from "../codec/options.ts";
+import type { CloseOptions, Target } from "../rpc/transport/options.ts";
+import type { Server } from "../rpc/transport/peer.ts";
+import { builtin } from "../rpc/transport/runtime.ts";
+import { guard, logError } from "../rpc/transport/settings.ts";
+import { counterTest } from "./ledger.ts";
+import { loadFs, type SegmentOptions } from "./memory.ts";
+import { Roster } from "./roster.ts";
+import { type Sample, takeSample } from "./sample.ts";
+import { SegmentError } from "./schema.ts";
+import { SegmentStore } from "./segment_store.ts";
+import { SupervisorController } from "./supervisor_controller.ts";
+
+/** The same as Ruby's. */
+export const SUPERVISOR_ADDRESS = "unix:supervisor.ipc";
+
+/** Options for a {@linkcode Supervisor}, which include those of its bus server. */
+export interface SupervisorOptions extends ListenOptions, SegmentOptions {
+  /** The file of segments, which it creates and removes. Default: `utilization.shm`. */
+  path?: string;
+  /** The bytes in each worker's segment. Default: 512. */
+  segmentSize?: number;
+  /** The fields that survive a worker. Default: those named `total` or `*_total`. */
+  counters?: readonly string[];
+  /** The most workers at once, and the most departed ones to remember. Default: 10,000. */
+  maxWorkers?: number;
+}
+
+/** Gives each worker a segment, and adds up their figures. It starts no process. */
+export class Supervisor implements AsyncDisposable {
+  readonly #server: Server<Connection>;
+  readonly #roster: Roster;
+  #closed: Promise<void> | undefined = undefined;
+  #canRead = true;
+
+  private constructor(server: Server<Connection>, roster: Roster) {
+    this.#server = server;
+    this.#roster = roster;
+  }
+
+  /** Starts a supervisor, by default on the socket `supervisor.ipc`. */
+  static async listen(
+    targets: Target | readonly Target[] = SUPERVISOR_ADDRESS,
+    options: SupervisorOptions = {},
+  ): Promise<Supervisor> {
+    const segmentSize = limitOption("segmentSize", options.segmentSize, 512);
+    const maxWorkers = limitOption("maxWorkers", options.maxWorkers, 10_000);
+    const fs = await loadFs();
+    // Workers may have other working directories.
+    const path = (await builtin<typeof Path>("path")).resolve(options.path ?? "utilization.shm");
+    const { onError = logError } = options;
+    // Made only once the address is ours, so that a second supervisor leaves the first's file alone.
+    let roster: Roster | undefined;
+    const open = () =>
+      roster ??= new Roster(
+        new SegmentStore(fs, path, segmentSize, options),
+        segmentSize,
+        maxWorkers,
+        counterTest(options.counters),
+      );
+    const server = await listen(targets, (connection) => {
+      const report = (error: unknown) => guard(() => onError(error, connection), logError);
+      connection.bind("supervisor", new SupervisorController(open(), connection.closed, report));
+    }, { timeout: 30_000, ...options });
+    try {
+      return new Supervisor(server, open());
+    } catch (error) {
+      await server.close();
+      throw error;
+    }
+  }
+
+  /** The address for workers to dial. */
+  get address(): string {
+    return this.#server.address;
+  }
+
+  /** The file that new workers get a segment of. */
+  get path(): string {
+    return this.#roster.store.path;
+  }
+
+  /** Reads every segment now. It asks nothing of the workers, so a stuck one is read too. */
+  sample(): Sample {
+    if (this.#canRead) return takeSample(this.#roster);
+    throw new SegmentError("Cannot sample: the supervisor is closed");
+  }
+
+  /** Closes every connection, and removes the file. */
+  close(options?: CloseOptions): Promise<void> {
+    return this.#closed ??= this.#server.close(options).then(() => {
+      this.#canRead = false;
+      for (const member of this.#roster.members.values()) member.hasLeft = true;
+      this.#roster.store.close();
+    });
+  }
+
+  /** Closes the supervisor. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
