@@ -1,43 +1,96 @@
 import { quote } from "../codec/describe.ts";
+import { type Metric, track } from "./metric.ts";
 import { SegmentError } from "./schema.ts";
-import type { Slot } from "./slot.ts";
+import { MAX_FLOAT32, type Slot } from "./slot.ts";
 
-const NOWHERE = new Uint32Array(1);
-const NO_DOUBLE = new Float64Array(1);
+const NOWHERE = new Int32Array(1);
+
+/** Small enough that sums within it never leave 32 bits. */
+const WINDOW = 2 ** 29;
 
 /**
- * A metric's value, and the way to its observer. An update that stays between `low` and `high` is
- * one 32-bit store. All others take `publish`, which then moves that window.
+ * A metric, with the way to its observer. The value is `#base + #low`, where `#low` is the low 32
+ * bits of a whole number. While that stays in its window, an update is integer arithmetic and one
+ * store. All other updates take `#publish`, which moves the window.
+ *
+ * The value is never read back from the segment, which another process could overwrite.
  */
-export class Cell {
+export class Cell implements Metric {
   readonly name: string;
-  // These begin as fractions so that the engine keeps them as unboxed doubles from the start.
-  value = 0.5;
+  /** This and `#base` begin as fractions, so that the engine keeps them unboxed from the start. */
   stored = 0.5;
-  low = 0.5;
-  high = 0.5;
-  word: Uint32Array = NOWHERE;
-  /** Set while every update can be stored in `double`. */
-  isDirect = true;
-  double: Float64Array = NO_DOUBLE;
+  #base = 0.5;
+  #low = 0;
+  /** The window for updates that go to `#word`. When closed, `#low` is 0 and outside it. */
+  #least = 1;
+  #most = -1;
+  #word: Int32Array = NOWHERE;
+  /** The window for the integer fields that have no such word. Their `#low` stays 0. */
+  #slotLeast = 0.5;
+  #slotMost = -0.5;
+  /** Present while updates can be stored there. */
+  #float: Float64Array | Float32Array | undefined = undefined;
   readonly #report: (error: unknown) => void;
   #slot: Slot | undefined = undefined;
   #listener: (() => void) | undefined = undefined;
   #hasReported = false;
 
-  constructor(name: string, report: (error: unknown) => void) {
+  constructor(name: string, value: number, report: (error: unknown) => void) {
     this.name = name;
     this.#report = report;
-    this.value = 0;
-    this.connect(undefined, undefined);
+    this.#base = value;
   }
 
-  update(value: number): void {
-    this.value = value;
-    if (value >= this.low && value <= this.high && Math.floor(value) === value) {
-      this.word[0] = value;
-    } else if (this.isDirect) this.double[0] = value;
-    else this.publish();
+  get value(): number {
+    return this.#base + this.#low;
+  }
+
+  increment(amount = 1): number {
+    if (typeof amount !== "number") throw this.#notANumber(amount);
+    const low = this.#low;
+    // With a constant amount, the engine drops all of this test but one comparison.
+    const fits = (amount | 0) === amount &&
+      (amount >= 0 ? low <= this.#most - amount : low >= this.#least - amount);
+    if (!fits) return this.#addSlowly(amount);
+    this.#word[0] = this.#low = low + amount | 0;
+    return this.#base + this.#low;
+  }
+
+  decrement(amount = 1): number {
+    if (typeof amount !== "number") throw this.#notANumber(amount);
+    return this.increment(0 - amount);
+  }
+
+  set(value: number): void {
+    if (typeof value !== "number") throw this.#notANumber(value);
+    const low = value - this.#base | 0;
+    if (low >= this.#least && low <= this.#most && this.#base + low === value) {
+      this.#word[0] = this.#low = low;
+    } else {
+      this.#replace(value);
+    }
+  }
+
+  track<T>(work: () => T): T {
+    return track(this, work);
+  }
+
+  #addSlowly(amount: number): number {
+    const value = this.#base + this.#low + amount;
+    this.#replace(value);
+    return value;
+  }
+
+  #replace(value: number): void {
+    this.#base = value;
+    this.#low = 0;
+    if (this.#float !== undefined && Math.abs(value) <= MAX_FLOAT32) {
+      this.#float[0] = value;
+    } else if (value >= this.#slotLeast && value <= this.#slotMost && Number.isInteger(value)) {
+      this.#slot!.writeLowBits(value | 0);
+    } else {
+      this.#publish();
+    }
   }
 
   /** Points the cell at a slot, at a listener alone, or nowhere, and publishes its value. */
@@ -45,56 +98,66 @@ export class Cell {
     this.#slot = slot;
     this.#listener = listener;
     this.#hasReported = false;
-    this.word = slot?.lowWord ?? NOWHERE;
-    this.double = slot?.double ?? NO_DOUBLE;
-    this.closeWindow();
-    this.publish();
+    this.#word = slot?.lowWord ?? NOWHERE;
+    this.#publish();
   }
 
-  /** Makes the next update take `publish`, so that the listener hears of it. */
+  /** Makes the next update take the long way, so that the listener hears of it. */
   closeWindow(): void {
-    this.low = Infinity;
-    this.high = -Infinity;
-    this.isDirect = false;
+    if (this.#low !== 0) this.#base += this.#low;
+    this.#low = 0;
+    this.#least = this.#slotLeast = 1;
+    this.#most = this.#slotMost = -1;
+    this.#float = undefined;
   }
 
-  publish(): void {
+  #publish(): void {
+    this.closeWindow();
     const slot = this.#slot;
+    const value = this.#base;
+    const isWhole = Number.isSafeInteger(value);
     if (slot === undefined) {
-      this.isDirect = this.#listener === undefined;
+      if (isWhole && this.#listener === undefined) this.#openWindow(WINDOW, true);
+    } else if (value >= slot.min && value <= slot.max && (isWhole || slot.isFloat)) {
+      this.stored = value;
+      slot.write(this);
+      this.#float = slot.float;
+      if (slot.hasLowBits) this.#openWindow(Math.min(slot.max + 1, WINDOW), !!slot.lowWord);
     } else {
-      const value = this.value;
-      const fits = value >= slot.min && value <= slot.max &&
-        (slot.isFloat || Number.isSafeInteger(value));
-      if (fits) this.stored = value;
-      if (fits || this.#approximate(slot)) slot.write(this);
-      this.isDirect = slot.double !== undefined;
-      if (slot.lowWord !== undefined) this.#openWindow(slot);
+      this.#approximate(slot);
     }
     this.#listener?.();
   }
 
-  /** The values whose upper bits are those in memory now. */
-  #openWindow(slot: Slot): void {
-    const base = slot.size === 4 ? slot.min : Math.floor(this.stored / 2 ** 32) * 2 ** 32;
-    this.low = Math.max(base, Number.MIN_SAFE_INTEGER);
-    this.high = Math.min(base + 2 ** 32 - 1, Number.MAX_SAFE_INTEGER);
+  /** Windows are aligned powers of two, so each lies wholly inside its field's range. */
+  #openWindow(span: number, toWord: boolean): void {
+    if (toWord) {
+      this.#base -= this.#low = this.#base | 0;
+      this.#least = this.#low & -span;
+      this.#most = this.#least + span - 1 | 0;
+    } else {
+      this.#slotLeast = Math.floor(this.#base / span) * span;
+      this.#slotMost = this.#slotLeast + span - 1;
+    }
   }
 
-  /** Chooses the nearest that the field can hold, and says so once. NaN has no nearest integer. */
-  #approximate(slot: Slot): boolean {
-    const value = this.value;
-    const near = slot.isFloat && !Number.isFinite(value)
+  #notANumber(value: unknown): TypeError {
+    return new TypeError(`Cannot update ${this.name} with a ${typeof value}: give a number`);
+  }
+
+  /** Stores the nearest that the field can hold, and says so once. NaN has no nearest integer. */
+  #approximate(slot: Slot): void {
+    const value = this.#base;
+    const near = this.stored = slot.isFloat && !Number.isFinite(value)
       ? value
       : Math.min(Math.max(slot.isFloat ? value : Math.trunc(value), slot.min), slot.max);
     const stores = slot.isFloat || !Number.isNaN(value);
-    if (stores) this.stored = near;
-    if (this.#hasReported || (slot.isFloat && Object.is(near, value))) return stores;
+    if (stores) slot.write(this);
+    if (this.#hasReported || (slot.isFloat && Object.is(near, value))) return;
     this.#hasReported = true;
     const reason = near === value
       ? "beyond 2^53 a number skips integers"
       : `its field ${stores ? `holds ${near} instead` : "keeps its last value"}`;
     this.#report(new SegmentError(`Cannot store ${value} in ${quote(this.name)}: ${reason}`));
-    return stores;
   }
 }

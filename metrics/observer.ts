@@ -83,9 +83,8 @@ export class Observer implements Disposable {
   set(name: string, value: number): void {
     if (!this.#slots.has(name)) return;
     const known = this.#named.get(name);
-    if (known !== undefined) return known.update(value);
-    const cell = new Cell(name, (error) => this.#report(error));
-    cell.value = value;
+    if (known !== undefined) return known.set(value);
+    const cell = new Cell(name, value, (error) => this.#report(error));
     this.#named.set(name, cell);
     this.#bind([cell], this.#report);
   }

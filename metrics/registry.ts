@@ -2,7 +2,7 @@ import { quote } from "../codec/describe.ts";
 import { limitOption } from "../codec/options.ts";
 import { guard, logError } from "../rpc/transport/settings.ts";
 import { Cell } from "./cell.ts";
-import { CellMetric, type Metric } from "./metric.ts";
+import type { Metric } from "./metric.ts";
 import { bindCells, Observer } from "./observer.ts";
 
 /** Whatever wants to hear of each update. */
@@ -113,12 +113,11 @@ export class Registry implements Namespace {
     if (this.#cells.length >= this.#maxMetrics) {
       throw new RangeError(`Cannot add ${quote(name)}: there are maxMetrics (${this.#maxMetrics})`);
     }
-    const cell = new Cell(name, this.#report);
-    const metric = new CellMetric(cell);
+    const cell = new Cell(name, 0, this.#report);
     this.#cells.push(cell);
-    this.#metrics.set(name, metric);
+    this.#metrics.set(name, cell);
     this.#connect([cell]);
-    return metric;
+    return cell;
   }
 
   #connect(cells: readonly Cell[]): void {

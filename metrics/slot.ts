@@ -12,6 +12,8 @@ const scratch16 = new Uint16Array(scratch.buffer);
 const scratch32 = new Uint32Array(scratch.buffer);
 const scratch64 = new BigUint64Array(scratch.buffer);
 
+export const MAX_FLOAT32 = 3.4028234663852886e38;
+
 const HOST_IS_LITTLE = new Uint8Array(Uint16Array.of(1).buffer)[0] === 1;
 
 /**
@@ -25,9 +27,12 @@ export class Slot {
   readonly min: number;
   readonly max: number;
   /** The low 32 bits of a little-endian integer, which is all that most updates change. */
-  readonly lowWord: Uint32Array | undefined = undefined;
-  /** The whole of a little-endian f64. */
-  readonly double: Float64Array | undefined = undefined;
+  readonly lowWord: Int32Array | undefined = undefined;
+  /** The whole of a little-endian float. */
+  readonly float: Float64Array | Float32Array | undefined = undefined;
+  /** Whether `writeLowBits` works, which is so for every integer that is aligned in its buffer. */
+  readonly hasLowBits: boolean;
+  readonly #swappedWord: Uint32Array | undefined = undefined;
   readonly #signed: boolean;
   readonly #little: boolean;
   readonly #bytes: Uint8Array;
@@ -42,7 +47,7 @@ export class Slot {
     this.#signed = kind === "s";
     this.#little = kind === type[0];
     const span = 2 ** (size * 8 - (this.#signed ? 1 : 0));
-    this.max = this.isFloat ? size === 4 ? 3.4028234663852886e38 : Infinity : span - 1;
+    this.max = this.isFloat ? size === 4 ? MAX_FLOAT32 : Infinity : span - 1;
     this.min = this.isFloat ? -this.max : this.#signed ? -span : 0;
     this.#bytes = new Uint8Array(buffer, at, size);
     if (at % size === 0) {
@@ -50,9 +55,25 @@ export class Slot {
       if (size === 4) this.#whole32 = new Uint32Array(buffer, at, 1);
       if (size === 8) this.#whole64 = new BigUint64Array(buffer, at, 1);
     }
-    if (!this.#little || !HOST_IS_LITTLE) return;
-    if (type === "f64" && at % 8 === 0) this.double = new Float64Array(buffer, at, 1);
-    if (!this.isFloat && size >= 4 && at % 4 === 0) this.lowWord = new Uint32Array(buffer, at, 1);
+    this.hasLowBits = HOST_IS_LITTLE && !this.isFloat && at % Math.min(size, 4) === 0;
+    if (this.hasLowBits && size >= 4) {
+      if (this.#little) this.lowWord = new Int32Array(buffer, at, 1);
+      else this.#swappedWord = new Uint32Array(buffer, at + size - 4, 1);
+    }
+    if (HOST_IS_LITTLE && this.isFloat && this.#little && at % size === 0) {
+      this.float = size === 8 ? new Float64Array(buffer, at, 1) : new Float32Array(buffer, at, 1);
+    }
+  }
+
+  /** Stores the low 32 bits of a value, in a field that has no `lowWord`. */
+  writeLowBits(bits: number): void {
+    if (this.#swappedWord !== undefined) {
+      this.#swappedWord[0] = bits << 24 | (bits & 0xff00) << 8 | bits >> 8 & 0xff00 | bits >>> 24;
+    } else if (this.#whole16 !== undefined) {
+      this.#whole16[0] = this.#little ? bits : bits << 8 | bits >> 8 & 0xff;
+    } else {
+      this.#bytes[0] = bits;
+    }
   }
 
   /** Stores a value that is in range. It comes in a holder, since an argument could be boxed. */

@@ -10,6 +10,10 @@ interface Owner {
   writeFailed(error: unknown): void;
 }
 
+/** This many answers go out at once, so that the peer works on them while we work on the rest. */
+const EARLY_ANSWERS = 48;
+const EARLY_BYTES = 32 << 10;
+
 const RESOLVED = Promise.resolve();
 
 /**
@@ -27,6 +31,7 @@ export class BatchWriter {
   readonly #maxMessageBytes: number;
   #writing = 0;
   #gatheredAnswers = 0;
+  #answerCount = 0;
   #scheduled = false;
   #stopped = false;
   #total = 0;
@@ -79,7 +84,11 @@ export class BatchWriter {
       this.#gatheredAnswers += size;
     }
     if (datagram !== undefined) return this.#write();
-    if (this.#scheduled || this.#writing > 0) return;
+    if (this.#writing > 0) return;
+    if (isAnswer && (++this.#answerCount >= EARLY_ANSWERS || end >= EARLY_BYTES)) {
+      return this.#write();
+    }
+    if (this.#scheduled) return;
     this.#scheduled = true;
     RESOLVED.then(this.#flush);
   }
@@ -106,7 +115,7 @@ export class BatchWriter {
     const size = this.encoder.position;
     const answers = this.#gatheredAnswers;
     const slab = this.encoder.detach();
-    this.#gatheredAnswers = 0;
+    this.#gatheredAnswers = this.#answerCount = 0;
     this.#writing += size;
     this.batch++;
     this.#link.write(slab.bytes.subarray(0, size)).then(

@@ -38,7 +38,9 @@ export class SocketLink extends Gate implements Link {
       receiver.data(slab.bytes.subarray(0, size));
       const filled = size === slab.bytes.length;
       returnSlab(slab);
-      if (this.opened !== undefined) await this.opened;
+      // Two turns let an answer, or the call that one prompts, be written before the next read.
+      await this.opened;
+      await this.opened;
       slab = takeSlab(filled ? BUSY_READ : Math.min(size * 2, IDLE_READ));
     }
     returnSlab(slab);

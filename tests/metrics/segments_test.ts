@@ -15,6 +15,7 @@ import {
 } from "../../metrics/mod.ts";
 import vector from "../fixtures/async-utilization.json" with { type: "json" };
 import { recorder, until } from "../support/events.ts";
+import { seeded } from "../support/random.ts";
 import { toHex } from "../support/hex.ts";
 import { denoScript, start, tempDir } from "../support/processes.ts";
 
@@ -108,6 +109,48 @@ for (const mode of ["mapped", "file", "shared"] as const) {
           { pad: 0, value: expected, after: 0 },
           `${type} ${value}`,
         );
+      }
+    }
+  });
+
+  Deno.test(`${mode}: a walk in small steps is stored exactly, over every boundary`, async () => {
+    const random = seeded(3);
+    for (
+      const type of [
+        "U8",
+        "S8",
+        "s16",
+        "S16",
+        "U16",
+        "u32",
+        "s32",
+        "S32",
+        "s64",
+        "U64",
+        "f64",
+      ] as const
+    ) {
+      using file = segmentFile();
+      using segment = await open(mode, Schema.build({ value: type }), file.path, 0);
+      const metric = Object.assign(new Registry({ onError() {} }), { observer: segment.observer })
+        .metric("value");
+      const bits = Math.min(Number(type.slice(1)), 52);
+      const [min, max] = /[sf]/i.test(type)
+        ? [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1]
+        : [0, 2 ** bits - 1];
+      for (
+        const from of [0, min, max, 2 ** 29, 2 ** 31, 2 ** 32, -(2 ** 32)].filter((n) =>
+          n >= min && n <= max
+        )
+      ) {
+        let value = from;
+        metric.set(value);
+        for (let left = 40; left > 0; left--) {
+          const next = Math.min(Math.max(from + random(7) - 3, min), max);
+          assertEquals(metric.increment(next - value), value = next);
+          segment.observer.flush();
+          assertEquals(segment.reader.values, { value }, type);
+        }
       }
     }
   });
