@@ -5,12 +5,12 @@ import { values } from "../support/arbitraries.ts";
 import { fc } from "../support/fast_check.ts";
 import { mutate, seeded } from "../support/random.ts";
 
-Deno.test("any value makes the round trip", () => {
-  fc.assert(fc.property(values, (value) => assertEquals(unpack(pack(value)), value)));
+Deno.test("any value makes the round trip", async () => {
+  await fc.assert(fc.property(values, (value) => assertEquals(unpack(pack(value)), value)));
 });
 
-Deno.test("any split of a stream gives the same values", () => {
-  fc.assert(fc.property(fc.array(values, { maxLength: 4 }), fc.nat(), (list, seed) => {
+Deno.test("any split of a stream gives the same values", async () => {
+  await fc.assert(fc.property(fc.array(values, { maxLength: 4 }), fc.nat(), (list, seed) => {
     const bytes = concat(list.map((value) => pack(value)));
     const random = seeded(seed);
     const unpacker = new Unpacker();
@@ -23,7 +23,7 @@ Deno.test("any split of a stream gives the same values", () => {
   }));
 });
 
-Deno.test("mutated bytes give a value or our own error, the same whole as streamed", () => {
+Deno.test("mutated bytes give a value or our own error, the same whole as streamed", async () => {
   const outcome = (read: () => unknown) => {
     try {
       return pack(read());
@@ -33,7 +33,7 @@ Deno.test("mutated bytes give a value or our own error, the same whole as stream
       return "refused";
     }
   };
-  fc.assert(fc.property(values, fc.nat(), (value, seed) => {
+  await fc.assert(fc.property(values, fc.nat(), (value, seed) => {
     const random = seeded(seed);
     for (let round = 0; round < 20; round++) {
       const bytes = mutate(pack(value), random);

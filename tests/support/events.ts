@@ -30,10 +30,10 @@ export function recorder<T = unknown>() {
 }
 
 /** For a state that announces itself by no event: looks again on each turn of the event loop. */
-export async function until(condition: () => unknown, timeout = 20_000): Promise<void> {
+export async function until(condition: () => unknown, timeout = 20_000, pause = 1): Promise<void> {
   const deadline = performance.now() + timeout;
   while (!await condition()) {
     if (performance.now() > deadline) throw new Error(`Never became true: ${condition}`);
-    await new Promise((resolve) => setTimeout(resolve, 1));
+    await new Promise((resolve) => setTimeout(resolve, pause));
   }
 }

@@ -1,0 +1,59 @@
+/** Files and the standard streams, by Node's modules, which Deno has too. */
+
+import { createReadStream } from "node:fs";
+import { readFile } from "node:fs/promises";
+import process from "node:process";
+import { messageOf, quote } from "../codec/describe.ts";
+
+export function ownArguments(): string[] {
+  return process.argv.slice(2);
+}
+
+export function setExitCode(code: number): void {
+  process.exitCode = code;
+}
+
+function unreadable(path: string, cause: unknown): Error {
+  return new Error(`Cannot read ${quote(path, 200)}: ${messageOf(cause)}`, { cause });
+}
+
+export async function* chunksOf(path = "-"): AsyncGenerator<Uint8Array> {
+  try {
+    yield* path === "-" ? process.stdin : createReadStream(path);
+  } catch (cause) {
+    throw unreadable(path, cause);
+  }
+}
+
+export function textOf(path: string): Promise<string> {
+  return readFile(path, "utf8").catch((cause) => Promise.reject(unreadable(path, cause)));
+}
+
+class ClosedPipe extends Error {}
+
+export function isClosedPipe(error: unknown): boolean {
+  return error instanceof ClosedPipe;
+}
+
+function ignore(): void {}
+
+export function print(output: string | Uint8Array): Promise<void> {
+  // A failed write reaches its callback; unheard, the event would also end the process.
+  process.stdout.off("error", ignore).on("error", ignore);
+  return new Promise<void>((resolve, reject) => {
+    if (output.length === 0) resolve();
+    else process.stdout.write(output, (error) => error ? reject(error) : resolve());
+  }).catch((error) => {
+    throw error.code === "EPIPE" || error.name === "BrokenPipe" ? new ClosedPipe() : error;
+  });
+}
+
+export function complain(text: string): void {
+  process.stderr.off("error", ignore).on("error", ignore).write(text);
+}
+
+/** The size of the terminal, if standard output is one. */
+export function terminal(): { columns: number; rows: number } | undefined {
+  const { isTTY, columns, rows } = process.stdout;
+  return isTTY ? { columns: columns || 80, rows: rows || 24 } : undefined;
+}
