@@ -2,6 +2,7 @@ import { messageOf } from "../codec/describe.ts";
 import { invoke } from "./handlers.ts";
 import type { IncomingCall, Service } from "./incoming_call.ts";
 import { COMMON_START, writeCall, writeResponse } from "./messages.ts";
+import { ReplyStack } from "./reply_stack.ts";
 import type { Session, SessionOptions } from "./session.ts";
 import type { Channel } from "./transport/channel.ts";
 import { StreamClosedError } from "./transport/errors.ts";
@@ -13,23 +14,26 @@ const PROBE_WAITS_MS = [20, 20, 200, 2000];
 /** How long such a peer gets for its answers. */
 const HALF_CLOSED_MS = 300_000;
 
+/** A Neovim that is this slow to make a round trip has long popped its last request. */
+const ROUND_TRIP_MS = 1000;
+
 interface Owner {
   readonly peer: Session;
   readonly allowed: ReadonlySet<string> | undefined;
   readonly intercept: SessionOptions["intercept"];
+  call(method: string, params: unknown[], timeout: number, signal: undefined): Promise<unknown>;
   report(error: unknown): void;
 }
 
 /** Serves the peer's calls on one channel, and writes all of that channel's messages. */
 export class Responder implements Service {
   handlers: object = {};
-  newestFirst = false;
   /** Requests that have no response yet. */
   #unanswered = 0;
   readonly #channel: Channel;
   readonly #owner: Owner;
-  /** Those requests, oldest first, where the order matters. */
-  readonly #stack: IncomingCall[] = [];
+  /** Present where the order of answers matters. */
+  #stack: ReplyStack | undefined = undefined;
   /** The latest request, in case the order starts to matter while it runs. */
   #latest: IncomingCall | undefined = undefined;
   #gone: AbortController | undefined = undefined;
@@ -74,12 +78,15 @@ export class Responder implements Service {
 
   expect(call: IncomingCall): void {
     this.#unanswered++;
-    if (this.newestFirst) this.#stack.push(call);
+    if (this.#stack) this.#stack.push(call);
     else this.#latest = call;
   }
 
   answerNewestFirst(): void {
-    this.newestFirst = true;
+    this.#stack = new ReplyStack(
+      (call) => this.#write(call, true),
+      () => this.#owner.call("nvim_eval", ["0"], ROUND_TRIP_MS, undefined),
+    );
     if (this.#latest?.hasOutcome === false) this.#stack.push(this.#latest);
     this.#latest = undefined;
   }
@@ -87,14 +94,14 @@ export class Responder implements Service {
   send(id: number | undefined, method: string, params: readonly unknown[]): void {
     this.#channel.checkRoom();
     writeCall(this.#channel.writer, id, method, params, this.#ahead);
+    this.#stack?.sent();
     this.#ahead = 0;
   }
 
   answer(call: IncomingCall, urgent: boolean): void {
-    const stack = this.#stack;
     if (call === this.#latest) this.#latest = undefined;
-    if (stack.length === 0 || !stack.includes(call)) return this.#write(call, urgent);
-    while (stack.at(-1)?.hasOutcome) this.#write(stack.pop()!, true);
+    if (this.#stack?.has(call)) this.#stack.advance();
+    else this.#write(call, urgent);
   }
 
   #write(call: IncomingCall, urgent: boolean): void {
@@ -166,7 +173,7 @@ export class Responder implements Service {
   stop(reason: Error): void {
     this.#reason = reason;
     clearTimeout(this.#timer);
-    for (const call of this.#stack.splice(0)) if (call.hasOutcome) call.answered();
+    for (const call of this.#stack?.takeAll() ?? []) if (call.hasOutcome) call.answered();
     this.#gone?.abort(reason);
   }
 }

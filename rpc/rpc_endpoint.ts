@@ -114,7 +114,7 @@ export class RpcEndpoint extends Endpoint<OutgoingCall> {
 
   protected opened(channel: Channel): unknown {
     const responder = this.#responder = new Responder(channel, this);
-    responder.newestFirst = this.#replyOrder === "newest-first";
+    if (this.#replyOrder === "newest-first") responder.answerNewestFirst();
     const source = this.#handlers;
     const handlers = typeof source === "function" ? (source as HandlerFactory)(this.peer) : source;
     if (handlers === source || !isThenable(handlers)) {

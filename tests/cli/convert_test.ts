@@ -38,7 +38,7 @@ Deno.test("unpack loses nothing, and pack reverses it", async () => {
 
 Deno.test("random values pass through both, from a file", async () => {
   using dir = tempDir();
-  const bytes = concat(fc.sample(values, { numRuns: 1500 }).map((value) => pack(value)));
+  const bytes = concat((await fc.sample(values, { numRuns: 1500 })).map((value) => pack(value)));
   Deno.writeFileSync(`${dir.path}/in`, bytes);
   assertEquals(
     (await cli(["pack", "-"], (await cli(["unpack", `${dir.path}/in`])).stdout)).bytes,

@@ -1,5 +1,5 @@
 import { assertEquals, assertRejects } from "@std/assert";
-import { connect, listen, RuntimeError, spawn } from "../../rpc/mod.ts";
+import { connect, listen, RuntimeError, type Session, spawn } from "../../rpc/mod.ts";
 import { LOOPBACK } from "../support/events.ts";
 import { denoScript, output, start, tempDir } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
@@ -56,6 +56,21 @@ test("the channel survives when the first of two nested requests ends first", as
     "one",
     "two",
   ]);
+});
+
+test("the channel survives a handler that starts a nested request and ends at once", async () => {
+  const inner: Promise<unknown>[] = [];
+  await using nvim: Session = await connect(await embed(), {
+    handlers: {
+      first: () =>
+        void inner.push(
+          nvim.call("nvim_eval", "rpcrequest(1, 'second') + rpcrequest(1, 'second')"),
+        ),
+      second: () => 1,
+    },
+  });
+  for (let round = 0; round < 200; round++) await nvim.call("nvim_eval", "rpcrequest(1, 'first')");
+  assertEquals(new Set(await Promise.all(inner)), new Set([2]));
 });
 
 test("Neovim dials our server", async () => {

@@ -12,7 +12,7 @@ import { mutate, seeded } from "../support/random.ts";
 import { python, testsWith } from "./peers.ts";
 
 const test = await testsWith("python");
-const samples = fc.sample(values, { numRuns: 3000 }).map((value) => pack(value));
+const samples = (await fc.sample(values, { numRuns: 3000 })).map((value) => pack(value));
 
 async function repack(messages: Uint8Array[]) {
   const { bytes } = await run(python("repack.py"), {

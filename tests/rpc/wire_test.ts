@@ -187,9 +187,11 @@ Deno.test("after a call to Neovim's API, nested requests are answered newest fir
     both.client.notify(method);
     await both.raw.next();
     await both.raw.send([0, 1, "first", []], [0, 2, "second", []]);
-    assertEquals(
-      [await both.raw.next(), await both.raw.next()],
-      order.map((id) => [1, id, null, null]),
-    );
+    assertEquals(await both.raw.next(), [1, order[0], null, null]);
+    if (method !== "other") {
+      assertEquals(await both.raw.next(), [0, 1, "nvim_eval", ["0"]]);
+      await both.raw.send([1, 1, null, 0]);
+    }
+    assertEquals(await both.raw.next(), [1, order[1], null, null]);
   }
 });

@@ -1,6 +1,6 @@
 # Calls :service with the async-bus gem on the socket given, and prints what it got.
 require "async"
-require "async/bus"
+require "async/bus/client"
 require "json"
 
 class Counter < Async::Bus::Controller

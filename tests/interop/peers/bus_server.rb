@@ -1,6 +1,6 @@
 # Serves :service with the async-bus gem on the socket given.
 require "async"
-require "async/bus"
+require "async/bus/server"
 
 $stdout.sync = true
 

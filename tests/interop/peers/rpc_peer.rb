@@ -1,6 +1,7 @@
 # The msgpack-rpc gem at either end: serve|call tcp|udp|unix PORT_OR_PATH
 require "json"
 require "msgpack/rpc"
+require "msgpack/rpc/transport/udp"
 require "msgpack/rpc/transport/unix"
 
 RPC = MessagePack::RPC
