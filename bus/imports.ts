@@ -125,6 +125,11 @@ export class ImportTable {
     return handle;
   }
 
+  /** Releases one arrival of a name that is not in the table. */
+  decline(name: number): void {
+    this.#onDrop?.(name, 1);
+  }
+
   drop(entry: Entry): void {
     if (this.#entries.get(entry.key) !== entry) return;
     this.#entries.delete(entry.key);

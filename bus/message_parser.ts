@@ -7,10 +7,13 @@ import { hide, isBacktrace } from "./exceptions.ts";
 import type { ImportHandle } from "./imports.ts";
 import type { LinkState } from "./link_state.ts";
 import { RubyClass } from "./ruby_class.ts";
-import { isSymbol, reviveMap, symbol, symbolKeys } from "./symbol.ts";
+import { isSymbol, objectOf, reviveMap, symbol } from "./symbol.ts";
 import * as wire from "./wire.ts";
 
 const NONE: readonly ImportHandle[] = [];
+
+/** The most in one message. An error costs far more time and heap than any other value. */
+const MAX_EXCEPTIONS = 10_000;
 
 /** Reads the bus's extensions in place. Fields after the known ones are left for later versions. */
 export class MessageParser {
@@ -18,6 +21,7 @@ export class MessageParser {
   readonly #state: LinkState;
   #message: wire.Message | undefined = undefined;
   #references: ImportHandle[] | undefined = undefined;
+  #exceptions = 0;
   #fault: Error | undefined = undefined;
 
   constructor(decoder: Decoder, state: LinkState) {
@@ -31,6 +35,7 @@ export class MessageParser {
   takeMessage(): wire.Message | undefined {
     const message = this.#message;
     this.#message = undefined;
+    this.#exceptions = 0;
     return message;
   }
 
@@ -85,9 +90,9 @@ export class MessageParser {
     let keywords: Record<string, unknown> | undefined;
     if (keywordCount > 0) {
       decoder.spend(keywordCount * 2, 1);
-      const entries = Array.from({ length: keywordCount }, () => [this.#name(1), decoder.value(1)]);
-      keywords = symbolKeys(Object.fromEntries(entries));
-      if (Object.keys(keywords!).length < keywordCount) {
+      const entry = (): [string, unknown] => [`${this.#name(1)}`, decoder.value(1)];
+      keywords = objectOf(Array.from({ length: keywordCount }, entry));
+      if (keywords === undefined) {
         decoder.refuse("duplicate-key", decoder.position, "a call has one keyword twice");
       }
     }
@@ -112,19 +117,19 @@ export class MessageParser {
       return exports.get(name) ??
         this.#refuse(() => new StaleReferenceError(`Cannot use proxy ${name}: it was released`));
     }
-    const isOver = imports.size >= limit && !imports.has(name);
-    const handle = imports.take(name);
-    if (isOver) {
-      handle.release();
+    if (imports.size >= limit && !imports.has(name)) {
+      imports.decline(name);
       return this.#overLimit(limit);
     }
+    const handle = imports.take(name);
     (this.#references ??= []).push(handle);
     return handle.proxy;
   }
 
   #overLimit(limit: number): null {
-    const text = `Cannot take a reference: maxReferences (${limit}) are held already`;
-    return this.#refuse(() => new LimitError(text));
+    return this.#refuse(() =>
+      new LimitError(`Cannot take a reference: maxReferences (${limit}) are held already`)
+    );
   }
 
   #refuse(fault: () => Error): null {
@@ -132,7 +137,7 @@ export class MessageParser {
     return null;
   }
 
-  #exception(depth: number): Error {
+  #exception(depth: number): Error | null {
     const decoder = this.#decoder;
     decoder.spend(2, depth);
     // Ruby has no name for an anonymous class, and sends a binary message as bin.
@@ -141,6 +146,11 @@ export class MessageParser {
     const lines = decoder.value(depth);
     const backtrace = Array.isArray(lines) ? lines.map(lenientText) : null;
     const details = Object(this.#hasMore ? decoder.value(depth) : undefined);
+    if (++this.#exceptions > MAX_EXCEPTIONS) {
+      return this.#refuse(() =>
+        new LimitError(`Cannot take over ${MAX_EXCEPTIONS} exceptions at once`)
+      );
+    }
     this.#state.learn(name);
     const { errors } = this.#state.home.rules;
     const error = errors.rebuild(name, message, isBacktrace(backtrace) ? backtrace : null);

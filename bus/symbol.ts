@@ -1,4 +1,5 @@
 import { isPlain } from "../codec/encoder.ts";
+import { keepSparse, mayBeInteger } from "../codec/integer_keys.ts";
 
 /** A Ruby Symbol. It is inert: unlike `Symbol.for`, it goes away when nothing refers to it. */
 export interface RubySymbol {
@@ -58,7 +59,23 @@ export function isSymbol(value: unknown): value is RubySymbol {
   return value instanceof SymbolValue;
 }
 
-const symbolKeyed = new WeakSet<object>();
+class Borrower {
+  constructor(object: object) {
+    return object;
+  }
+}
+
+/** Adds a private field to any object. A WeakSet slows to a crawl with millions of members. */
+class SymbolKeyed extends Borrower {
+  readonly #mark = true;
+
+  static has(object: object): boolean {
+    return #mark in object && object.#mark;
+  }
+}
+
+/** The marked objects that can take no new field. */
+const sealed = new WeakSet<object>();
 
 /**
  * Marks a plain object so that its own keys travel as Symbols, and returns it. A hash that arrived
@@ -66,20 +83,35 @@ const symbolKeyed = new WeakSet<object>();
  */
 export function symbolKeys<T extends object>(object: T): T {
   if (!isPlain(object)) throw new TypeError("Cannot mark Symbol keys: give a plain object");
-  symbolKeyed.add(object);
+  if (!Object.isExtensible(object)) sealed.add(object);
+  else if (!SymbolKeyed.has(object)) new SymbolKeyed(object);
   return object;
 }
 
 export function hasSymbolKeys(object: object): boolean {
-  return symbolKeyed.has(object);
+  return SymbolKeyed.has(object) || sealed.has(object);
 }
 
 /** Reads a map whose keys are all Symbols as a plain object. */
 export function reviveMap(map: Map<unknown, unknown>): unknown {
-  const entries: [string, unknown][] = [];
-  for (const [key, value] of map) {
-    if (!isSymbol(key)) return map;
-    entries.push([key.name, value]);
+  for (const key of map.keys()) if (!isSymbol(key)) return map;
+  const entries = Array.from(map, ([key, value]): [string, unknown] => [`${key}`, value]);
+  return objectOf(entries) ?? map;
+}
+
+/** A marked object of a peer's entries, unless a name comes twice. */
+export function objectOf(entries: [string, unknown][]): Record<string, unknown> | undefined {
+  const object: Record<string, unknown> = {};
+  for (const [key, value] of entries) {
+    if (Object.hasOwn(object, key)) return undefined;
+    if (mayBeInteger(key)) keepSparse(object, key, entries.length);
+    if (!(key in Object.prototype)) object[key] = value;
+    else {Object.defineProperty(object, key, {
+        value,
+        writable: true,
+        enumerable: true,
+        configurable: true,
+      });}
   }
-  return symbolKeys(Object.fromEntries(entries));
+  return symbolKeys(object);
 }

@@ -65,6 +65,7 @@ export class Decoder extends Reader {
   /** Reads one top-level value at the cursor. */
   message(): unknown {
     const size = this.end - this.position;
+    this.beginMessage();
     this.#budgetIsLimit = this.limits.values <= size;
     this.#budget = this.#budgetIsLimit ? this.limits.values - 1 : size;
     try {
@@ -225,12 +226,12 @@ export class Decoder extends Reader {
     }
     const known = this.types.forNumber(type);
     if (known === undefined && type !== TIMESTAMP_TYPE) {
-      if (this.#keepsUnknown) return new Ext(type, this.copy(at, size));
+      if (this.#keepsUnknown) return new Ext(type, this.payload(at, size));
       return this.refuse("extension", at - 1, `extension type ${type} is not registered`);
     }
     try {
       if (known === undefined) return readTimestamp(this.view, at, size, this.#exactTimestamps);
-      if (!known.recursive) return known.unpack!(this.copy(at, size));
+      if (!known.recursive) return known.unpack!(this.payload(at, size));
       return this.#inside(at, size, this.#recurse, type, depth);
     } catch (cause) {
       // A nested fault keeps its own offset, and a limit ends the whole message.

@@ -2,6 +2,7 @@
 
 import { MAX_SHAPE_KEYS } from "./compiler.ts";
 import { kindOf, quote } from "./describe.ts";
+import { areDigits, keepSparse, mayBeInteger } from "./integer_keys.ts";
 import { KeyFilter } from "./key_filter.ts";
 import type { Reader } from "./reader.ts";
 
@@ -24,10 +25,16 @@ export function readLooseMap(
   if (reader.maps === "map") return fillMap(reader, new Map(), count, depth);
   // With no prototype the engine starts with a hash table, and `__proto__` is a key like any other.
   const object: Record<string, unknown> = Object.create(null);
-  for (let index = 0; index < keys.length; index++) object[keys[index]!] = values[index];
   // Objects put integer keys first, so their places are noted in case this turns into a Map.
   const moved: [place: number, key: string][] = [];
-  keys.forEach((key, place) => isDigit(key.charCodeAt(0)) && moved.push([place, key]));
+  const integerKey = (place: number, key: string) => {
+    moved.push([place, key]);
+    keepSparse(object, key, count);
+  };
+  keys.forEach((key, place) => {
+    if (mayBeInteger(key)) integerKey(place, key);
+    object[key] = values[place];
+  });
   let filter = count > MAX_SHAPE_KEYS ? new KeyFilter(count) : undefined;
   const { bytes, view } = reader;
   for (let place = keys.length; place < count; place++) {
@@ -36,9 +43,7 @@ export function readLooseMap(
     if (key !== undefined) {
       const end = reader.position;
       if (filter!.add(view, at + 1, end) && Object.hasOwn(object, key)) repeated(reader, key, at);
-      if (end - at <= 11 && isDigit(bytes[at + 1]!) && isInteger(bytes, at + 2, end)) {
-        moved.push([place, key]);
-      }
+      if (end - at <= 11 && areDigits(bytes, at + 1, end)) integerKey(place, key);
     } else {
       const other = reader.value(depth);
       if (typeof other !== "string" && reader.maps === "auto") {
@@ -47,22 +52,13 @@ export function readLooseMap(
       }
       key = typeof other === "string" ? other : spell(reader, other, at);
       if (Object.hasOwn(object, key)) repeated(reader, key, at);
-      if (key.length <= 10 && isDigit(key.charCodeAt(0))) moved.push([place, key]);
+      if (mayBeInteger(key)) integerKey(place, key);
       // This key could come again as a fixstr, and the filter has not seen it.
       if (key.length < 32 && (bytes[at]! & 0xe0) !== 0xa0) filter = undefined;
     }
     object[key] = reader.value(depth);
   }
   return Object.setPrototypeOf(object, Object.prototype);
-}
-
-function isDigit(code: number): boolean {
-  return code >= 0x30 && code <= 0x39;
-}
-
-function isInteger(bytes: Uint8Array, at: number, end: number): boolean {
-  while (at < end && isDigit(bytes[at]!)) at++;
-  return at === end;
 }
 
 /** The entries of an object in the order of their arrival. */

@@ -1,4 +1,5 @@
 import { compile, earnCompile, HOT, literal, mayCompile } from "./compiler.ts";
+import { keepSparse, mayBeInteger } from "./integer_keys.ts";
 import type { KeyNode } from "./key_tree.ts";
 
 /** Builds the object whose last key is `last`, and compiles its shape once that is frequent. */
@@ -11,7 +12,11 @@ export function buildShape(last: KeyNode, values: unknown[], mayGenerate: boolea
   earnCompile(path.length);
   if (mayGenerate && ++last.hits >= HOT && mayCompile(path.length)) generate(last, path);
   const object: Record<string, unknown> = {};
-  for (let index = 0; index < path.length; index++) object[path[index]!.key] = values[index];
+  for (let index = 0; index < path.length; index++) {
+    const { key } = path[index]!;
+    if (mayBeInteger(key)) keepSparse(object, key, path.length);
+    object[key] = values[index];
+  }
   return object;
 }
 

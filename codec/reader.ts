@@ -12,6 +12,14 @@ import { asciiString, decodeUtf8, isAscii, MAX_SHORT_ASCII } from "./utf8_decode
  */
 const WINDOW = 1024;
 
+/**
+ * A buffer costs some hundred bytes of heap, and millions would exhaust it. So after this many
+ * small payloads in one message, the rest share buffers.
+ */
+const OWN_BUFFERS = 10_000;
+const SMALL_PAYLOAD = 256;
+const SHARED_BYTES = 8192;
+
 /** A cursor over bytes, with the scalar formats of MessagePack. */
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
@@ -26,6 +34,9 @@ export class Reader {
   readonly bigints: boolean;
   readonly #invalidUtf8: "error" | "replace" | "bytes";
   readonly #batch = new TextBatch();
+  #payloads = 0;
+  #shared: Uint8Array = EMPTY_SLAB.bytes;
+  #sharedEnd = SHARED_BYTES;
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
@@ -97,7 +108,25 @@ export class Reader {
   }
 
   bin(size: number): Uint8Array {
-    return this.copy(this.advance(size), size);
+    return this.payload(this.advance(size), size);
+  }
+
+  /** A copy for a value to keep. */
+  payload(at: number, size: number): Uint8Array {
+    if (size > SMALL_PAYLOAD || ++this.#payloads <= OWN_BUFFERS) return this.copy(at, size);
+    if (this.#sharedEnd + size >= SHARED_BYTES) {
+      this.#shared = new Uint8Array(SHARED_BYTES);
+      this.#sharedEnd = 0;
+    }
+    const payload = this.#shared.subarray(this.#sharedEnd, this.#sharedEnd += size);
+    payload.set(this.bytes.subarray(at, at + size));
+    return payload;
+  }
+
+  /** No two messages share a buffer. */
+  beginMessage(): void {
+    this.#payloads = 0;
+    this.#sharedEnd = SHARED_BYTES;
   }
 
   string(size: number): string | Uint8Array | null {
@@ -142,7 +171,7 @@ export class Reader {
   }
 
   #invalid(at: number, size: number): string | Uint8Array | null {
-    if (this.#invalidUtf8 === "bytes") return this.copy(at, size);
+    if (this.#invalidUtf8 === "bytes") return this.payload(at, size);
     if (this.#invalidUtf8 === "replace") return decodeLeniently(this.bytes.subarray(at, at + size));
     const advice = 'set invalidUtf8: "replace" or "bytes" to accept it';
     return this.refuse("invalid-utf8", at, `a str holds invalid UTF-8; ${advice}`);

@@ -115,7 +115,7 @@ export class Unpacker implements PayloadReader {
   readRaw(size: number): Uint8Array {
     if (size >>> 0 !== size) throw new RangeError(`Cannot read ${size} bytes`);
     this.#checkCursor("read");
-    const bytes = this.#decoder.bin(size);
+    const bytes = this.#decoder.copy(this.#decoder.advance(size), size);
     this.#consume(this.#decoder.position);
     return bytes;
   }

@@ -3,7 +3,12 @@ import { hex, quote } from "../../codec/describe.ts";
 import { UnpackError } from "../../codec/errors.ts";
 import { decodeLeniently } from "../../codec/native_text.ts";
 import { decoderOf, type Unpacker } from "../../codec/unpacker.ts";
-import { LimitError, MalformedMessageError, type TransportError } from "./errors.ts";
+import {
+  LimitError,
+  MalformedMessageError,
+  StreamClosedError,
+  type TransportError,
+} from "./errors.ts";
 
 export interface Protocol {
   /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */
@@ -59,7 +64,8 @@ export class MessageReader {
         fault = new (tooBig ? LimitError : MalformedMessageError)(text, { cause });
       }
       if (problem !== undefined) {
-        fault = this.#malformed(problem, chunk.subarray(Math.max(chunk.length - before, 0)));
+        const shown = show(chunk.subarray(Math.max(chunk.length - before, 0)));
+        fault = new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
       }
     }
     if (fault !== undefined || this.stopped) unpacker.reset();
@@ -70,12 +76,14 @@ export class MessageReader {
   end(): TransportError | undefined {
     if (this.#unpacker.size === 0) return undefined;
     const { bytes, position, end } = this.decoder;
-    return this.#malformed("the input ends inside a message", bytes.subarray(position, end));
+    const shown = show(bytes.subarray(position, end));
+    return new StreamClosedError(
+      `Cannot read from ${this.#from}: it ends inside a message: ${shown}`,
+    );
   }
+}
 
-  #malformed(problem: string, bytes: Uint8Array): TransportError {
-    const start = bytes.subarray(0, SHOWN_BYTES);
-    const shown = `${hex(start)} (${quote(decodeLeniently(start))})`;
-    return new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
-  }
+function show(bytes: Uint8Array): string {
+  const start = bytes.subarray(0, SHOWN_BYTES);
+  return `${hex(start)} (${quote(decodeLeniently(start))})`;
 }

@@ -249,3 +249,9 @@ busTest("a factory's types may hold references", echo, async ({ service }) => {
   await assertRejects(() => bus.connect("tcp://:1", { factory }), RangeError, "0 to 63");
   await assertRejects(() => bus.connect("udp://:1"), bus.AddressError, "loses nothing");
 }, { factory: sets });
+
+busTest("a message may hold many exceptions, but not without bound", echo, async ({ service }) => {
+  const errors = (length: number) => new Array(length).fill(new TypeError("x"));
+  assertEquals((await service.echo(errors(10_000)) as unknown[]).length, 10_000);
+  await assertRejects(() => service.echo(errors(10_001)), bus.RemoteError, "10000 exceptions");
+});

@@ -258,3 +258,12 @@ Deno.test("both directions have the same depth limit, and survive the stack's", 
   const deep = fromHex("91".repeat(100_000) + "00");
   assertThrows(() => unpack(deep, { maxDepth: Infinity }), UnpackError, "stack");
 });
+
+Deno.test("many small bins share buffers, within their own message alone", () => {
+  const bins = Array.from({ length: 30_000 }, (_, index) => Uint8Array.of(index, index >> 8));
+  const [first, second] = [1, 2].map(() => unpack(pack(bins)) as Uint8Array[]);
+  assertEquals([first, second], [bins, bins]);
+  const buffers = new Set(first!.map(({ buffer }) => buffer));
+  assertEquals([first![0]!.buffer.byteLength, buffers.size], [2, 10_005]);
+  assert(second!.every(({ buffer }) => !buffers.has(buffer)));
+});

@@ -1,0 +1,42 @@
+/** What the parts of the soak share: their size, their seed, and their view of the process. */
+
+export const HEAP_FLAGS = ["-A", "--v8-flags=--expose-gc,--max-old-space-size=1024"];
+export const IS_SHORT = Deno.args.includes("--short");
+export const SEED = Number(Deno.args.find((arg) => arg.startsWith("--seed="))?.slice(7) ?? 1);
+
+export function say(line: string): void {
+  console.log(`  ${line}`);
+}
+
+export const count = (value: number) => Math.round(value).toLocaleString("en");
+export const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(1)} MB`;
+
+/** Memory once garbage is collected. Finalizers need turns of the event loop in between. */
+export async function memory() {
+  for (let round = 0; round < 3; round++) {
+    (globalThis as unknown as { gc(): void }).gc();
+    await new Promise((resolve) => setTimeout(resolve, 10));
+  }
+  return Deno.memoryUsage();
+}
+
+export function descriptors(): number {
+  return [...Deno.readDirSync("/dev/fd")].length;
+}
+
+/** Counts the timers that are set from now on and have neither fired nor been cleared. */
+export function watchTimers(): () => number {
+  const live = new Set<unknown>();
+  const { setTimeout: set, clearTimeout: clear } = globalThis;
+  globalThis.setTimeout = ((action: () => void, ms: number) => {
+    const timer = set(() => (live.delete(timer), action()), ms);
+    return live.add(timer), timer;
+  }) as never;
+  globalThis.clearTimeout = ((timer: never) => (live.delete(timer), clear(timer))) as never;
+  return () => live.size;
+}
+
+export async function timed<T>(work: () => T): Promise<[Awaited<T>, number]> {
+  const begin = performance.now();
+  return [await work(), performance.now() - begin];
+}
