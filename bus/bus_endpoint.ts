@@ -54,7 +54,7 @@ export class BusEndpoint extends Endpoint<OutgoingCall> {
     options?: CallOptions,
   ): Promise<unknown> {
     const timeout = options?.timeout ?? this.settings.timeout;
-    const call = new OutgoingCall(this.calls, target, method, args, timeout, options?.signal);
+    const call = new OutgoingCall(this, target, method, args, timeout, options?.signal);
     try {
       target.checkLive(method);
       this.checkOpen(method);

@@ -1,11 +1,11 @@
 import type { CallOptions } from "../rpc/transport/options.ts";
-import type { Peer } from "../rpc/transport/peer.ts";
-import type { Remote, UntypedObject } from "./remote.ts";
+import type { Peer, UntypedApi } from "../rpc/transport/peer.ts";
+import type { Remote } from "./remote.ts";
 
 /** Gives proxies of the peer's bound objects. */
 export interface Directory {
   /** The proxy for a name that the peer has bound, or will. It makes no round trip. */
-  get<T = UntypedObject>(name: string): Remote<T>;
+  get<T = UntypedApi>(name: string): Remote<T>;
 }
 
 /** The sizes of a connection's tables. */

@@ -1,9 +1,9 @@
 /** The three ways to serve a call: our method, one that Ruby expects, or another process. */
 
-import type { Method } from "../rpc/transport/methods.ts";
+import { type Method, noMethod } from "../rpc/transport/methods.ts";
 import { type Block, block, keywords } from "./arguments.ts";
 import { isGeneratorMethod } from "./enumerator.ts";
-import { methodOf, noMethod } from "./own_handle.ts";
+import { methodOf } from "./own_handle.ts";
 import type { Handle } from "./proxy.ts";
 import { isSymbol } from "./symbol.ts";
 import type { Invoke } from "./wire.ts";

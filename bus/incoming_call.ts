@@ -1,8 +1,7 @@
 import { messageOf, quote } from "../codec/describe.ts";
-import type { Job } from "../rpc/transport/admission.ts";
-import { Current } from "../rpc/transport/current.ts";
+import { currentContext, Handling, type Intercept } from "../rpc/transport/handling.ts";
 import { isThenable } from "../rpc/transport/methods.ts";
-import type { Call, Connection, ConnectionOptions } from "./connection.ts";
+import type { Call, Connection } from "./connection.ts";
 import { apply, forward, rubyMethod } from "./dispatch.ts";
 import { Enumerator, sourceOf } from "./enumerator.ts";
 import { NameError, StaleReferenceError, Throw } from "./errors.ts";
@@ -18,21 +17,19 @@ export interface Service extends Line {
   readonly connection: Connection;
   readonly bindings: ReadonlyMap<string, object>;
   readonly timeout: number;
-  readonly intercept: ConnectionOptions["intercept"];
+  readonly intercept: Intercept<Call> | undefined;
   /** Forgets the transaction. */
   ended(call: IncomingCall): void;
   report(error: unknown): void;
 }
 
-const running = new Current<IncomingCall>();
-
 /** The call that the running method serves. Ask before the method's first `await` or `yield`. */
 export function currentCall(): Call {
-  return running.get().context;
+  return currentContext(IncomingCall);
 }
 
 /** The callee's side of a transaction. */
-export class IncomingCall implements Job {
+export class IncomingCall extends Handling<Call> {
   readonly message: Invoke;
   readonly size: number;
   yielder: Yielder | undefined = undefined;
@@ -56,6 +53,7 @@ export class IncomingCall implements Job {
     references: readonly ImportHandle[],
     fault: Error | undefined,
   ) {
+    super();
     this.#service = service;
     this.message = message;
     this.size = size;
@@ -90,23 +88,10 @@ export class IncomingCall implements Job {
     return this.#aborter.signal;
   }
 
-  start(): void {
-    let result: unknown;
-    try {
-      const obstacle = this.#fault ?? this.#cancelled;
-      if (obstacle !== undefined) throw obstacle;
-      const intercept = this.#service.intercept;
-      // deno-lint-ignore require-await
-      result = intercept ? intercept(this.context, async () => this.#run()) : this.#run();
-      if (isThenable(result)) {
-        Promise.resolve(result)
-          .then((value) => this.#conclude(value, false), (error) => this.#conclude(error, true));
-        return;
-      }
-    } catch (error) {
-      return this.#conclude(error, true);
-    }
-    this.#conclude(result, false);
+  protected prepare(): Intercept<Call> | undefined {
+    const obstacle = this.#fault ?? this.#cancelled;
+    if (obstacle !== undefined) throw obstacle;
+    return this.#service.intercept;
   }
 
   refuse(error: Error): boolean {
@@ -131,7 +116,7 @@ export class IncomingCall implements Job {
     this.#aborter?.abort(reason);
   }
 
-  #run(): unknown {
+  protected run(): unknown {
     const { message } = this;
     const service = this.#service;
     const { name, method } = message;
@@ -157,15 +142,9 @@ export class IncomingCall implements Job {
     if (body === undefined) return rubyMethod(target, method, this.#params[0]);
     // From here on the method owns the holds in its arguments.
     this.#references = NONE;
-    const outer = running.call;
-    running.call = this;
-    try {
-      const result = apply(target, body, this.#params, this.yielder?.block);
-      if (!isThenable(result)) return this.#adopt(result);
-      return Promise.resolve(result).then((value) => this.#adopt(value));
-    } finally {
-      running.call = outer;
-    }
+    const result = apply(target, body, this.#params, this.yielder?.block);
+    if (!isThenable(result)) return this.#adopt(result);
+    return Promise.resolve(result).then((value) => this.#adopt(value));
   }
 
   /** A generator runs against the block or, with none, goes by reference. */
@@ -176,12 +155,12 @@ export class IncomingCall implements Job {
       new Enumerator(source, (error) => this.#service.report(error));
   }
 
-  #conclude(outcome: unknown, failed: boolean): void {
+  protected ran(outcome: unknown, failed: boolean): void {
     const { channel } = this.#service;
     const idle = this.yielder?.idle;
-    if (idle !== undefined) return void idle.then(() => this.#conclude(outcome, failed));
+    if (idle !== undefined) return void idle.then(() => this.ran(outcome, failed));
     if (channel.open && !channel.hasRoom) {
-      return channel.whenRoom(() => this.#conclude(outcome, failed));
+      return channel.whenRoom(() => this.ran(outcome, failed));
     }
     this.yielder?.stop(BLOCK_ENDED);
     const stopped = failed && this.#cancelled !== undefined && outcome === this.#cancelled;

@@ -1,7 +1,8 @@
 import type { Decoder } from "../codec/decoder.ts";
 import { quote } from "../codec/describe.ts";
 import { lenientText } from "../codec/native_text.ts";
-import { LimitError } from "../rpc/transport/errors.ts";
+import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";
+import { isThenable } from "../rpc/transport/methods.ts";
 import { NameError, StaleReferenceError } from "./errors.ts";
 import { hide, isBacktrace } from "./exceptions.ts";
 import type { ImportHandle } from "./imports.ts";
@@ -73,6 +74,8 @@ export class MessageParser {
     }
     const id = this.#count(1);
     const result = this.#decoder.value(1);
+    // A promise resolved with this would call the peer's `then`, and wait on it beyond any close.
+    if (isThenable(result)) this.#refuse(() => new MalformedMessageError("Cannot take a thenable"));
     return this.#message = { type: type as wire.Response["type"], id, result };
   }
 

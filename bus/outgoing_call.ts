@@ -3,6 +3,7 @@ import type { Channel } from "../rpc/transport/channel.ts";
 import { MalformedMessageError, RemoteError } from "../rpc/transport/errors.ts";
 import type { PendingCall, PendingCalls } from "../rpc/transport/pending_calls.ts";
 import { type Block, isBlock, isKeywords } from "./arguments.ts";
+import { CallbackPromise } from "./callback_promise.ts";
 import { Throw } from "./errors.ts";
 import type { ImportHandle } from "./imports.ts";
 import { ItemIterator, iterateResult, type Producer } from "./item_iterator.ts";
@@ -14,6 +15,11 @@ export interface Line {
   readonly channel: Channel;
   readonly messages: MessageWriter;
   readonly isPackbus: boolean | undefined;
+}
+
+interface Caller {
+  readonly calls: PendingCalls<OutgoingCall>;
+  report(error: unknown): void;
 }
 
 const CALL = Symbol("call");
@@ -59,6 +65,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   keywords: Record<string, unknown> | undefined = undefined;
   /** The holds that came with the result, for a forwarder to give back. */
   references: readonly ImportHandle[] | undefined = undefined;
+  readonly #caller: Caller;
   readonly #calls: PendingCalls<OutgoingCall>;
   #consumer: Block | ItemIterator | undefined = undefined;
   #line: Line | undefined = undefined;
@@ -71,14 +78,15 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   #reject!: (error: unknown) => void;
 
   constructor(
-    calls: PendingCalls<OutgoingCall>,
+    caller: Caller,
     target: ImportHandle,
     method: string,
     args: unknown[],
     timeout: number,
     signal: AbortSignal | undefined,
   ) {
-    this.#calls = calls;
+    this.#caller = caller;
+    this.#calls = caller.calls;
     this.target = target;
     this.method = method;
     this.timeout = timeout;
@@ -86,7 +94,8 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     if (isBlock(args[args.length - 1])) this.#consumer = args.pop() as Block;
     if (isKeywords(args[args.length - 1])) this.keywords = args.pop() as Record<string, unknown>;
     this.args = args;
-    const promise = this.promise = new Promise((resolve, reject) => {
+    const Kind = method === "call" ? CallbackPromise : Promise<unknown>;
+    const promise = this.promise = new Kind((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
     }) as CallPromise;
@@ -131,14 +140,22 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     this.references = references;
     this.#calls.remove(this);
     if (response.type === RETURN) this.#resolve(response.result);
-    else this.#reject(thrownBy(response));
+    else this.#throw(thrownBy(response));
     this.#end();
   }
 
   fail(error: unknown): void {
     this.stop();
-    this.#reject(error);
+    this.#throw(error);
     this.#end();
+  }
+
+  #throw(error: unknown): void {
+    const { promise } = this;
+    if (promise instanceof CallbackPromise) {
+      promise.reportUnlessHeard((e) => this.#caller.report(e));
+    }
+    this.#reject(error);
   }
 
   #end(): void {

@@ -1,6 +1,4 @@
-import { quote } from "../codec/describe.ts";
-import { NoMethodError } from "../rpc/transport/errors.ts";
-import { findMethod, type Method } from "../rpc/transport/methods.ts";
+import { findMethod, type Method, noMethod } from "../rpc/transport/methods.ts";
 import { Handle } from "./proxy.ts";
 import { iterateResult } from "./item_iterator.ts";
 
@@ -8,10 +6,6 @@ import { iterateResult } from "./item_iterator.ts";
 export function methodOf(object: object, name: string): Method | undefined {
   if (typeof object !== "function") return findMethod(object, name);
   return name === "call" ? object as Method : undefined;
-}
-
-export function noMethod(name: string): Error {
-  return new NoMethodError(`Cannot call ${quote(name)}: there is no such method`);
 }
 
 /** A proxy of an object of our own, which makes it travel by reference. */

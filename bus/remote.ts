@@ -52,6 +52,3 @@ export type Remote<T> =
         : never
     ]: RemoteMethod<T[Key]>;
   });
-
-/** An object that no interface describes. */
-export type UntypedObject = Record<string, (...args: unknown[]) => unknown>;

@@ -66,7 +66,7 @@ export class Encoder extends Writer {
     if (typeof value === "object" && value !== null) {
       if (!this.#claimsPlain) {
         if (Array.isArray(value)) {
-          if (!this.#types.packs) return this.array(value, at, depth + 1);
+          if (value.constructor === Array) return this.array(value, at, depth + 1);
         } else if (value.constructor === Object) {
           return this.#object(value as Record<string, unknown>, at, depth + 1);
         }
@@ -114,7 +114,7 @@ export class Encoder extends Writer {
       const end = write === undefined ? -1 : write(this, object, at, depth);
       if (end >= 0) return end;
     }
-    if (!isPlain(object) || typeof object.toMsgpack === "function") {
+    if (!isPlain(object) || hasConversion(object)) {
       return this.#claimed(object, at, depth - 1) ?? this.#converted(object, at, depth - 1);
     }
     if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth);
@@ -167,7 +167,9 @@ export class Encoder extends Writer {
     const end = this.#claimed(value, at, depth);
     if (end !== undefined) return end;
     if (typeof value === "bigint") return this.bigint(value, at);
-    if (typeof value !== "object" || value === null) return this.#converted(value, at, depth);
+    if (typeof value !== "object" || value === null || hasConversion(value)) {
+      return this.#converted(value, at, depth);
+    }
     if (Array.isArray(value)) return this.array(value, at, depth + 1);
     if (value instanceof Uint8Array) return this.bin(value, at);
     if (isPlain(value)) return this.#object(value as Record<string, unknown>, at, depth + 1);
@@ -192,14 +194,10 @@ export class Encoder extends Writer {
   }
 
   #converted(value: unknown, at: number, depth: number): number {
-    const convert = (value as { toMsgpack?: unknown }).toMsgpack;
-    if (typeof convert !== "function") {
-      throw new PackFault(kindOf(value), "register a type or convert it");
-    }
-    const converted: unknown = convert.call(value);
+    if (!hasConversion(value)) throw new PackFault(kindOf(value), "register a type or convert it");
+    const converted = value.toMsgpack();
     // A chain of conversions must end, so only a link in one counts as a level.
-    const chained = typeof (converted as { toMsgpack?: unknown })?.toMsgpack === "function";
-    if (chained) this.checkDepth(++depth);
+    if (hasConversion(converted)) this.checkDepth(++depth);
     return this.value(converted, at, depth);
   }
 
@@ -238,6 +236,10 @@ export class Encoder extends Writer {
       this.depth = outer;
     }
   }
+}
+
+function hasConversion(value: unknown): value is { toMsgpack(): unknown } {
+  return typeof (value as { toMsgpack?: unknown } | null)?.toMsgpack === "function";
 }
 
 /** Whether an object is a literal, has no prototype, or is a literal from another realm. */

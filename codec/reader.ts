@@ -155,7 +155,7 @@ export class Reader {
     const { bytes, view } = this;
     if (end - at > MAX_BATCHED_STRING) return decodeUtf8(bytes, at, end);
     if (isAscii(view, at, end)) return this.ascii(at, end);
-    return this.#batch.take(at) ?? this.#batch.decode(bytes, view, at, end, this.end);
+    return this.#batch.take(at, end) ?? this.#batch.decode(bytes, view, at, end, this.end);
   }
 
   /** Makes a string of bytes that are known to be ASCII. */

@@ -24,7 +24,7 @@ const scratchView = new DataView(scratch.buffer);
  */
 export class TextBatch {
   #text = "";
-  /** For each string: where it starts in the input, and where it ends in `#text`. */
+  /** For each string: where it starts and stops in the input, and where it ends in `#text`. */
   readonly #marks: number[] = [];
   #count = 0;
   #next = 0;
@@ -36,14 +36,14 @@ export class TextBatch {
   }
 
   /** The string at `at`, if it is the next one of the batch. */
-  take(at: number): string | undefined {
+  take(at: number, stop: number): string | undefined {
     const marks = this.#marks;
     let next = this.#next;
     // Keys are read by other means, and so are never asked for.
-    while (next < this.#count && marks[next]! < at) next += 2;
-    if (next >= this.#count || marks[next] !== at) return undefined;
-    this.#next = next + 2;
-    return this.#text.substring(next === 0 ? 0 : marks[next - 1]! + 1, marks[next + 1]!);
+    while (next < this.#count && marks[next]! < at) next += 3;
+    if (next >= this.#count || marks[next] !== at || marks[next + 1] !== stop) return undefined;
+    this.#next = next + 3;
+    return this.#text.substring(next === 0 ? 0 : marks[next - 1]! + 1, marks[next + 2]!);
   }
 
   /** Decodes the string from `at` to `stop`, with those that follow it before `end`. */
@@ -56,7 +56,7 @@ export class TextBatch {
   ): string | undefined {
     if (at >= this.#seen && stop - at > MAX_SHORT_STRING && end - at >= WORTHWHILE) {
       const size = this.#gather(view, at, stop, Math.min(end, at + REACH));
-      if (size >= WORTHWHILE && this.#cut(size)) return this.take(at);
+      if (size >= WORTHWHILE && this.#cut(size)) return this.take(at, stop);
       this.#count = 0;
     }
     return decodeUtf8(bytes, at, stop);
@@ -66,7 +66,7 @@ export class TextBatch {
   #cut(size: number): boolean {
     const text = this.#text = decodeLeniently(scratch.subarray(0, size));
     let end = -1;
-    for (let mark = 1; mark < this.#count; mark += 2) {
+    for (let mark = 2; mark < this.#count; mark += 3) {
       this.#marks[mark] = end = text.indexOf(SEPARATOR, end + 1);
     }
     return end === text.length - 1 && !text.includes("\ufffd");
@@ -83,6 +83,7 @@ export class TextBatch {
           size += stop - start;
           scratch[size++] = SEPARATOR.charCodeAt(0);
           marks[count++] = start;
+          marks[count++] = stop;
           marks[count++] = 0;
         }
       }

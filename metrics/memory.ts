@@ -1,11 +1,10 @@
 /** The three ways to reach the bytes of a segment. */
 
-import type * as Fs from "node:fs";
-import { messageOf, quote } from "../codec/describe.ts";
+import { quote } from "../codec/describe.ts";
 import { choiceOption } from "../codec/options.ts";
-import { builtin } from "../rpc/transport/runtime.ts";
+import { type Fs, onFile } from "./files.ts";
 import { hasLibc, map } from "./libc.ts";
-import { checkSegment, type Schema, SegmentError } from "./schema.ts";
+import { checkSegment, type Schema } from "./schema.ts";
 import { type Place, Slot } from "./slot.ts";
 
 /** How a segment is reached: by `mmap`, in a `SharedArrayBuffer`, or by reading and writing. */
@@ -36,24 +35,8 @@ export function sharedMemory(
   return { mode: "shared", place: (at) => ({ buffer, at: offset + at }), close: () => {} };
 }
 
-export function loadFs(): Promise<typeof Fs> {
-  return builtin("fs");
-}
-
-/** Runs a file operation, and says which file failed. */
-export function onFile<T>(path: string, operation: () => T): T {
-  try {
-    return operation();
-  } catch (cause) {
-    if (cause instanceof SegmentError) throw cause;
-    throw new SegmentError(`Cannot use ${quote(String(path), 200)}: ${messageOf(cause)}`, {
-      cause,
-    });
-  }
-}
-
 export function openMemory(
-  fs: typeof Fs,
+  fs: Fs,
   path: string,
   range: { needed: number; size: number; offset: number },
   writable: boolean,
@@ -97,7 +80,7 @@ function mappedMemory(path: string, size: number, offset: number, writable: bool
 }
 
 function fileMemory(
-  fs: typeof Fs,
+  fs: Fs,
   file: number,
   path: string,
   size: number,
@@ -106,9 +89,10 @@ function fileMemory(
   const copy = new Uint8Array(size);
   const transfer = (move: typeof fs.readSync, bytes: Uint8Array, at: number, end: number) =>
     onFile(path, () => {
-      for (let moved; at < end; at += moved) {
-        moved = move(file, bytes, at, end - at, offset + at);
+      while (at < end) {
+        const moved = move(file, bytes, at, end - at, offset + at);
         if (moved === 0) throw new Error("the file has been cut short");
+        at += moved;
       }
     });
   return {

@@ -2,8 +2,8 @@ import { limitOption } from "../codec/options.ts";
 import { logError } from "../rpc/transport/settings.ts";
 import { Cell } from "./cell.ts";
 import { Coalescer } from "./coalescer.ts";
+import { loadFs } from "./files.ts";
 import {
-  loadFs,
   type Memory,
   type Mode,
   openMemory,

@@ -99,7 +99,7 @@ function render(
 }
 
 function sanitize(name: string): string {
-  return name.replace(/([a-z\d])([A-Z])/g, "$1_$2").replace(/\W/g, "_").replace(/^\d/, "_$&")
+  return name.replace(/([a-z\d])([A-Z])/g, "$1_$2").replace(/\W/g, "_").replace(/^(?=\d|$)/, "_")
     .toLowerCase();
 }
 

@@ -1,5 +1,5 @@
-import type * as Fs from "node:fs";
-import { type Memory, onFile, openMemory, type SegmentOptions } from "./memory.ts";
+import { type Fs, onFile } from "./files.ts";
+import { type Memory, openMemory, type SegmentOptions } from "./memory.ts";
 
 /** The segments in a new file. It doubles from there. */
 const FIRST_SEGMENTS = 64;
@@ -17,14 +17,14 @@ export interface Segment {
 export class SegmentFile {
   readonly path: string;
   capacity = 0;
-  readonly #fs: typeof Fs;
+  readonly #fs: Fs;
   readonly #file: number;
   readonly #segmentSize: number;
   readonly #options: SegmentOptions;
   readonly #parts: Memory[] = [];
   readonly #free: Segment[] = [];
 
-  constructor(fs: typeof Fs, path: string, segmentSize: number, options: SegmentOptions) {
+  constructor(fs: Fs, path: string, segmentSize: number, options: SegmentOptions) {
     this.#fs = fs;
     this.path = path;
     this.#segmentSize = segmentSize;
@@ -80,13 +80,16 @@ export class SegmentFile {
     for (const part of this.#parts) part.refresh?.();
   }
 
-  /** Removes the file, unless another supervisor has put its own there. */
+  /** False once the file has been removed, or another supervisor has put its own at the path. */
+  get isInPlace(): boolean {
+    const there = this.#fs.lstatSync(this.path, { throwIfNoEntry: false });
+    return there?.ino === this.#fs.fstatSync(this.#file).ino;
+  }
+
   close(): void {
-    const fs = this.#fs;
     for (const part of this.#parts.splice(0)) part.close();
-    const there = fs.lstatSync(this.path, { throwIfNoEntry: false });
-    if (there?.ino === fs.fstatSync(this.#file).ino) fs.unlinkSync(this.path);
-    fs.closeSync(this.#file);
+    if (this.isInPlace) this.#fs.unlinkSync(this.path);
+    this.#fs.closeSync(this.#file);
   }
 
   #zero(offset: number, size: number): void {

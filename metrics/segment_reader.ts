@@ -1,5 +1,5 @@
+import { loadFs } from "./files.ts";
 import {
-  loadFs,
   type Memory,
   type Mode,
   openMemory,

@@ -1,4 +1,4 @@
-import type * as Fs from "node:fs";
+import type { Fs } from "./files.ts";
 import type { SegmentOptions } from "./memory.ts";
 import { type Segment, SegmentFile } from "./segment_file.ts";
 
@@ -21,7 +21,7 @@ export class SegmentStore {
   readonly #heldBack = new Map<Segment, FormerOwner>();
   #current: SegmentFile;
 
-  constructor(fs: typeof Fs, path: string, segmentSize: number, options: SegmentOptions) {
+  constructor(fs: Fs, path: string, segmentSize: number, options: SegmentOptions) {
     let generation = 0;
     this.#create = () => {
       const file = new SegmentFile(
@@ -46,13 +46,13 @@ export class SegmentStore {
     if (old.used === old.capacity) {
       for (const [segment, owner] of this.#heldBack) if (owner.isGone()) this.reclaim(segment);
     }
-    if (old.used === old.capacity) {
-      if (this.#heldBack.size * 2 < old.capacity) {
-        old.grow();
-      } else {
-        this.#current = this.#create();
-        for (const segment of this.#heldBack.keys()) this.reclaim(segment);
-      }
+    const isFull = old.used === old.capacity;
+    if (!old.isInPlace || (isFull && this.#heldBack.size * 2 >= old.capacity)) {
+      this.#current = this.#create();
+      for (const segment of this.#heldBack.keys()) this.reclaim(segment);
+      this.#closeIfUnused(old);
+    } else if (isFull) {
+      old.grow();
     }
     return this.#current.take()!;
   }
@@ -72,8 +72,11 @@ export class SegmentStore {
 
   /** Takes back a segment that nobody writes to, or one of a file that is no longer handed out. */
   give(segment: Segment): void {
-    const { file } = segment;
-    file.give(segment);
+    segment.file.give(segment);
+    this.#closeIfUnused(segment.file);
+  }
+
+  #closeIfUnused(file: SegmentFile): void {
     if (file !== this.#current && file.used === 0 && this.#files.delete(file)) file.close();
   }
 

@@ -1,13 +1,12 @@
-import type * as Path from "node:path";
 import { listen, type ListenOptions } from "../bus/connect.ts";
 import type { Connection } from "../bus/connection.ts";
 import { limitOption } from "../codec/options.ts";
 import type { CloseOptions, Target } from "../rpc/transport/options.ts";
 import type { Server } from "../rpc/transport/peer.ts";
-import { builtin } from "../rpc/transport/runtime.ts";
 import { guard, logError } from "../rpc/transport/settings.ts";
+import { absolutePath, loadFs } from "./files.ts";
 import { counterTest } from "./ledger.ts";
-import { loadFs, type SegmentOptions } from "./memory.ts";
+import type { SegmentOptions } from "./memory.ts";
 import { Roster } from "./roster.ts";
 import { type Sample, takeSample } from "./sample.ts";
 import { SegmentError } from "./schema.ts";
@@ -50,7 +49,7 @@ export class Supervisor implements AsyncDisposable {
     const maxWorkers = limitOption("maxWorkers", options.maxWorkers, 10_000);
     const fs = await loadFs();
     // Workers may have other working directories.
-    const path = (await builtin<typeof Path>("path")).resolve(options.path ?? "utilization.shm");
+    const path = await absolutePath(options.path ?? "utilization.shm");
     const { onError = logError } = options;
     // Made only once the address is ours, so that a second supervisor leaves the first's file alone.
     let roster: Roster | undefined;
@@ -76,6 +75,11 @@ export class Supervisor implements AsyncDisposable {
   /** The address for workers to dial. */
   get address(): string {
     return this.#server.address;
+  }
+
+  /** Every address, in the order given. */
+  get addresses(): readonly string[] {
+    return this.#server.addresses;
   }
 
   /** The file that new workers get a segment of. */

@@ -1,9 +1,9 @@
 import type { Handlers } from "./handlers.ts";
 import { rpcEndpoints } from "./rpc_endpoint.ts";
-import type { Session, SessionOptions, UntypedApi } from "./session.ts";
+import type { Session, SessionOptions } from "./session.ts";
 import { establish } from "./transport/dialer.ts";
 import type { DialOptions, ServerOptions, Target } from "./transport/options.ts";
-import type { Server } from "./transport/peer.ts";
+import type { Server, UntypedApi } from "./transport/peer.ts";
 import { PeerServer } from "./transport/server.ts";
 import { Settings } from "./transport/settings.ts";
 

@@ -1,7 +1,7 @@
-import { kindOf, quote } from "../codec/describe.ts";
-import type { Session, UntypedApi } from "./session.ts";
-import { NoMethodError } from "./transport/errors.ts";
-import { findMethod } from "./transport/methods.ts";
+import { kindOf } from "../codec/describe.ts";
+import type { Session } from "./session.ts";
+import type { UntypedApi } from "./transport/peer.ts";
+import { findMethod, noMethod } from "./transport/methods.ts";
 
 /** Makes the handlers of one connection. Calls wait for a promise that it returns. */
 export type HandlerFactory<Api = UntypedApi> = (session: Session<Api>) => object | Promise<object>;
@@ -40,5 +40,5 @@ export function invoke(
     const method = findMethod(handlers, name);
     if (method !== undefined) return Reflect.apply(method, handlers, params);
   }
-  throw new NoMethodError(`Cannot call ${quote(name)}: there is no such method`);
+  throw noMethod(name);
 }

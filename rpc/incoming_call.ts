@@ -1,23 +1,20 @@
 import type { UnpackError } from "../codec/errors.ts";
-import type { Call, Session, UntypedApi } from "./session.ts";
-import type { Job } from "./transport/admission.ts";
-import { Current } from "./transport/current.ts";
+import type { Call, Session } from "./session.ts";
+import type { UntypedApi } from "./transport/peer.ts";
 import { MalformedMessageError } from "./transport/errors.ts";
-import { isThenable } from "./transport/methods.ts";
+import { currentContext, Handling, type Intercept } from "./transport/handling.ts";
 
 /** What a call needs of the connection that it came on. */
 export interface Service {
   readonly session: Session;
   readonly signal: AbortSignal;
-  readonly intercept: ((call: Call, next: () => Promise<unknown>) => unknown) | undefined;
+  readonly intercept: Intercept<Call> | undefined;
   invoke(method: string, params: unknown[]): unknown;
   /** Sends the call's outcome, now or when it may, and then calls its `answered`. */
   answer(call: IncomingCall, urgent: boolean): void;
   finish(call: IncomingCall): void;
   report(error: unknown): void;
 }
-
-const running = new Current<IncomingCall>();
 
 /**
  * The call that the running handler serves. Ask before the handler's first `await`.
@@ -34,11 +31,11 @@ const running = new Current<IncomingCall>();
  * ```
  */
 export function currentCall<Api = UntypedApi>(): Call<Api> {
-  return running.get().context as unknown as Call<Api>;
+  return currentContext(IncomingCall) as unknown as Call<Api>;
 }
 
 /** A request or notification, which holds its place until it has both run and been answered. */
-export class IncomingCall implements Job {
+export class IncomingCall extends Handling<Call> {
   /** Undefined for a notification. */
   readonly id: number | bigint | undefined;
   readonly method: string;
@@ -62,6 +59,7 @@ export class IncomingCall implements Job {
     size: number,
     refusal: UnpackError | undefined,
   ) {
+    super();
     this.#service = service;
     this.id = id;
     this.method = method;
@@ -84,24 +82,11 @@ export class IncomingCall implements Job {
     };
   }
 
-  start(): void {
+  protected prepare(): Intercept<Call> | undefined {
     this.#steps = this.id === undefined ? 1 : 2;
-    let result: unknown;
-    try {
-      const cause = this.#refusal;
-      if (cause !== undefined) throw new MalformedMessageError(cause.message, { cause });
-      const intercept = this.#service.intercept;
-      // deno-lint-ignore require-await
-      result = intercept ? intercept(this.context, async () => this.#run()) : this.#run();
-      if (isThenable(result)) {
-        Promise.resolve(result)
-          .then((value) => this.#ran(value, false), (error) => this.#ran(error, true));
-        return;
-      }
-    } catch (error) {
-      return this.#ran(error, true);
-    }
-    this.#ran(result, false);
+    const cause = this.#refusal;
+    if (cause !== undefined) throw new MalformedMessageError(cause.message, { cause });
+    return this.#service.intercept;
   }
 
   refuse(error: Error): boolean {
@@ -115,17 +100,11 @@ export class IncomingCall implements Job {
     if (--this.#steps === 0) this.#service.finish(this);
   }
 
-  #run(): unknown {
-    const outer = running.call;
-    running.call = this;
-    try {
-      return this.#service.invoke(this.method, this.params);
-    } finally {
-      running.call = outer;
-    }
+  protected run(): unknown {
+    return this.#service.invoke(this.method, this.params);
   }
 
-  #ran(outcome: unknown, failed: boolean): void {
+  protected ran(outcome: unknown, failed: boolean): void {
     if (failed && (this.hasOutcome || this.id === undefined)) this.#service.report(outcome);
     this.#conclude(outcome, failed);
     if (--this.#steps === 0) this.#service.finish(this);

@@ -109,8 +109,10 @@ export class Responder implements Service {
     if (channel.open) {
       if (!urgent && !channel.hasRoom) return channel.whenRoom(() => this.#write(call, true));
       try {
-        if (call.failed) this.#respond(call, ...toWire(call.outcome));
-        else this.#respond(call, null, call.outcome);
+        if (!call.failed) this.#respond(call, null, call.outcome);
+        // Neovim shows the error field alone, and a code there would hide the message.
+        else if (this.#stack) this.#respond(call, messageOf(call.outcome), null);
+        else this.#respond(call, ...toWire(call.outcome));
       } catch (error) {
         this.#respondInstead(call, error);
       }

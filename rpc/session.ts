@@ -1,8 +1,5 @@
 import type { CallOptions } from "./transport/options.ts";
-import type { Peer } from "./transport/peer.ts";
-
-/** The methods of a peer that no interface describes. */
-export type UntypedApi = Record<string, (...params: unknown[]) => unknown>;
+import type { Peer, UntypedApi } from "./transport/peer.ts";
 
 /** The names of an interface's methods. */
 export type MethodName<Api> =

@@ -1,4 +1,5 @@
-import type { Caller, Remote, Session, UntypedApi } from "./session.ts";
+import type { Caller, Remote, Session } from "./session.ts";
+import type { UntypedApi } from "./transport/peer.ts";
 import type { Endpoint } from "./transport/endpoint.ts";
 import { isLocalName, localMember } from "./transport/methods.ts";
 import type { CallOptions } from "./transport/options.ts";

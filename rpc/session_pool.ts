@@ -1,6 +1,7 @@
 import { limitOption } from "../codec/options.ts";
 import { connect, type ConnectOptions } from "./connect.ts";
-import type { Session, UntypedApi } from "./session.ts";
+import type { Session } from "./session.ts";
+import type { UntypedApi } from "./transport/peer.ts";
 import { LimitError, StreamClosedError } from "./transport/errors.ts";
 import type { CloseOptions } from "./transport/options.ts";
 import { endpointOf } from "./transport/peer_handle.ts";

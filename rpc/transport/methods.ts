@@ -1,3 +1,6 @@
+import { quote } from "../../codec/describe.ts";
+import { NoMethodError } from "./errors.ts";
+
 export type Method = (...args: unknown[]) => unknown;
 
 /** Whose methods a peer never reaches. All but the first would let it make or run code. */
@@ -24,12 +27,17 @@ export function findMethod(object: object, name: string): Method | undefined {
   return undefined;
 }
 
-/** Names that JavaScript itself looks up on any object, which must never become remote calls. */
+export function noMethod(name: string): Error {
+  return new NoMethodError(`Cannot call ${quote(name)}: there is no such method`);
+}
+
+/** What a proxy has under one of its local names. */
 export function localMember(name: string | symbol, label: () => string): unknown {
   if (name === Symbol.toPrimitive || name === "toString" || name === "toJSON") return label;
   return undefined;
 }
 
+/** Names that JavaScript itself looks up on any object, which must never become remote calls. */
 export function isLocalName(name: string | symbol): boolean {
   return typeof name === "symbol" || name === "then" || name === "toJSON" || name === "toString" ||
     name === "valueOf" || name === "constructor" || name === "toMsgpack";

@@ -1,19 +1,19 @@
 /** Chooses the transport for an address, to dial or to listen. */
 
-import type * as Fs from "node:fs/promises";
 import { kindOf } from "../../codec/describe.ts";
-import { type Address, formatAddress, parseAddress, type UnixAddress } from "./address.ts";
+import { type Address, parseAddress } from "./address.ts";
 import { dialDeno, listenDeno } from "./deno_sockets.ts";
-import { AddressError, ConnectionRefusedError, ConnectionTimeoutError } from "./errors.ts";
+import { AddressError, ConnectionTimeoutError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { Acceptor, Link, Listener } from "./link.ts";
 import { PortLink } from "./message_port.ts";
 import { dialNode, listenNode } from "./node_sockets.ts";
 import type { Port, StreamPair, TlsOptions } from "./options.ts";
-import { builtin, isDeno } from "./runtime.ts";
+import { isDeno } from "./runtime.ts";
 import { StreamLink } from "./streams.ts";
 import { after } from "./timers.ts";
 import { dialUdp, listenUdp } from "./udp.ts";
+import { clearDeadSocket } from "./unix_path.ts";
 import { dialWebSocket, listenWebSocket } from "./web_socket.ts";
 
 export function linkTo(target: StreamPair | Port): Link {
@@ -78,26 +78,10 @@ export async function bind(
     }
     if (scheme === "udp") return await listenUdp(address, acceptor);
     if (scheme === "ws" || scheme === "wss") return listenWebSocket(address, acceptor, tls);
-    if (scheme === "unix") await clearDeadSocket(address);
+    if (scheme === "unix") await clearDeadSocket(address.path, () => dial(text, 5000));
     if (isDeno && scheme !== "tls") return listenDeno(address, acceptor);
     return await listenNode(address, acceptor, tls, maxConnections);
   } catch (error) {
     throw transportError(`listen on ${text}`, error, AddressError);
   }
-}
-
-/** Removes the socket of a process that died. A file or a live socket is left alone. */
-async function clearDeadSocket(address: UnixAddress): Promise<void> {
-  const fs = await builtin<typeof Fs>("fs/promises");
-  // Whatever else is wrong with the path, listening reports it best.
-  const found = await fs.lstat(address.path).catch(() => undefined);
-  if (found === undefined) return;
-  if (!found.isSocket()) throw new Error("the path holds a file that is not a socket");
-  try {
-    await (await dial(formatAddress(address), 5000)).close();
-  } catch (error) {
-    if (error instanceof ConnectionRefusedError) return await fs.rm(address.path, { force: true });
-    throw error;
-  }
-  throw new Error("another server is listening there");
 }

@@ -64,7 +64,9 @@ class NodeLink implements Link {
 function placeOf(address: Address): { path: string } | { host: string; port: number } {
   if (address.scheme !== "unix") return { host: address.host, port: address.port };
   // Node would cut a longer path short, and use another file than the one named.
-  if (new TextEncoder().encode(address.path).length <= 107) return { path: address.path };
+  const { platform } = (globalThis as unknown as { process: { platform: string } }).process;
+  const longest = platform === "linux" ? 107 : 103;
+  if (new TextEncoder().encode(address.path).length <= longest) return { path: address.path };
   throw new AddressError(`Cannot use ${formatAddress(address)}: the path is too long for a socket`);
 }
 

@@ -1,5 +1,8 @@
 import type { CloseOptions, Port, State, StreamPair } from "./options.ts";
 
+/** The methods of a peer or an object that no interface describes. */
+export type UntypedApi = Record<string, (...params: unknown[]) => unknown>;
+
 /** One end of a connection: what an RPC session and a bus connection have in common. */
 export interface Peer extends AsyncDisposable, Disposable {
   /** The address of the other end. */

@@ -2,7 +2,9 @@ export type Timer = ReturnType<typeof setTimeout>;
 
 /** A timer that tolerates any delay: the runtime's own fires at once beyond 2^31 ms. */
 export function after(ms: number, action: () => void): Timer | undefined {
-  return ms === Infinity ? undefined : setTimeout(action, Math.min(Math.ceil(ms), 2 ** 31 - 1));
+  return ms === Infinity
+    ? undefined
+    : setTimeout(action, Math.min(Math.max(Math.ceil(ms), 0), 2 ** 31 - 1));
 }
 
 /** Waits for `promise` to settle, at most `ms`, and tells whether it did. */

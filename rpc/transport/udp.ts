@@ -64,6 +64,8 @@ async function open(
   const socket: Dgram.Socket = (await builtin<typeof Dgram>("dgram")).createSocket({
     type: `udp${family}`,
     recvBufferSize: 1 << 20,
+    // By default macOS refuses a datagram over 9,216 bytes, the size of this buffer there.
+    sendBufferSize: 1 << 18,
     // Deno throws a missing permission from inside this callback, where nothing else can catch it.
     lookup: (name, _options, done) =>
       queueMicrotask(() => {

@@ -138,3 +138,23 @@ Deno.test("calls that Ruby broke out of make way at the cap", async () => {
   }
   assertEquals([ended, [...server.peers][0]!.tables.incoming], [8, 2]);
 });
+
+Deno.test("a peer's then, toString or toMsgpack cannot hang a call or end this process", async () => {
+  const onError = recorder();
+  await using both = await withRawServer((address) => bus.connect(address, { onError }));
+  const { client, raw } = both;
+  client.bind("service", echo);
+  await refuseGreeting(raw);
+  const trap = (key: string) => ({ [key]: sequence(0x10, 7) });
+  const thenable = assertRejects(() => client.get("a").b!(), bus.MalformedMessageError, "thenable");
+  const unprintable = assertRejects(() => client.get("a").b!(), bus.RemoteError);
+  await raw.send(sequence(1, 1, trap("then")), sequence(3, 3, trap("toString")));
+  await Promise.all([thenable, unprintable]);
+  await raw.send(
+    invoke(2, "service", "echo", [trap("then")]),
+    invoke(4, "service", "echo", [trap("toMsgpack")]),
+  );
+  await raw.socket.closeWrite();
+  await onError.nth(3);
+  assertEquals(client.tables, EMPTY);
+});

@@ -208,3 +208,13 @@ Deno.test("a proxy passed to a third process forwards all, and is released along
   await until(() => [...a.peers][0]!.tables.exports + middle.tables.imports === 0);
   await drained(...a.peers, middle, ...b.peers, c);
 });
+
+const unheard = recorder();
+busTest("a callback's failure goes to the hook when nobody awaits it, and only then", {
+  fire: (fn: () => Promise<void>) => void fn(),
+  await: (fn: () => Promise<void>) => fn().catch(() => "caught"),
+}, async ({ service }) => {
+  assertEquals(await service.await(() => Promise.reject(new RangeError("heard"))), "caught");
+  await service.fire(() => Promise.reject(new RangeError("unheard")));
+  assertEquals([String(await unheard.nth()), unheard.seen.length], ["RangeError: unheard", 1]);
+}, { onError: unheard });

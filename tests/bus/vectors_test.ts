@@ -38,7 +38,7 @@ const service = {
 };
 
 type Script = (
-  service: bus.Remote<bus.UntypedObject>,
+  service: bus.Remote<bus.UntypedApi>,
   connection: bus.Connection,
 ) => Promise<unknown>;
 const mixed = new Map<unknown, unknown>([[symbol("name"), "web"], ["plain", symbol("ready")], [

@@ -70,6 +70,18 @@ Deno.test("some values pack as another kind", () => {
     [{ constructor: 1 }, "81ab636f6e7374727563746f7201"],
     [{ toMsgpack: () => [1] }, "9101"],
     [
+      new (class extends Array {
+        toMsgpack = () => 1;
+      })(),
+      "01",
+    ],
+    [
+      new (class extends Map {
+        toMsgpack = () => 1;
+      })(),
+      "01",
+    ],
+    [
       new (class {
         toMsgpack = () => "a";
       })(),

@@ -30,6 +30,11 @@ test("an embedded Neovim answers, reports errors, hears ours, and ends with the 
       RuntimeError,
       "ours",
     );
+    await assertRejects(
+      () => nvim.call("nvim_eval", "rpcrequest(1, 'x')"),
+      Error,
+      "no such method",
+    );
     await assertRejects(() => nvim.call("nvim_eval", '"\\xff"'), Error, "invalidUtf8");
   }
   assertEquals(typeof await child.exited, "number");

@@ -64,6 +64,9 @@ async function talkTo(runtime: string, cwd: string): Promise<void> {
     "Node runs every part, talks to Deno both ways, and exits by itself",
     () => talkTo("node", cwd),
   );
+  if (Deno.env.get("PACKBUS_BUN")) {
+    await t.step("so does Bun", () => talkTo(Deno.env.get("PACKBUS_BUN")!, cwd));
+  }
   await t.step("its types check under tsc, with no Deno or Node types", async () => {
     const flags =
       "--noEmit --strict --module nodenext --target es2022 --lib es2022,esnext.disposable,dom";

@@ -249,3 +249,13 @@ Deno.test("bad registrations and bad paths are refused", async () => {
   );
   assertEquals(Deno.readTextFileSync(`${dir.path}/notes`), "keep");
 });
+
+Deno.test("two supervisors that were given one path keep their workers apart", async () => {
+  await using scope = await supervised();
+  await using _early = await scope.join({ total: 1 });
+  await using other = await Supervisor.listen("tcp://:0", { path: scope.supervisor.path });
+  await using _theirs = await Worker.connect(other.address, { schema });
+  await using _theirSecond = await Worker.connect(other.address, { schema });
+  await using _late = await scope.join({ total: 10 });
+  assertEquals([scope.web()!.total, other.sample().services.unknown!.total], [11, 0]);
+});
