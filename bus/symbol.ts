@@ -75,7 +75,7 @@ class SymbolKeyed extends Borrower {
 }
 
 /** The marked objects that can take no new field. */
-const sealed = new WeakSet<object>();
+let sealed: WeakSet<object> | undefined;
 
 /**
  * Marks a plain object so that its own keys travel as Symbols, and returns it. A hash that arrived
@@ -83,13 +83,13 @@ const sealed = new WeakSet<object>();
  */
 export function symbolKeys<T extends object>(object: T): T {
   if (!isPlain(object)) throw new TypeError("Cannot mark Symbol keys: give a plain object");
-  if (!Object.isExtensible(object)) sealed.add(object);
+  if (!Object.isExtensible(object)) (sealed ??= new WeakSet()).add(object);
   else if (!SymbolKeyed.has(object)) new SymbolKeyed(object);
   return object;
 }
 
 export function hasSymbolKeys(object: object): boolean {
-  return SymbolKeyed.has(object) || sealed.has(object);
+  return SymbolKeyed.has(object) || sealed?.has(object) === true;
 }
 
 /** Reads a map whose keys are all Symbols as a plain object. */

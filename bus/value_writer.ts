@@ -1,5 +1,5 @@
 import { kindOf, messageOf } from "../codec/describe.ts";
-import { type Encoder, isPlain } from "../codec/encoder.ts";
+import { type Encoder, type EncoderHook, isPlain } from "../codec/encoder.ts";
 import { Ext } from "../codec/ext.ts";
 import { PackFault } from "../codec/pack_fault.ts";
 import { Timestamp } from "../codec/timestamp.ts";
@@ -16,7 +16,7 @@ import { CLASS, EXCEPTION, isReserved, type Name, PROXY, SYMBOL } from "./wire.t
 const MAX_CAUSES = 8;
 
 /** Packs the values that the bus adds to MessagePack, and refuses those that would kill Ruby. */
-export class ValueWriter {
+export class ValueWriter implements EncoderHook {
   /** Set when a value failed only because it is not yet known what the peer is. */
   undecided = false;
   readonly #encoder: Encoder;
@@ -28,7 +28,7 @@ export class ValueWriter {
   constructor(encoder: Encoder, state: LinkState) {
     this.#encoder = encoder;
     this.#state = state;
-    encoder.extend(encoder.types, (value, at, depth) => this.#value(value, at, depth));
+    encoder.extend(encoder.types, this);
   }
 
   /** The message was queued, so the peer now owns its references. */
@@ -43,6 +43,17 @@ export class ValueWriter {
 
   text(type: number, text: string, at: number): number {
     const encoder = this.#encoder;
+    if (text.length < 32) {
+      // Most names are short ASCII, whose header is known beforehand.
+      encoder.ensure(at, 0);
+      const { bytes } = encoder;
+      let end = encoder.extHeader(type, text.length, at);
+      let all = 0;
+      for (let index = 0; index < text.length; index++) {
+        all |= bytes[end++] = text.charCodeAt(index);
+      }
+      if (all < 0x80) return end;
+    }
     return encoder.closeExt(type, at, encoder.utf8(text, encoder.openExt(at)));
   }
 
@@ -51,11 +62,15 @@ export class ValueWriter {
     return this.#encoder.value(name, at, 0);
   }
 
-  #value(value: unknown, at: number, depth: number): number {
+  claimsPlain(object: object): boolean {
+    return hasSymbolKeys(object);
+  }
+
+  write(value: unknown, at: number, depth: number): number {
     if (typeof value === "function") return this.#function(value, at, depth);
     if (typeof value !== "object" || value === null || Array.isArray(value)) return -1;
     const encoder = this.#encoder;
-    if (value.constructor === Object || isPlain(value)) {
+    if (isPlain(value)) {
       if (!hasSymbolKeys(value)) return -1;
       const entries = Object.entries(value).map((
         [key, item],

@@ -10,8 +10,13 @@ import { NO_TYPES, type TypeTable } from "./type_table.ts";
 import { shapeWriter } from "./write_shapes.ts";
 import { Writer } from "./writer.ts";
 
-/** Sees every object, function, symbol and bigint first. Returns its end, or -1 to pass. */
-export type EncoderHook = (value: unknown, at: number, depth: number) => number;
+/** Writes values before the registered types are asked. */
+export interface EncoderHook {
+  /** Whether `write` wants this plain object. It sees all other objects, but for plain arrays. */
+  claimsPlain(object: object): boolean;
+  /** Returns the end of the value, or -1 to pass. */
+  write(value: unknown, at: number, depth: number): number;
+}
 
 /** Walks a value and writes it. `depth` is the number of containers around the value. */
 export class Encoder extends Writer {
@@ -42,7 +47,7 @@ export class Encoder extends Writer {
   extend(types: TypeTable, hook: EncoderHook | undefined = this.#hook): void {
     this.#types = types;
     this.#hook = hook;
-    this.#claimsPlain = types.claimsPlain || hook !== undefined;
+    this.#claimsPlain = types.claimsPlain;
   }
 
   /** Appends one whole value, or nothing at all. */
@@ -67,7 +72,7 @@ export class Encoder extends Writer {
       if (!this.#claimsPlain) {
         if (Array.isArray(value)) {
           if (value.constructor === Array) return this.array(value, at, depth + 1);
-        } else if (value.constructor === Object) {
+        } else if (value.constructor === Object && !this.#hook?.claimsPlain(value)) {
           return this.#object(value as Record<string, unknown>, at, depth + 1);
         }
       }
@@ -187,7 +192,7 @@ export class Encoder extends Writer {
 
   /** Writes a value that the hook or a registered type takes for its own. */
   #claimed(value: unknown, at: number, depth: number): number | undefined {
-    const end = this.#hook === undefined ? -1 : this.#hook(value, at, depth);
+    const end = this.#hook?.write(value, at, depth) ?? -1;
     if (end >= 0) return end;
     const type = this.#types.packs ? this.#types.forValue(value) : undefined;
     return type && this.#extension(type, value, at, depth + 1);

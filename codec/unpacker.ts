@@ -10,6 +10,13 @@ import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "./slab.ts";
 export let decoderOf: (unpacker: Unpacker) => Decoder;
 
 /**
+ * Feeds the start of a slab without copying it, if nothing else is unread. Call `keepRest` before
+ * the slab is used again.
+ */
+export let lend: (unpacker: Unpacker, slab: Slab, size: number) => boolean;
+export let keepRest: (unpacker: Unpacker) => void;
+
+/**
  * Reads MessagePack that arrives in pieces.
  *
  * A value that is complete but unreadable (invalid UTF-8, say) throws once and is passed over.
@@ -34,6 +41,12 @@ export class Unpacker implements PayloadReader {
 
   static {
     decoderOf = (unpacker) => unpacker.#decoder;
+    lend = (unpacker, { bytes, view }, size) => {
+      if (unpacker.#slab !== EMPTY_SLAB) return false;
+      unpacker.#decoder.point(bytes, view, 0, size);
+      return true;
+    };
+    keepRest = (unpacker) => unpacker.size > 0 && unpacker.#makeRoom(0);
   }
 
   /** Creates an unpacker with nothing to read. */

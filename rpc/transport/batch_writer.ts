@@ -90,7 +90,7 @@ export class BatchWriter {
     }
     if (this.#scheduled) return;
     this.#scheduled = true;
-    RESOLVED.then(this.#flush);
+    RESOLVED.then(this.#flushLater);
   }
 
   /** Resolves when what is queued now has been written, or never will be. */
@@ -106,9 +106,14 @@ export class BatchWriter {
     for (const { resolve } of this.#waiters.splice(0)) resolve();
   }
 
-  readonly #flush = (): void => {
-    this.#scheduled = false;
+  /** Writes what has gathered, unless a write is under way. */
+  flush(): void {
     if (this.#writing === 0 && this.encoder.position > 0 && !this.#stopped) this.#write();
+  }
+
+  readonly #flushLater = (): void => {
+    this.#scheduled = false;
+    this.flush();
   };
 
   #write(): void {
@@ -139,7 +144,7 @@ export class BatchWriter {
       const waiting = waiters.findIndex(({ mark }) => mark > done);
       for (const { resolve } of waiters.splice(0, waiting < 0 ? Infinity : waiting)) resolve();
     }
-    this.#flush();
+    this.flush();
     this.#owner.written();
   }
 }

@@ -1,4 +1,5 @@
 import { encoderOf } from "../../codec/packer.ts";
+import type { Slab } from "../../codec/slab.ts";
 import { Admission } from "./admission.ts";
 import { BatchWriter } from "./batch_writer.ts";
 import { LimitError, MalformedMessageError, StreamClosedError } from "./errors.ts";
@@ -59,10 +60,11 @@ export class Channel implements Receiver {
     return this.#closed.promise;
   }
 
-  data(bytes: Uint8Array): void {
+  data(chunk: Uint8Array | Slab, size: number): void {
     if (!this.open) return;
     const isDatagram = this.link.maxDatagram !== undefined;
-    const fault = this.reader.feed(bytes, isDatagram);
+    const fault = this.reader.feed(chunk, size, isDatagram);
+    if (this.writer.queuedAnswers > 0) this.writer.flush();
     if (fault === undefined) return;
     if (isDatagram) this.#owner.report(fault);
     else this.fail(fault);

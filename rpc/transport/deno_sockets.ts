@@ -7,6 +7,7 @@ import { type Acceptor, Gate, type Link, type Listener, type Receiver } from "./
 import { delay } from "./timers.ts";
 
 /** A waiting read pins its buffer, so a large one is used only while data keeps coming. */
+const SMALLEST_READ = 4 << 10;
 const IDLE_READ = 16 << 10;
 const BUSY_READ = 256 << 10;
 
@@ -33,15 +34,17 @@ export class SocketLink extends Gate implements Link {
   }
 
   async #read(receiver: Receiver): Promise<void> {
-    let slab = takeSlab(0);
+    let slab = takeSlab(SMALLEST_READ);
     for (let size; (size = await this.#socket.read(slab.bytes)) !== null;) {
-      receiver.data(slab.bytes.subarray(0, size));
+      receiver.data(slab, size);
+      // Two turns let the call that an answer prompts be written before the next read.
+      await this.opened;
+      await this.opened;
       const filled = size === slab.bytes.length;
-      returnSlab(slab);
-      // Two turns let an answer, or the call that one prompts, be written before the next read.
-      await this.opened;
-      await this.opened;
-      slab = takeSlab(filled ? BUSY_READ : Math.min(size * 2, IDLE_READ));
+      if (filled || size * 2 > SMALLEST_READ || slab.bytes.length > SMALLEST_READ) {
+        returnSlab(slab);
+        slab = takeSlab(filled ? BUSY_READ : Math.min(size * 2, IDLE_READ));
+      }
     }
     returnSlab(slab);
   }

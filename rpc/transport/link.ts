@@ -1,8 +1,10 @@
 /** What each transport gives the rest: a pipe of bytes, and a source of such pipes. */
 
+import type { Slab } from "../../codec/slab.ts";
+
 export interface Receiver {
-  /** The bytes are valid only during the call. */
-  data(bytes: Uint8Array): void;
+  /** The first `size` bytes are valid during the call. A slab is read where it lies. */
+  data(chunk: Uint8Array | Slab, size: number): void;
   /** Called once. With no error, the peer has finished writing. */
   end(error?: unknown): void;
 }

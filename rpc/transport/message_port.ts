@@ -29,7 +29,7 @@ export class PortLink implements Link {
       const { data } = event as { data: unknown };
       if (data instanceof Uint8Array) {
         this.#unreported += data.length;
-        receiver.data(data);
+        receiver.data(data, data.length);
         this.#acknowledge();
       } else if (typeof data === "number") {
         this.#room.setPaused((this.#unacknowledged -= data) >= WINDOW);

@@ -2,7 +2,8 @@ import type { Decoder } from "../../codec/decoder.ts";
 import { hex, quote } from "../../codec/describe.ts";
 import { UnpackError } from "../../codec/errors.ts";
 import { decodeLeniently } from "../../codec/native_text.ts";
-import { decoderOf, type Unpacker } from "../../codec/unpacker.ts";
+import { Slab } from "../../codec/slab.ts";
+import { decoderOf, keepRest, lend, type Unpacker } from "../../codec/unpacker.ts";
 import {
   LimitError,
   MalformedMessageError,
@@ -39,8 +40,11 @@ export class MessageReader {
   }
 
   /** Delivers each message that `chunk` completes, and returns the fault that stopped it. */
-  feed(chunk: Uint8Array, isDatagram: boolean): TransportError | undefined {
-    const unpacker = this.#unpacker.feed(chunk);
+  feed(chunk: Uint8Array | Slab, size: number, isDatagram: boolean): TransportError | undefined {
+    const unpacker = this.#unpacker;
+    const isLent = chunk instanceof Slab && lend(unpacker, chunk, size);
+    const bytes = chunk instanceof Slab ? chunk.bytes : chunk;
+    if (!isLent) unpacker.feed(bytes.subarray(0, size));
     const decoder = this.decoder;
     let fault: TransportError | undefined;
     while (fault === undefined && unpacker.size > 0 && !this.stopped) {
@@ -64,11 +68,12 @@ export class MessageReader {
         fault = new (tooBig ? LimitError : MalformedMessageError)(text, { cause });
       }
       if (problem !== undefined) {
-        const shown = show(chunk.subarray(Math.max(chunk.length - before, 0)));
+        const shown = show(bytes.subarray(Math.max(size - before, 0), size));
         fault = new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
       }
     }
     if (fault !== undefined || this.stopped) unpacker.reset();
+    else if (isLent) keepRest(unpacker);
     return fault;
   }
 

@@ -37,7 +37,7 @@ class NodeLink implements Link {
   start(receiver: Receiver): void {
     if (this.#ended) return queueMicrotask(() => receiver.end(this.#ended!.error));
     this.#receiver = receiver;
-    this.#socket.on("data", (bytes: Uint8Array) => receiver.data(bytes));
+    this.#socket.on("data", (bytes: Uint8Array) => receiver.data(bytes, bytes.length));
   }
 
   setPaused(paused: boolean): void {

@@ -21,7 +21,7 @@ export class StreamLink extends Gate implements Link {
 
   async #read(receiver: Receiver): Promise<void> {
     for (let next; !(next = await this.#reader.read()).done;) {
-      receiver.data(next.value);
+      receiver.data(next.value, next.value.length);
       if (this.opened !== undefined) await this.opened;
     }
   }

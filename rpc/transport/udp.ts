@@ -35,12 +35,14 @@ class DatagramLink implements Link {
 
   start(receiver: Receiver): void {
     this.receiver = receiver;
-    queueMicrotask(() => this.#early.splice(0).forEach((bytes) => receiver.data(bytes)));
+    queueMicrotask(() =>
+      this.#early.splice(0).forEach((bytes) => receiver.data(bytes, bytes.length))
+    );
   }
 
   deliver(bytes: Uint8Array): void {
     this.active = true;
-    if (this.receiver) this.receiver.data(bytes);
+    if (this.receiver) this.receiver.data(bytes, bytes.length);
     else if (this.#early.length < 16) this.#early.push(bytes);
   }
 

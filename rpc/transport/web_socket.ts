@@ -38,7 +38,7 @@ class WebSocketLink implements Link {
 
   start(receiver: Receiver): void {
     this.#socket.addEventListener("message", ({ data }) => {
-      if (data instanceof ArrayBuffer) receiver.data(new Uint8Array(data));
+      if (data instanceof ArrayBuffer) receiver.data(new Uint8Array(data), data.byteLength);
       else receiver.end(new MalformedMessageError("Cannot read a text frame: send binary ones"));
     });
     this.#closed.promise.then(() => receiver.end());
