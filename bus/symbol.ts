@@ -1,5 +1,5 @@
 import { isPlain } from "../codec/encoder.ts";
-import { keepSparse, mayBeInteger } from "../codec/integer_keys.ts";
+import { indexOfKey, keepSparse } from "../codec/integer_keys.ts";
 
 /** A Ruby Symbol. It is inert: unlike `Symbol.for`, it goes away when nothing refers to it. */
 export interface RubySymbol {
@@ -104,7 +104,7 @@ export function objectOf(entries: [string, unknown][]): Record<string, unknown> 
   const object: Record<string, unknown> = {};
   for (const [key, value] of entries) {
     if (Object.hasOwn(object, key)) return undefined;
-    if (mayBeInteger(key)) keepSparse(object, key, entries.length);
+    keepSparse(object, indexOfKey(key), entries.length);
     if (!(key in Object.prototype)) object[key] = value;
     else {Object.defineProperty(object, key, {
         value,

@@ -6,6 +6,7 @@ import type { PayloadReader, RecursiveExtension } from "./extension_type.ts";
 import { earnLearning, type KeyNode, readKey, roots } from "./key_tree.ts";
 import type { Limits } from "./limits.ts";
 import { readLooseMap } from "./loose_maps.ts";
+import { readFloats, readIntegers } from "./number_arrays.ts";
 import { choiceOption, type UnpackOptions } from "./options.ts";
 import { buildShape } from "./read_shapes.ts";
 import { Reader } from "./reader.ts";
@@ -145,46 +146,19 @@ export class Decoder extends Reader {
   #array(count: number, depth: number): unknown[] {
     this.spend(count, depth);
     if (count === 0) return [];
-    if (this.bytes[this.position] === 0xcb) return this.#floats(count, depth);
+    const first = this.bytes[this.position]!;
+    if (first === 0xcb) return readFloats(this, count, depth);
     // A literal is allocated at its exact size, with no holes.
     if (count === 1) return [this.value(depth)];
     if (count === 2) return [this.value(depth), this.value(depth)];
     if (count === 3) return [this.value(depth), this.value(depth), this.value(depth)];
+    if (count === 4) {
+      return [this.value(depth), this.value(depth), this.value(depth), this.value(depth)];
+    }
+    const isInteger = first < 0x80 || first >= 0xe0 || (first >= 0xcc && first <= 0xd2);
+    if (isInteger && count > 15 && !this.bigints) return readIntegers(this, count, depth);
     const array = new Array<unknown>(count);
     for (let index = 0; index < count; index++) array[index] = this.value(depth);
-    return array;
-  }
-
-  /** Arrays that start with a float have allocation sites of their own, so they stay unboxed. */
-  #floats(count: number, depth: number): unknown[] {
-    const { bytes, view, end } = this;
-    let at = this.position;
-    if (count === 2 && at + 18 <= end && bytes[at + 9] === 0xcb) {
-      this.position = at + 18;
-      return [view.getFloat64(at + 1), view.getFloat64(at + 10)];
-    }
-    const array = new Array<number>(count);
-    for (let index = 0; index < count; index++) {
-      if (at + 9 <= end && bytes[at] === 0xcb) {
-        array[index] = view.getFloat64(at + 1);
-        at += 9;
-        continue;
-      }
-      this.position = at;
-      const value = this.value(depth);
-      if (typeof value !== "number") return this.#mixed(array, index, value, depth);
-      array[index] = value;
-      at = this.position;
-    }
-    this.position = at;
-    return array;
-  }
-
-  #mixed(numbers: number[], index: number, value: unknown, depth: number): unknown[] {
-    const array = new Array<unknown>(numbers.length);
-    for (let done = 0; done < index; done++) array[done] = numbers[done];
-    array[index] = value;
-    while (++index < array.length) array[index] = this.value(depth);
     return array;
   }
 

@@ -1,27 +1,38 @@
-/** Objects treat a key that spells an integer apart from the others, in order and in storage. */
+/** Objects treat a key that spells an array index apart from the others, in order and in storage. */
 
-function isDigit(code: number): boolean {
-  return code >= 0x30 && code <= 0x39;
+const MAX_INDEX = 2 ** 32 - 2;
+
+/** The index that a key spells, or -1. */
+export function indexOfKey(key: string): number {
+  const first = key.charCodeAt(0);
+  if (!(first >= 0x30 && first <= 0x39) || key.length > 10) return -1;
+  const index = Number(key) >>> 0;
+  return index <= MAX_INDEX && `${index}` === key ? index : -1;
 }
 
-export function mayBeInteger(key: string): boolean {
-  return key.length <= 10 && isDigit(key.charCodeAt(0));
-}
-
-export function areDigits(bytes: Uint8Array, at: number, end: number): boolean {
-  while (at < end && isDigit(bytes[at]!)) at++;
-  return at === end;
-}
-
-/**
- * For the key "1000", V8 makes an array with room for 1,500, so ten bytes of input would take
- * twelve thousand. Call this before adding such a key: one huge index makes it use a table for good.
- */
-export function keepSparse(object: object, key: string, count: number): void {
-  const index = Number(key);
-  if (!(index > count * 2 && index < count * 2 + 2048) || Object.hasOwn(object, HUGE_INDEX)) return;
-  (object as Record<number, unknown>)[HUGE_INDEX] = 0;
-  delete (object as Record<number, unknown>)[HUGE_INDEX];
+/** The same for a key that is still bytes. */
+export function indexOfBytes(bytes: Uint8Array, at: number, end: number): number {
+  if (end === at || end - at > 10 || (bytes[at] === 0x30 && end - at > 1)) return -1;
+  let index = 0;
+  for (; at < end; at++) {
+    const digit = bytes[at]! ^ 0x30;
+    if (digit > 9) return -1;
+    index = index * 10 + digit;
+  }
+  return index <= MAX_INDEX ? index : -1;
 }
 
 const HUGE_INDEX = 2 ** 30 - 1;
+
+/**
+ * For the key "1000", V8 makes an array with room for 1,500, so ten bytes of input would take
+ * twelve thousand; only past 5,000 does it weigh the waste. Call this before adding an index to an
+ * object of `count` keys: one huge index makes it use a table for good.
+ */
+export function keepSparse(object: object, index: number, count: number): void {
+  if (count > 255 || index <= count * 2 || index > 5000 || Object.hasOwn(object, HUGE_INDEX)) {
+    return;
+  }
+  (object as Record<number, unknown>)[HUGE_INDEX] = 0;
+  delete (object as Record<number, unknown>)[HUGE_INDEX];
+}

@@ -2,9 +2,10 @@
 
 import { MAX_SHAPE_KEYS } from "./compiler.ts";
 import { kindOf, quote } from "./describe.ts";
-import { areDigits, keepSparse, mayBeInteger } from "./integer_keys.ts";
+import { indexOfBytes, indexOfKey, keepSparse } from "./integer_keys.ts";
 import { KeyFilter } from "./key_filter.ts";
 import type { Reader } from "./reader.ts";
+import { isAscii } from "./utf8_decode.ts";
 
 /** What reading a map needs from the decoder. */
 interface MapReader extends Reader {
@@ -25,51 +26,64 @@ export function readLooseMap(
   if (reader.maps === "map") return fillMap(reader, new Map(), count, depth);
   // With no prototype the engine starts with a hash table, and `__proto__` is a key like any other.
   const object: Record<string, unknown> = Object.create(null);
-  // Objects put integer keys first, so their places are noted in case this turns into a Map.
-  const moved: [place: number, key: string][] = [];
-  const integerKey = (place: number, key: string) => {
-    moved.push([place, key]);
-    keepSparse(object, key, count);
+  // Objects put indexes first, so each is noted with its place, in case this turns into a Map.
+  const moved: number[] = [];
+  const note = (index: number, place: number) => {
+    if (index < 0) return;
+    moved.push(index, place);
+    keepSparse(object, index, count);
   };
   keys.forEach((key, place) => {
-    if (mayBeInteger(key)) integerKey(place, key);
+    note(indexOfKey(key), place);
     object[key] = values[place];
   });
   let filter = count > MAX_SHAPE_KEYS ? new KeyFilter(count) : undefined;
   const { bytes, view } = reader;
   for (let place = keys.length; place < count; place++) {
     const at = reader.position;
-    let key = filter === undefined ? undefined : reader.uniqueString();
-    if (key !== undefined) {
-      const end = reader.position;
-      if (filter!.add(view, at + 1, end) && Object.hasOwn(object, key)) repeated(reader, key, at);
-      if (end - at <= 11 && areDigits(bytes, at + 1, end)) integerKey(place, key);
+    const size = bytes[at]! ^ 0xa0;
+    const end = at + 1 + size;
+    const isFixstr = size < 32 && end <= reader.end;
+    const index = isFixstr ? indexOfBytes(bytes, at + 1, end) : -1;
+    if (index >= 0) {
+      reader.position = end;
+      if (Object.hasOwn(object, index)) repeated(reader, `${index}`, at);
+      note(index, place);
+      object[index] = reader.value(depth);
+    } else if (filter !== undefined && isFixstr && size >= 4 && isAscii(view, at + 1, end)) {
+      // Keys of a large map do not repeat, and would only spoil the cache of short strings.
+      const key = reader.ascii(at + 1, reader.position = end);
+      if (filter.add(view, at + 1, end) && Object.hasOwn(object, key)) repeated(reader, key, at);
+      object[key] = reader.value(depth);
     } else {
       const other = reader.value(depth);
       if (typeof other !== "string" && reader.maps === "auto") {
         const map = toMap(object, moved).set(other, reader.value(depth));
         return fillMap(reader, map, count - place - 1, depth);
       }
-      key = typeof other === "string" ? other : spell(reader, other, at);
+      const key = typeof other === "string" ? other : spell(reader, other, at);
       if (Object.hasOwn(object, key)) repeated(reader, key, at);
-      if (mayBeInteger(key)) integerKey(place, key);
-      // This key could come again as a fixstr, and the filter has not seen it.
-      if (key.length < 32 && (bytes[at]! & 0xe0) !== 0xa0) filter = undefined;
+      if (!isFixstr && key.length < 32) {
+        note(indexOfKey(key), place);
+        // This key could come again as a fixstr, and the filter has not seen it.
+        filter = undefined;
+      }
+      object[key] = reader.value(depth);
     }
-    object[key] = reader.value(depth);
   }
   return Object.setPrototypeOf(object, Object.prototype);
 }
 
 /** The entries of an object in the order of their arrival. */
-function toMap(object: Record<string, unknown>, moved: [number, string][]): Map<unknown, unknown> {
-  const movedKeys = new Set(moved.map(([, key]) => key));
-  const others = Object.keys(object).filter((key) => !movedKeys.has(key));
+function toMap(object: Record<string, unknown>, moved: number[]): Map<unknown, unknown> {
+  const others = Object.keys(object).filter((key) => indexOfKey(key) < 0);
   const map = new Map<unknown, unknown>();
   let next = 0;
-  for (const [place, key] of moved) {
-    while (map.size < place && next < others.length) map.set(others[next], object[others[next++]!]);
-    map.set(key, object[key]);
+  for (let at = 0; at < moved.length; at += 2) {
+    while (map.size < moved[at + 1]! && next < others.length) {
+      map.set(others[next], object[others[next++]!]);
+    }
+    map.set(`${moved[at]}`, object[moved[at]!]);
   }
   for (const key of others.slice(next)) map.set(key, object[key]);
   return map;

@@ -39,8 +39,12 @@ export function unitsToString(count: number): string {
 
 /** Decodes UTF-8, with U+FFFD for what is invalid. */
 export function decodeLeniently(bytes: Uint8Array): string {
-  // Browsers refuse to decode shared memory.
-  return lenient.decode(bytes.buffer instanceof ArrayBuffer ? bytes : new Uint8Array(bytes));
+  try {
+    return lenient.decode(bytes);
+  } catch {
+    // Browsers refuse to decode shared memory.
+    return lenient.decode(new Uint8Array(bytes));
+  }
 }
 
 /** Decodes UTF-8, or gives undefined when it is invalid. */

@@ -1,5 +1,5 @@
 import { compile, earnCompile, HOT, literal, mayCompile } from "./compiler.ts";
-import { keepSparse, mayBeInteger } from "./integer_keys.ts";
+import { indexOfKey, keepSparse } from "./integer_keys.ts";
 import type { KeyNode } from "./key_tree.ts";
 
 /** Builds the object whose last key is `last`, and compiles its shape once that is frequent. */
@@ -14,7 +14,7 @@ export function buildShape(last: KeyNode, values: unknown[], mayGenerate: boolea
   const object: Record<string, unknown> = {};
   for (let index = 0; index < path.length; index++) {
     const { key } = path[index]!;
-    if (mayBeInteger(key)) keepSparse(object, key, path.length);
+    keepSparse(object, indexOfKey(key), path.length);
     object[key] = values[index];
   }
   return object;

@@ -134,15 +134,6 @@ export class Reader {
     return this.text(at, size) ?? this.#invalid(at, size);
   }
 
-  /** Reads a short ASCII str without the cache, which it would only spoil. Else reads nothing. */
-  uniqueString(): string | undefined {
-    const at = this.position + 1;
-    const size = this.bytes[at - 1]! ^ 0xa0;
-    if (size < 4 || size > 31 || at + size > this.end) return undefined;
-    if (!isAscii(this.view, at, at + size)) return undefined;
-    return this.ascii(at, this.position = at + size);
-  }
-
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
     if (size > MAX_SHORT_STRING || (size > 3 && !cacheIsUseful())) {

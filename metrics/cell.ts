@@ -5,8 +5,8 @@ import { MAX_FLOAT32, type Slot } from "./slot.ts";
 
 const NOWHERE = new Int32Array(1);
 
-/** Small enough that sums within it never leave 32 bits. */
-const WINDOW = 2 ** 29;
+/** The most values that are one run both as a signed 32-bit integer and as an unsigned one. */
+const WINDOW = 2 ** 31;
 
 /**
  * A metric, with the way to its observer. The value is `#base + #low`, where `#low` is the low 32
@@ -52,8 +52,9 @@ export class Cell implements Metric {
     const fits = (amount | 0) === amount &&
       (amount >= 0 ? low <= this.#most - amount : low >= this.#least - amount);
     if (!fits) return this.#addSlowly(amount);
-    this.#word[0] = this.#low = low + amount | 0;
-    return this.#base + this.#low;
+    const next = this.#word[0] = this.#low = low + amount | 0;
+    // Added in halves: V8 guards a sum of integers even when it is unused, which doubled the cost.
+    return (this.#base * 0.5 + next * 0.5) * 2;
   }
 
   decrement(amount = 1): number {
@@ -76,7 +77,7 @@ export class Cell implements Metric {
   }
 
   #addSlowly(amount: number): number {
-    const value = this.#base + this.#low + amount;
+    const value = (this.#low === 0 ? this.#base : this.value) + amount;
     this.#replace(value);
     return value;
   }

@@ -6,8 +6,8 @@ import { denoScript, repoPath, start } from "../support/processes.ts";
 import { type busService, type Client, contenders } from "./call_peers.ts";
 import { duration, percentile, printTable } from "./measure.ts";
 
-const ROUNDS = 15;
-const TURN_MS = 100;
+const ROUNDS = 61;
+const TURN_MS = 30;
 /** Reading the clock costs a good part of a call, so only every so many calls are timed. */
 const TIMED = 7;
 
@@ -46,7 +46,7 @@ async function compare(
     .map(([name, client]) => ({ name, client, rates: [] as number[], latencies: [] as number[] }));
   for (const { client } of rows) {
     assertEquals(await client.echo(value), value);
-    await turn(client, value, inFlight, TURN_MS * 5, []);
+    await turn(client, value, inFlight, 1000, []);
   }
   for (let round = 0; round < ROUNDS; round++) {
     for (let place = 0; place < rows.length; place++) {

@@ -1,9 +1,9 @@
-/** `deno task bench [codec|calls|metrics]... [FILE.json]...` runs each part in a process of its own. */
+/** `deno task bench [PART]... [FILE.json]...` runs each part in a process of its own. */
 
 import { resolve } from "node:path";
 import { denoScript, repoPath } from "../support/processes.ts";
 
-const PARTS = ["codec", "calls", "metrics"];
+const PARTS = ["codec", "calls", "metrics", "sizes"];
 const chosen = PARTS.filter((part) => Deno.args.includes(part));
 const paths = Deno.args.filter((arg) => !PARTS.includes(arg))
   .map((path) => resolve(Deno.env.get("INIT_CWD") ?? ".", path));

@@ -10,7 +10,7 @@ export function geometricMean(values: number[]): number {
 }
 
 /** Nanoseconds a run for each contender: the median of rounds in which they take turns. */
-export function race(contenders: (() => unknown)[], rounds = 11, turnMs = 25): number[] {
+export function race(contenders: (() => unknown)[], rounds = 21, turnMs = 25): number[] {
   const turn = (run: () => unknown, ms: number) => {
     const start = performance.now();
     let runs = 0, elapsed;

@@ -38,47 +38,51 @@ function allocated(run: () => void): number {
     run();
     return Math.max(getHeapStatistics().used_heap_size - before, 0);
   });
-  return Math.max(...samples) / UPDATES;
+  return samples.reduce((sum, bytes) => sum + bytes) / samples.length / UPDATES;
 }
 
 const NAMES = ["a", "b", "c", "d"];
-const contenders: [string, (() => void)[]][] = [[
-  "prom-client Counter.inc()",
-  loops("prom", NAMES.map((name) => new Counter({ name, help: name })), "inc"),
-]];
-const observers = [];
-const cases: [FieldType, "mapped" | "file", number][] = [
+const prom = loops("prom", NAMES.map((name) => new Counter({ name, help: name })), "inc");
+let segments = 0;
+
+async function compare(title: string, cases: [FieldType, "mapped" | "file", number][]) {
+  using observers = new DisposableStack();
+  const contenders: [string, (() => void)[]][] = [["prom-client Counter.inc()", prom]];
+  for (const [type, mode, from] of cases) {
+    const path = `${dir.path}/${segments++}`;
+    Deno.writeFileSync(path, new Uint8Array(512));
+    const registry = new Registry();
+    for (const name of NAMES) registry.set(name, from);
+    const schema = Schema.build(Object.fromEntries(NAMES.map((name) => [name, type])));
+    registry.observer = observers.use(await Observer.open(schema, path, 512, 0, { mode }));
+    const metrics = NAMES.map((name) => registry.metric(name));
+    contenders.push([
+      `${type}, ${mode}${from > 1 ? ", above 2^32" : ""}`,
+      loops(path, metrics, "increment"),
+    ]);
+  }
+  const races = [0, 1].map((kind) => race(contenders.map(([, runs]) => runs[kind]!), 21));
+  printTable([
+    [title, "One handle", "Cost", "Four handles", "Cost", "Bytes allocated"],
+    ...contenders.map(([name, runs], index) => [
+      name,
+      ...races.flatMap((times) => [
+        duration(times[index]! / UPDATES),
+        `${(times[index]! / times[0]!).toFixed(2)}x`,
+      ]),
+      allocated(runs[1]!).toFixed(1),
+    ]),
+  ]);
+}
+
+await compare("Update", [
   ["u32", "mapped", 0],
   ["u64", "mapped", 0],
   ["u64", "mapped", 2 ** 40],
   ["f64", "mapped", 0.5],
   ["U64", "mapped", 0],
-  ["f32", "mapped", 0],
   ["u64", "file", 0],
-];
-for (const [index, [type, mode, from]] of cases.entries()) {
-  const path = `${dir.path}/${index}`;
-  Deno.writeFileSync(path, new Uint8Array(512));
-  const registry = new Registry();
-  for (const name of NAMES) registry.set(name, from);
-  const schema = Schema.build(Object.fromEntries(NAMES.map((name) => [name, type])));
-  observers.push(registry.observer = await Observer.open(schema, path, 512, 0, { mode }));
-  const name = `${type}, ${mode}${from > 1 ? ", above 2^32" : ""}`;
-  contenders.push([name, loops(name, NAMES.map((each) => registry.metric(each)), "increment")]);
-}
-const races = [0, 1].map((kind) => race(contenders.map(([, runs]) => runs[kind]!), 21));
-printTable([
-  ["Update", "One handle", "Cost ratio", "Four handles", "Cost ratio", "Bytes allocated"],
-  ...contenders.map(([name, runs], index) => [
-    name,
-    ...races.flatMap((times) => [
-      duration(times[index]! / UPDATES),
-      `${(times[index]! / times[0]!).toFixed(2)}x`,
-    ]),
-    allocated(runs[1]!).toFixed(1),
-  ]),
 ]);
-for (const observer of observers) observer.close();
 
 await using supervisor = await Supervisor.listen(`unix://${dir.path}/s`, {
   path: `${dir.path}/shm`,

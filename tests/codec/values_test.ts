@@ -279,3 +279,58 @@ Deno.test("many small bins share buffers, within their own message alone", () =>
   assertEquals([first![0]!.buffer.byteLength, buffers.size], [2, 10_005]);
   assert(second!.every(({ buffer }) => !buffers.has(buffer)));
 });
+
+Deno.test("keys that look like indexes keep their spelling, and are seen when repeated", () => {
+  const keys = [
+    "0",
+    "00",
+    "01",
+    "-1",
+    "1.0",
+    "1e3",
+    "7",
+    "1000",
+    "4294967294",
+    "4294967295",
+    "9999999999",
+  ];
+  for (const size of [0, 300]) {
+    const all = [...keys, ...Array.from({ length: size }, (_, index) => `${index * 3 + 2000}`)];
+    const entries = all.map((key, index): [unknown, number] => [key, index]);
+    assertEquals(unpack(pack(new Map(entries))), Object.fromEntries(entries));
+    assertEquals([...unpack(pack(new Map([...entries, [null, 0]]))) as Map<unknown, number>], [
+      ...entries,
+      [null, 0],
+    ]);
+  }
+  assertThrows(() => unpack(fromHex("82 a137 01 a137 02")), UnpackError, '"7" twice');
+  assertThrows(() => unpack(fromHex("82 d90137 01 a137 02")), UnpackError, '"7" twice');
+});
+
+Deno.test("long arrays of numbers come back, whatever else they hold", () => {
+  const numbers = [
+    0,
+    127,
+    128,
+    255,
+    256,
+    65_535,
+    65_536,
+    -1,
+    -32,
+    -33,
+    -40_000,
+    2 ** 40,
+    0.5,
+    -0,
+    1,
+    300,
+  ];
+  for (const first of [1, 0.5]) {
+    for (const last of [5, 200, 300, null, "a", 2n ** 60n]) {
+      const bytes = pack([first, ...numbers, last]);
+      assertEquals(unpack(bytes), [first, ...numbers, last]);
+      assertThrows(() => unpack(bytes.subarray(0, -1)), UnpackError, "truncated");
+    }
+  }
+});
