@@ -69,12 +69,12 @@ export class Encoder extends Writer {
     if (typeof value === "string") return this.string(value, at);
     if (typeof value === "number") return this.number(value, at);
     if (typeof value === "object" && value !== null) {
-      if (!this.#claimsPlain) {
-        if (Array.isArray(value)) {
-          if (value.constructor === Array) return this.array(value, at, depth + 1);
-        } else if (value.constructor === Object && !this.#hook?.claimsPlain(value)) {
-          return this.#object(value as Record<string, unknown>, at, depth + 1);
-        }
+      if (Array.isArray(value)) {
+        if (this.#isPlainArray(value)) return this.array(value, at, depth + 1);
+      } else if (
+        value.constructor === Object && !this.#claimsPlain && !this.#hook?.claimsPlain(value)
+      ) {
+        return this.#object(value as Record<string, unknown>, at, depth + 1);
       }
     } else if (value === null || value === undefined || typeof value === "boolean") {
       this.bytes[at] = value === true ? 0xc3 : value === false ? 0xc2 : 0xc0;
@@ -101,14 +101,32 @@ export class Encoder extends Writer {
         if (at > this.limit) this.grow(at, 0);
         if (typeof item === "number") {
           at = Math.floor(item) !== item ? this.float64(item, at) : this.number(item, at);
+        } else if (typeof item === "string") {
+          at = this.string(item, at);
+        } else if (Array.isArray(item) && this.#isPlainArray(item)) {
+          at = this.#pair(item, at, depth + 1) || this.array(item, at, depth + 1);
         } else {
-          at = typeof item === "string" ? this.string(item, at) : this.value(item, at, depth);
+          at = this.value(item, at, depth);
         }
       }
     } catch (error) {
       throw PackFault.within(error, index, array);
     }
     return at;
+  }
+
+  #isPlainArray(array: unknown[]): boolean {
+    return array.constructor === Array && !this.#claimsPlain;
+  }
+
+  /** Writes a pair of numbers, such as a point, without a loop. For other arrays it gives 0. */
+  #pair(array: unknown[], at: number, depth: number): number {
+    if (array.length !== 2 || depth > this.maxDepth) return 0;
+    const first = array[0], second = array[1];
+    if (typeof first !== "number" || typeof second !== "number") return 0;
+    this.bytes[at] = 0x92;
+    at = Math.floor(first) !== first ? this.float64(first, at + 1) : this.number(first, at + 1);
+    return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
   }
 
   #object(object: Record<string, unknown>, at: number, depth: number): number {

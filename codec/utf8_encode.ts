@@ -1,14 +1,3 @@
-const encoder = new TextEncoder();
-
-/** The runtime's encoder, whose call costs about as much as 40 characters in `encodeUtf8`. */
-export function encodeLongUtf8(
-  text: string,
-  bytes: Uint8Array,
-  at: number,
-): { read: number; written: number } {
-  return encoder.encodeInto(text, bytes.subarray(at));
-}
-
 /**
  * Writes `text` and returns the end. There must be room for three bytes a code unit, and one more.
  * A lone surrogate becomes U+FFFD, as in TextEncoder.

@@ -1,8 +1,10 @@
 import { MAX_KEY_BYTES } from "./compiler.ts";
+import { encodeNatively, encodeSome } from "./native_text.ts";
 import { PackFault } from "./pack_fault.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "./slab.ts";
-import { encodeLongUtf8, encodeUtf8 } from "./utf8_encode.ts";
+import { encodeUtf8 } from "./utf8_encode.ts";
 
+/** Calling the runtime's encoder costs about as much as this many characters in a loop. */
 const SHORT_STRING = 40;
 const SHORT_WIDE_STRING = 256;
 
@@ -158,13 +160,17 @@ export class Writer {
   /** Writes text with no header. */
   utf8(text: string, at: number): number {
     if (text.length <= SHORT_STRING) return encodeUtf8(text, this.view, at);
+    if (text.length <= 0x10000) {
+      this.ensure(at, text.length * 3);
+      return at + encodeNatively(text, this.bytes, at);
+    }
     // Huge text gets room for ASCII first, which spares reserving three times its size.
-    this.ensure(at, text.length > 0x10000 ? text.length : text.length * 3);
-    const { read, written } = encodeLongUtf8(text, this.bytes, at);
+    this.ensure(at, text.length);
+    const { read, written } = encodeSome(text, this.bytes.subarray(at));
     at += written;
     if (read < text.length) {
       this.ensure(at, (text.length - read) * 3);
-      at += encodeLongUtf8(text.slice(read), this.bytes, at).written;
+      at += encodeNatively(text.slice(read), this.bytes, at);
     }
     this.ensure(at, 0);
     return at;

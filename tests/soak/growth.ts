@@ -19,9 +19,14 @@ async function compare(name: string, usual: number, work: Work): Promise<void> {
     for (let round = 0; round < 3; round++) {
       times.push((await timed(() => work(size, () => {})))[1]);
     }
-    const before = await memory();
+    // What an earlier round left can be freed during this one, so a reading is only ever too low.
     let bytes = 0;
-    await work(size, async () => void (bytes = (await memory()).heapUsed - before.heapUsed));
+    for (let round = 0; round < 3; round++) {
+      const before = await memory();
+      await work(size, async () => {
+        bytes = Math.max(bytes, (await memory()).heapUsed - before.heapUsed);
+      });
+    }
     results.push({ ms: percentile(times, 0.5), bytes });
   }
   const [time, heap] = [results[1]!.ms / results[0]!.ms, results[1]!.bytes / results[0]!.bytes];

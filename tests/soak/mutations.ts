@@ -109,6 +109,7 @@ async function overSocket(server: rpc.Server<unknown>, input: Uint8Array): Promi
 
 for (const part of ["rpc", "bus"] as const) {
   using dir = tempDir();
+  const messages = Array.from({ length: 5000 }, part === "rpc" ? rpcMessage : busMessage);
   let input: Uint8Array, faults = 0;
   const foreign: unknown[] = [];
   const onError = (error: unknown) => {
@@ -128,7 +129,7 @@ for (const part of ["rpc", "bus"] as const) {
       onError,
     });
   for (let index = 0; index < MESSAGES && foreign.length === 0; index++) {
-    input = mutate(part === "rpc" ? rpcMessage() : busMessage(), random);
+    input = mutate(pick(messages), random);
     await (index % OVER_A_SOCKET === 0 ? overSocket : overPort)(server, input);
   }
   assertEquals([foreign, server.peers.size], [[], 0]);

@@ -5,6 +5,7 @@ import { pack, Unpacker } from "../../codec/mod.ts";
 
 export class RawPeer {
   readonly #unpacker = new Unpacker();
+  readonly #chunk = new Uint8Array(65_536);
 
   constructor(readonly socket: Deno.TcpConn) {
     socket.setNoDelay(true);
@@ -26,7 +27,7 @@ export class RawPeer {
 
   /** The next value, or undefined once the connection has ended. */
   async next(): Promise<unknown> {
-    const chunk = new Uint8Array(65_536);
+    const chunk = this.#chunk;
     while (!this.#unpacker.hasValue) {
       const size = await this.socket.read(chunk).catch(() => null);
       if (size === null) return undefined;
