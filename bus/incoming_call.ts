@@ -6,7 +6,7 @@ import { apply, forward, rubyMethod } from "./dispatch.ts";
 import { Enumerator, sourceOf } from "./enumerator.ts";
 import { NameError, StaleReferenceError, Throw } from "./errors.ts";
 import type { ImportHandle } from "./imports.ts";
-import { asError, callOf, type Line } from "./outgoing_call.ts";
+import { asError, holdsOf, type Line } from "./outgoing_call.ts";
 import { methodOf } from "./own_handle.ts";
 import { handleOf } from "./proxy.ts";
 import { ERROR, type Invoke, RETURN, THROW } from "./wire.ts";
@@ -135,7 +135,7 @@ export class IncomingCall extends Handling<Call> {
     if (via !== undefined) {
       const result = forward(via, message, this.yielder?.block, this.#signal);
       return result.finally(() => {
-        this.#references = [...this.#references, ...callOf(result)?.references ?? NONE];
+        this.#references = [...this.#references, ...holdsOf(result)];
       });
     }
     const body = methodOf(target, method);
@@ -187,6 +187,7 @@ export class IncomingCall extends Handling<Call> {
       else messages.respond(ERROR, id, asError(outcome));
       return failed;
     } catch (error) {
+      Enumerator.stop(Object(outcome));
       try {
         messages.respond(ERROR, id, new Error(`Cannot send the answer: ${messageOf(error)}`));
       } catch {

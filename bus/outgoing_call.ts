@@ -22,20 +22,11 @@ interface Caller {
   report(error: unknown): void;
 }
 
-const CALL = Symbol("call");
+const resultHolds = new WeakMap<Promise<unknown>, readonly ImportHandle[]>();
 
-type CallPromise = Promise<unknown> & {
-  [CALL]: OutgoingCall;
-  [Symbol.asyncIterator](): AsyncIterator<unknown>;
-};
-
-/** The call behind a promise that a proxy gave. */
-export function callOf(promise: Promise<unknown>): OutgoingCall | undefined {
-  return (promise as CallPromise)[CALL];
-}
-
-function iterate(this: CallPromise): AsyncIterator<unknown> {
-  return this[CALL].iterate();
+/** The holds that came with a call's result, for a forwarder to give back. */
+export function holdsOf(call: Promise<unknown>): readonly ImportHandle[] {
+  return resultHolds.get(call) ?? [];
 }
 
 /** What a peer's Error or Throw means here. */
@@ -63,8 +54,6 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   readonly signal: AbortSignal | undefined;
   args: unknown[];
   keywords: Record<string, unknown> | undefined = undefined;
-  /** The holds that came with the result, for a forwarder to give back. */
-  references: readonly ImportHandle[] | undefined = undefined;
   readonly #caller: Caller;
   readonly #calls: PendingCalls<OutgoingCall>;
   #consumer: Block | ItemIterator | undefined = undefined;
@@ -98,9 +87,8 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     const promise = this.promise = new Kind((resolve, reject) => {
       this.#resolve = resolve;
       this.#reject = reject;
-    }) as CallPromise;
-    promise[CALL] = this;
-    promise[Symbol.asyncIterator] = iterate;
+    }) as Promise<unknown> & AsyncIterable<unknown>;
+    promise[Symbol.asyncIterator] = () => this.#iterate();
     target.callStarted();
   }
 
@@ -126,7 +114,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
    * A call is packed at once, before anything can know that a loop will follow. The loop begins
    * before the batch is written, though, so the block flag can still be set in place.
    */
-  iterate(): AsyncIterator<unknown> {
+  #iterate(): AsyncIterator<unknown> {
     if (this.hasBlock) throw new TypeError("Cannot loop over a call that has a block or a loop");
     const writer = this.#line?.channel.writer;
     if (!this.#calls.has(this) || (writer && writer.batch !== this.#batch)) {
@@ -137,7 +125,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   }
 
   settle(response: Response, references: readonly ImportHandle[]): void {
-    this.references = references;
+    if (references.length > 0) resultHolds.set(this.promise, references);
     this.#calls.remove(this);
     if (response.type === RETURN) this.#resolve(response.result);
     else this.#throw(thrownBy(response));

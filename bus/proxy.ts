@@ -34,7 +34,6 @@ export function handleOf(value: unknown): Handle | undefined {
 }
 
 const MAX_CACHED_METHODS = 64;
-const INSPECT = [Symbol.for("Deno.customInspect"), Symbol.for("nodejs.util.inspect.custom")];
 
 class Traps implements ProxyHandler<() => void> {
   readonly #handle: Handle;
@@ -59,8 +58,7 @@ class Traps implements ProxyHandler<() => void> {
         const each = () => handle.invoke("each", [], options) as unknown as AsyncIterable<unknown>;
         return () => each()[Symbol.asyncIterator]();
       }
-      const label = () => `[${handle.label}]`;
-      return INSPECT.includes(name as symbol) ? label : localMember(name, label);
+      return localMember(name, () => `[${handle.label}]`);
     }
     const method = (...args: unknown[]) => handle.invoke(name as string, args, options);
     const methods = this.#methods ??= new Map();
@@ -79,7 +77,12 @@ class Traps implements ProxyHandler<() => void> {
 }
 
 /** The target of every proxy. It is callable, since any reference may be to a function. */
-const remote = () => {};
+const remote = Object.assign(() => {}, {
+  // Deno and Node look this up on the target, and call it on the proxy.
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    return `[${handleOf(this)?.label ?? "proxy"}]`;
+  },
+});
 
 function createProxy(handle: Handle, options: CallOptions | undefined): object {
   const proxy = new Proxy(remote, new Traps(handle, options));

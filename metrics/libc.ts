@@ -29,8 +29,13 @@ export function hasLibc(): boolean {
 }
 
 /** Opens the library only for a moment, so that no resource is left for users to account for. */
-function withLibc<T>(use: (libc: Deno.DynamicLibrary<typeof SYMBOLS>["symbols"]) => T): T {
-  const library = Deno.dlopen(LIBRARIES[Deno.build.os]!, SYMBOLS);
+function withLibc<Name extends keyof typeof SYMBOLS, T>(
+  names: Name[],
+  use: (libc: Pick<Deno.DynamicLibrary<typeof SYMBOLS>["symbols"], Name>) => T,
+): T {
+  // Each symbol is compiled as it is loaded, which is most of the cost.
+  const wanted = Object.fromEntries(names.map((name) => [name, SYMBOLS[name]]));
+  const library = Deno.dlopen(LIBRARIES[Deno.build.os]!, wanted as unknown as typeof SYMBOLS);
   try {
     return use(library.symbols);
   } finally {
@@ -48,7 +53,7 @@ export interface Mapping {
 export function map(path: string, size: number, offset: number, writable: boolean): Mapping {
   const lead = offset % ALIGNMENT;
   const length = BigInt(lead + size);
-  const address = withLibc((libc) => {
+  const address = withLibc(["open", "mmap", "close"], (libc) => {
     const file = libc.open(new TextEncoder().encode(`${path}\0`), writable ? O_RDWR : O_RDONLY);
     if (file < 0) throw new Error("open failed");
     const protection = writable ? PROT_READ | PROT_WRITE : PROT_READ;
@@ -62,7 +67,7 @@ export function map(path: string, size: number, offset: number, writable: boolea
   return {
     bufferFrom: (start) =>
       Deno.UnsafePointerView.getArrayBuffer(address, size - start, lead + start),
-    unmap: () => void withLibc((libc) => libc.munmap(address, length)),
+    unmap: () => void withLibc(["munmap"], (libc) => libc.munmap(address, length)),
   };
 }
 
@@ -70,7 +75,9 @@ export function map(path: string, size: number, offset: number, writable: boolea
 export function processExists(id: number): boolean {
   if (!Number.isInteger(id) || id < 1 || id >= 2 ** 31) return false;
   try {
-    if (isDeno && !granted("run")) return hasLibc() && withLibc((libc) => libc.kill(id, 0)) === 0;
+    if (isDeno && !granted("run")) {
+      return hasLibc() && withLibc(["kill"], (libc) => libc.kill(id, 0)) === 0;
+    }
     return nodeProcess().kill(id, 0);
   } catch {
     return false;

@@ -52,8 +52,8 @@ export class Worker implements AsyncDisposable {
   ): Promise<Worker> {
     const worker = new Worker(options);
     worker.#connection = await connect(target, {
-      reconnect: typeof target === "string",
       ...options,
+      reconnect: options.reconnect ?? typeof target === "string",
       setup: (connection) => worker.#register(connection),
       onState(state, error): void {
         if (state !== "open") worker.#letGo();

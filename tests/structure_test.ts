@@ -67,7 +67,7 @@ Deno.test("there is no cycle, even of types", () => {
 Deno.test("no package is imported, and only the adapters name a runtime", () => {
   assertEquals(files.flatMap(specifiers).filter((path) => !/^(\.|node:)/.test(path)), []);
   assertEquals(
-    files.filter((file) => /\bDeno\.(?!customInspect)|"node:|\bbuiltin[<(]/.test(code.get(file)!))
+    files.filter((file) => /\bDeno\.|"node:|\bbuiltin[<(]/.test(code.get(file)!))
       .toSorted(),
     [
       "cli/io.ts",

@@ -77,7 +77,10 @@ busTest(
       '[proxy "service"]',
     ]);
     assertStrictEquals(await service, client.get("service"));
-    assert(Deno.inspect({ service }).length > 0 && inspect(service).length > 0);
+    assertEquals([Deno.inspect(service), inspect(service)], [
+      '[proxy "service"]',
+      '[proxy "service"]',
+    ]);
     assertThrows(() => Object.assign(service, { a: 1 }), TypeError, "only methods");
     assertEquals([calls.nextId, channel!.writer.queued], before);
   },

@@ -1,7 +1,7 @@
 import { assertEquals } from "@std/assert";
 import { existsSync } from "node:fs";
 import { until } from "../support/events.ts";
-import { denoScript, start, tempDir } from "../support/processes.ts";
+import { denoScript, output, repoPath, start, tempDir } from "../support/processes.ts";
 import { CHROMIUM, testsWith } from "./peers.ts";
 
 const test = await testsWith("chromium");
@@ -28,7 +28,7 @@ async function devTools(url: string) {
     send,
     complaints,
     evaluate: async (expression: string) =>
-      (await send("Runtime.evaluate", { expression })).result?.value,
+      (await send("Runtime.evaluate", { expression, awaitPromise: true })).result?.value,
     /** Lets the browser end its own helpers, and finish with its profile. */
     quit: () => new Promise((resolve) => (socket.onclose = resolve, send("Browser.close"))),
   };
@@ -69,6 +69,13 @@ test("the example page calls live objects under a strict content security policy
       await until(async () => await page.evaluate("countdown.textContent") === countdown);
     }
     assertEquals([await page.evaluate("count.textContent"), page.complaints], ["2", []]);
+    const bundle = ["bundle", "--quiet", "--platform=browser", "--format=iife", "--minify"];
+    const script = await output([
+      Deno.execPath(),
+      ...bundle,
+      repoPath("tests/fixtures/in_browser.ts"),
+    ]);
+    assertEquals(await page.evaluate(`${script};outcome`), '[true,1,"AddressError"]');
   } finally {
     await page.quit();
     await browser.status;
