@@ -147,7 +147,7 @@ export class Responder implements Service {
   }
 
   closeIfDone(): void {
-    if (!this.#windingDown || this.#channel.admission.waiting > 0) return;
+    if (!this.#windingDown || !this.#channel.open || this.#channel.admission.waiting > 0) return;
     if (!this.#mayBeReading) this.#channel.close(0);
     else if (this.#unanswered === 0) this.#channel.close(HALF_CLOSED_MS);
   }

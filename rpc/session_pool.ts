@@ -113,5 +113,5 @@ export class SessionPool implements AsyncDisposable {
 
 function isBusy(session: Session): boolean {
   const { calls, channel } = endpointOf(session);
-  return calls.size > 0 || (channel?.admission.running ?? 0) > 0;
+  return calls.size > 0 || channel?.isBusy === true;
 }

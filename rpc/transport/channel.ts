@@ -60,6 +60,10 @@ export class Channel implements Receiver {
     return this.#closed.promise;
   }
 
+  get isBusy(): boolean {
+    return this.admission.running > 0;
+  }
+
   data(chunk: Uint8Array | Slab, size: number): void {
     if (!this.open) return;
     const isDatagram = this.link.maxDatagram !== undefined;
@@ -173,10 +177,14 @@ export class Channel implements Receiver {
 
   /** Stops taking messages now, and closes once what is queued is out or `timeout` has passed. */
   close(timeout: number): void {
-    if (!this.open) return;
-    const linger = this.#owed === 0;
-    this.#stop(undefined);
-    within(timeout, this.#finishWriting(linger)).then(() => this.#release());
+    // Closing again can bring the deadline forward.
+    let done = this.closed;
+    if (this.open) {
+      const linger = this.#owed === 0;
+      this.#stop(undefined);
+      done = this.#finishWriting(linger);
+    }
+    within(timeout, done).then(() => this.#release());
   }
 
   async #finishWriting(linger: boolean): Promise<void> {

@@ -35,6 +35,8 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
   /** The same from before this link, while the set-up's own calls go first. */
   #parked: Map<unknown, Unsent> | undefined = undefined;
   #draining: { promise: Promise<void>; resolve(): void } | undefined = undefined;
+  /** The last channel, which may still be writing after the end. */
+  #last: Channel | undefined = undefined;
   #reason: Error | undefined = undefined;
   readonly #closed = deferred<Error | undefined>();
 
@@ -163,8 +165,9 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
     this.#reason = error;
     this.failSent(error);
     this.lost(this.closedError("go on", error));
-    if (this.state === "closed") this.#finish(error, channel.closed);
-    else this.redial!.start(error);
+    if (this.state !== "closed") return this.redial!.start(error);
+    this.#last = channel;
+    this.#finish(error, channel.closed);
   }
 
   protected failSent(cause: Error | undefined): void {
@@ -214,6 +217,7 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
     const channel = this.channel;
     if (channel === undefined) {
       this.giveUp(undefined);
+      this.#last?.close(timeout);
     } else {
       this.state = "closed";
       channel.close(timeout);

@@ -3,6 +3,8 @@
 import type { Slab } from "../../codec/slab.ts";
 
 export interface Receiver {
+  /** Whether a call from the peer is running. */
+  readonly isBusy: boolean;
   /** The first `size` bytes are valid during the call. A slab is read where it lies. */
   data(chunk: Uint8Array | Slab, size: number): void;
   /** Called once. With no error, the peer has finished writing. */

@@ -167,7 +167,7 @@ export class PeerServer<P> implements Server<P> {
   #forgetDatagramPeer(): void {
     for (const endpoint of this.#endpoints) {
       const channel = endpoint.channel;
-      if (channel?.link.maxDatagram === undefined || channel.admission.running > 0) continue;
+      if (channel?.link.maxDatagram === undefined || channel.isBusy) continue;
       endpoint.close();
       return;
     }

@@ -118,7 +118,7 @@ export async function listenUdp(address: HostAddress, acceptor: Acceptor): Promi
   const sweep = () => {
     for (const link of links.values()) {
       if (link.active) link.active = false;
-      else link.receiver?.end();
+      else if (!link.receiver?.isBusy) link.receiver?.end();
     }
     timer = after(IDLE_MS, sweep);
   };

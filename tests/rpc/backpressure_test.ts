@@ -118,3 +118,14 @@ Deno.test("connections beyond the cap are closed, until a place is free", async 
   await using third = await connect(server.address);
   assertEquals(await third.call("ping"), "pong");
 });
+
+Deno.test("a peer that half-closes and never reads cannot hold up the server's close", async () => {
+  await using server = await listen(LOOPBACK, { big: () => new Uint8Array(40 << 20) });
+  using raw = await RawPeer.dial(server.address);
+  await raw.send([0, 1, "big", []]);
+  await raw.socket.read(new Uint8Array(1));
+  await raw.socket.closeWrite();
+  await until(() => server.peers.size === 0);
+  await server.close({ timeout: 10 });
+  assert(concat(await Array.fromAsync(raw.socket.readable)).length < 40 << 20);
+});
