@@ -234,9 +234,7 @@ export const contenders: Record<string, Contender> = {
 };
 
 if (import.meta.main) {
-  const ports: Record<string, number> = {};
-  for (const [name, { serve }] of Object.entries(contenders)) ports[name] = await serve();
-  console.log(JSON.stringify(ports));
+  console.log(`${await contenders[Deno.args[0]!]!.serve()}`);
   await Deno.stdin.read(new Uint8Array(1));
   Deno.exit();
 }

@@ -88,11 +88,13 @@ async function perSecond(run: (count: number) => Promise<unknown>): Promise<stri
 }
 
 const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
-await using server = start(denoScript("tests/bench/call_peers.ts", [], flags));
-const ports = JSON.parse(await server.line());
+// A server each, so that none pays for another's garbage.
+await using servers = new AsyncDisposableStack();
+const ports: Record<string, number> = {};
 const clients: [string, Client][] = [];
 for (const [name, { dial }] of Object.entries(contenders)) {
-  clients.push([name, await dial(ports[name])]);
+  const server = servers.use(start(denoScript("tests/bench/call_peers.ts", [name], flags)));
+  clients.push([name, await dial(ports[name] = Number(await server.line()))]);
 }
 
 const small = { id: 12_345, name: "example" };

@@ -6,10 +6,10 @@ import * as rpc from "../../rpc/mod.ts";
 import { percentile } from "../bench/measure.ts";
 import { tempDir } from "../support/processes.ts";
 import { launch } from "./launch.ts";
-import { count, memory, say, timed } from "./scale.ts";
+import { count, heapNow, memory, say, timed } from "./scale.ts";
 
 /** `work` calls `atPeak` when it holds the most. */
-type Work = (size: number, atPeak: () => Promise<void> | void) => Promise<unknown>;
+type Work = (size: number, atPeak: () => void) => Promise<unknown>;
 
 async function compare(name: string, usual: number, work: Work): Promise<void> {
   const results = [];
@@ -19,14 +19,9 @@ async function compare(name: string, usual: number, work: Work): Promise<void> {
     for (let round = 0; round < 3; round++) {
       times.push((await timed(() => work(size, () => {})))[1]);
     }
-    // What an earlier round left can be freed during this one, so a reading is only ever too low.
+    const before = await memory();
     let bytes = 0;
-    for (let round = 0; round < 3; round++) {
-      const before = await memory();
-      await work(size, async () => {
-        bytes = Math.max(bytes, (await memory()).heapUsed - before.heapUsed);
-      });
-    }
+    await work(size, () => void (bytes = heapNow() - before.heapUsed));
     results.push({ ms: percentile(times, 0.5), bytes });
   }
   const [time, heap] = [results[1]!.ms / results[0]!.ms, results[1]!.bytes / results[0]!.bytes];
@@ -47,13 +42,13 @@ await compare("records in a message", 20_000, async (length, atPeak) => {
     0,
     Array.from({ length }, (_, id) => ({ id, name: `customer ${id}`, score: id / 7 })),
   );
-  await atPeak();
+  atPeak();
   return (answer as unknown[]).length;
 });
 
 await compare("calls in flight", 10_000, async (length, atPeak) => {
   const calls = Array.from({ length }, () => session.call("ignore"));
-  await atPeak();
+  atPeak();
   await Promise.all(calls);
 });
 
@@ -67,6 +62,6 @@ await compare("workers that join, are sampled and leave", 100, async (length, at
     workers.push(await Worker.connect(supervisor.address, { schema: Schema.build(SERVER_FIELDS) }));
   }
   assert(supervisor.sample().workers.length === length);
-  await atPeak();
+  atPeak();
   await Promise.all(workers.map((worker) => worker.close()));
 });

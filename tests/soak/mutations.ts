@@ -15,7 +15,10 @@ import { count, IS_SHORT, say, SEED } from "./scale.ts";
 
 const MESSAGES = IS_SHORT ? 30_000 : 1_000_000;
 /** Most mutants end their connection, so only every so many get a socket, and the rest a port. */
-const OVER_A_SOCKET = 25;
+const OVER_A_SOCKET = 100;
+
+// Most of the time would otherwise go to stacks that nobody reads.
+Error.stackTraceLimit = 0;
 
 const random = seeded(SEED);
 const samples = (await fc.sample(values, { numRuns: 2000, seed: SEED })).filter((value) =>

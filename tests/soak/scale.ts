@@ -11,10 +11,15 @@ export function say(line: string): void {
 export const count = (value: number) => Math.round(value).toLocaleString("en");
 export const megabytes = (bytes: number) => `${(bytes / 1e6).toFixed(1)} MB`;
 
+export function heapNow(): number {
+  (globalThis as unknown as { gc(): void }).gc();
+  return Deno.memoryUsage().heapUsed;
+}
+
 /** Memory once garbage is collected. Finalizers need turns of the event loop in between. */
 export async function memory() {
   for (let round = 0; round < 3; round++) {
-    (globalThis as unknown as { gc(): void }).gc();
+    heapNow();
     await new Promise((resolve) => setTimeout(resolve, 10));
   }
   return Deno.memoryUsage();
