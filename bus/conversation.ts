@@ -2,6 +2,7 @@ import type { UnpackError } from "../codec/errors.ts";
 import type { Job } from "../rpc/transport/admission.ts";
 import type { Channel } from "../rpc/transport/channel.ts";
 import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";
+import { IdTable } from "../rpc/transport/id_table.ts";
 import type { PendingCalls } from "../rpc/transport/pending_calls.ts";
 import type { Settings } from "../rpc/transport/settings.ts";
 import type { Connection, ConnectionOptions } from "./connection.ts";
@@ -27,7 +28,7 @@ export class Conversation implements Service {
   readonly channel: Channel;
   readonly state: LinkState;
   readonly messages: MessageWriter;
-  readonly incoming = new Map<number, IncomingCall>();
+  readonly incoming = new IdTable<IncomingCall>();
   readonly #owner: Owner;
   readonly #parser: MessageParser;
 
@@ -96,7 +97,7 @@ export class Conversation implements Service {
     } else if (message.id !== 0) {
       const isOurs = (message.id % 2 === 1) === this.#owner.isClient;
       if (message.type === wire.INVOKE) {
-        if (isOurs || this.incoming.has(message.id)) {
+        if (isOurs || this.incoming.get(message.id)) {
           return "the call's id is not the peer's to use";
         }
         return void this.#serve(message, size, references, fault);
@@ -132,7 +133,7 @@ export class Conversation implements Service {
     const target = typeof name === "number" ? this.state.exports.get(name) : undefined;
     const call = new IncomingCall(this, message, size, target, references, fault);
     if (!this.state.isPackbus && this.channel.admission.full) this.#dropAbandonedYield();
-    this.incoming.set(message.id, call);
+    this.incoming.add(message.id, call);
     this.#owner.submit(this.channel, call);
   }
 

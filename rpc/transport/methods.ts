@@ -10,6 +10,8 @@ const CLOSED = new Set<unknown>([
   ...[async () => {}, function* () {}, async function* () {}].map(Object.getPrototypeOf),
 ]);
 
+const INHERITED = new Set(Object.getOwnPropertyNames(Object.prototype));
+
 /**
  * The method that a peer may call by this name: a function held as plain data by the object or
  * its classes. It is never a constructor, an accessor, or something that every object inherits.
@@ -21,7 +23,7 @@ export function findMethod(object: object, name: string): Method | undefined {
     const found = Object.getOwnPropertyDescriptor(owner, name);
     if (found === undefined) continue;
     // This is how another realm's Object.prototype shows.
-    if (name in Object.prototype && Object.hasOwn(owner, "isPrototypeOf")) return undefined;
+    if (INHERITED.has(name) && Object.hasOwn(owner, "isPrototypeOf")) return undefined;
     return typeof found.value === "function" ? found.value : undefined;
   }
   return undefined;

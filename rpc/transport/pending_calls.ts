@@ -1,5 +1,6 @@
 import { quote } from "../../codec/describe.ts";
 import { LimitError, TimeoutError } from "./errors.ts";
+import { IdTable } from "./id_table.ts";
 import { after, type Timer } from "./timers.ts";
 
 /** A call of ours, from when it is made until it settles. */
@@ -19,7 +20,7 @@ export interface PendingCall {
 export class PendingCalls<C extends PendingCall> {
   /** The id to try next. */
   nextId: number;
-  readonly #calls = new Map<number, C>();
+  readonly #calls = new IdTable<C>();
   readonly #step: number;
   readonly #limit: number;
   readonly #onRemoved: (call: PendingCall) => void;
@@ -53,9 +54,9 @@ export class PendingCalls<C extends PendingCall> {
     }
     // Ids wrap at 32 bits. The bus keeps 0 for its greeting, so it is never used.
     let id = this.nextId;
-    while (id === 0 || calls.has(id)) id = id + this.#step >>> 0;
+    while (id === 0 || calls.get(id) !== undefined) id = id + this.#step >>> 0;
     this.nextId = id + this.#step >>> 0;
-    calls.set(call.id = id, call);
+    calls.add(call.id = id, call);
     this.restartClock(call);
     if (call.signal !== undefined) this.#watch(call, call.signal);
   }

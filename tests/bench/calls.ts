@@ -1,57 +1,47 @@
 /** Calls between two processes over loopback TCP, beside a bare socket and other libraries. */
 
-import { assertEquals } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
 import { denoScript, repoPath, start } from "../support/processes.ts";
-import { type busService, type Client, contenders } from "./call_peers.ts";
+import type { Order, Turn } from "./call_client.ts";
+import { type busService, contenders } from "./call_peers.ts";
 import { duration, percentile, printTable } from "./measure.ts";
 
 const ROUNDS = 61;
 const TURN_MS = 30;
-/** Reading the clock costs a good part of a call, so only every so many calls are timed. */
-const TIMED = 7;
+const WARM_UP_MS = 2000;
 
-async function turn(
-  client: Client,
-  value: unknown,
-  inFlight: number,
-  ms: number,
-  latencies: number[],
-) {
-  const begin = performance.now();
-  let calls = 0, isOver = false;
-  await Promise.all(Array.from({ length: inFlight }, async () => {
-    while (!isOver) {
-      if (calls++ % TIMED !== 0) {
-        await client.echo(value);
-        continue;
-      }
-      const before = performance.now();
-      await client.echo(value);
-      const now = performance.now();
-      latencies.push((now - before) * 1e6);
-      isOver ||= now - begin > ms;
-    }
-  }));
-  return calls * 1000 / (performance.now() - begin);
+// Two processes each, so that no contender pays for another's garbage or compiled code.
+await using processes = new AsyncDisposableStack();
+const launch = (script: string, ...args: string[]) =>
+  processes.use(
+    start(
+      denoScript(`tests/bench/${script}`, args, [
+        "-A",
+        `--config=${repoPath("tests/bench/deno.json")}`,
+      ]),
+    ),
+  );
+const pairs: { name: string; port: string; turn(order: Order): Promise<Turn> }[] = [];
+for (const name of Object.keys(contenders)) {
+  const port = await launch("call_peers.ts", name).line();
+  const client = launch("call_client.ts", name, port);
+  pairs.push({
+    name,
+    port,
+    turn: (order) => client.tell(JSON.stringify(order)).then(client.line).then(JSON.parse),
+  });
 }
 
-async function compare(
-  clients: [string, Client][],
-  title: string,
-  value: unknown,
-  inFlight: number,
-) {
-  const rows = clients.filter(([name]) => inFlight === 1 || name !== "bare socket")
-    .map(([name, client]) => ({ name, client, rates: [] as number[], latencies: [] as number[] }));
-  for (const { client } of rows) {
-    assertEquals(await client.echo(value), value);
-    await turn(client, value, inFlight, 1000, []);
-  }
+async function compare(payload: Order["payload"], inFlight: number) {
+  const rows = pairs.filter(({ name }) => inFlight === 1 || name !== "bare socket")
+    .map((pair) => ({ ...pair, rates: [] as number[], latencies: [] as number[] }));
+  for (const { turn } of rows) await turn({ payload, inFlight, ms: WARM_UP_MS });
   for (let round = 0; round < ROUNDS; round++) {
     for (let place = 0; place < rows.length; place++) {
-      const { client, rates, latencies } = rows[(place + round) % rows.length]!;
-      rates.push(await turn(client, value, inFlight, TURN_MS, latencies));
+      const row = rows[(place + round) % rows.length]!;
+      const { rate, latencies } = await row.turn({ payload, inFlight, ms: TURN_MS });
+      row.rates.push(rate);
+      row.latencies.push(...latencies);
     }
   }
   const bases = inFlight === 1 ? ["bare socket"] : ["birpc", "Cap'n Web"];
@@ -61,7 +51,7 @@ async function compare(
   };
   printTable([
     [
-      `${title}, ${inFlight} in flight`,
+      `${payload}, ${inFlight} in flight`,
       "Calls/s",
       "p50",
       "p99",
@@ -87,40 +77,18 @@ async function perSecond(run: (count: number) => Promise<unknown>): Promise<stri
   return Math.round(percentile(rates, 0.5)).toLocaleString("en");
 }
 
-const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
-// A server each, so that none pays for another's garbage.
-await using servers = new AsyncDisposableStack();
-const ports: Record<string, number> = {};
-const clients: [string, Client][] = [];
-for (const [name, { dial }] of Object.entries(contenders)) {
-  const server = servers.use(start(denoScript("tests/bench/call_peers.ts", [name], flags)));
-  clients.push([name, await dial(ports[name] = Number(await server.line()))]);
-}
+await compare("Small", 1);
+await compare("Small", 128);
+await compare("1 kB of records", 1);
+await compare("1 kB of records", 128);
+await compare("1 MB of text", 1);
 
-const small = { id: 12_345, name: "example" };
-const medium = Array.from(
-  { length: 16 },
-  (_, id) => ({
-    id,
-    name: `customer number ${id}`,
-    balance: id + 0.25,
-    active: true,
-    tags: ["a", "bc"],
-  }),
+await using connection = await bus.connect(
+  `tcp://:${pairs.find(({ name }) => name === "packbus bus")!.port}`,
 );
-await compare(clients, "Small", small, 1);
-await compare(clients, "Small", small, 128);
-await compare(clients, "1 kB of records", medium, 1);
-await compare(clients, "1 kB of records", medium, 128);
-await compare(clients, "1 MB of text", "0123456789".repeat(100_000), 1);
-
-{
-  await using connection = await bus.connect(`tcp://:${ports["packbus bus"]}`);
-  const service = connection.get<typeof busService>("service");
-  printTable([
-    ["packbus bus, one at a time", "Per second"],
-    ["Callbacks", await perSecond((count) => service.callBack(count, () => {}))],
-    ["Generator items", await perSecond((count) => Array.fromAsync(service.items(count)))],
-  ]);
-}
-for (const [, client] of clients) await client.close();
+const service = connection.get<typeof busService>("service");
+printTable([
+  ["packbus bus, one at a time", "Per second"],
+  ["Callbacks", await perSecond((count) => service.callBack(count, () => {}))],
+  ["Generator items", await perSecond((count) => Array.fromAsync(service.items(count)))],
+]);
