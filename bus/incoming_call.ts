@@ -104,6 +104,7 @@ export class IncomingCall extends Handling<Call> {
   /** Frees what the call holds. */
   discard(): void {
     this.#service.ended(this);
+    if (this.#references.length === 0) return;
     for (const reference of this.#references) reference.release();
     this.#references = NONE;
   }

@@ -87,8 +87,10 @@ export class MessageParser {
     decoder.spend(count, 1);
     const method = count > 0 ? this.#name(1) : undefined;
     if (typeof method !== "string") throw this.#malformed("a call has no method");
-    const args = [];
-    for (let index = 1; index < count; index++) args.push(decoder.value(1));
+    const args = count === 2 ? [decoder.value(1)] : new Array<unknown>(count - 1);
+    if (count !== 2) {
+      for (let index = 1; index < count; index++) args[index - 1] = decoder.value(1);
+    }
     const keywordCount = this.#count(1);
     let keywords: Record<string, unknown> | undefined;
     if (keywordCount > 0) {
@@ -197,7 +199,9 @@ export class MessageParser {
   }
 
   #count(depth: number): number {
-    const count = this.#integer(this.#decoder.value(depth), "an id or a count");
+    const value = this.#decoder.value(depth);
+    if (typeof value === "number" && value >>> 0 === value) return value;
+    const count = this.#integer(value, "an id or a count");
     if (count < 0) throw this.#malformed("an id or a count is negative");
     return count;
   }

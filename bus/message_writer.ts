@@ -41,9 +41,13 @@ export class MessageWriter {
       at = values.name(target.name, target.isText, encoder.number(id, encoder.openExt(start)));
       at = values.text(SYMBOL, method, encoder.value(args.length + 1, at, 1));
       for (; place < args.length; place++) at = encoder.value(args[place], at, 1);
-      const keys = keywords === undefined ? NONE : Object.keys(keywords);
-      at = encoder.value(keys.length, at, 1);
-      for (place of keys) at = encoder.value(keywords![place], values.text(SYMBOL, place, at), 1);
+      if (keywords === undefined) {
+        at = encoder.value(0, at, 1);
+      } else {
+        const keys = Object.keys(keywords);
+        at = encoder.value(keys.length, at, 1);
+        for (place of keys) at = encoder.value(keywords[place], values.text(SYMBOL, place, at), 1);
+      }
       at = encoder.closeExt(INVOKE, start, encoder.value(hasBlock, at, 1));
     } catch (thrown) {
       const fault = PackFault.within(thrown, place, args);
@@ -101,5 +105,3 @@ export class MessageWriter {
     this.#values.keep();
   }
 }
-
-const NONE: readonly string[] = [];

@@ -83,11 +83,12 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     if (isBlock(args[args.length - 1])) this.#consumer = args.pop() as Block;
     if (isKeywords(args[args.length - 1])) this.keywords = args.pop() as Record<string, unknown>;
     this.args = args;
-    const Kind = method === "call" ? CallbackPromise : Promise<unknown>;
-    const promise = this.promise = new Kind((resolve, reject) => {
+    const capture = (resolve: (result: unknown) => void, reject: (error: unknown) => void) => {
       this.#resolve = resolve;
       this.#reject = reject;
-    }) as Promise<unknown> & AsyncIterable<unknown>;
+    };
+    this.promise = method === "call" ? new CallbackPromise(capture) : new Promise(capture);
+    const promise = this.promise as Promise<unknown> & AsyncIterable<unknown>;
     promise[Symbol.asyncIterator] = () => this.#iterate();
     target.callStarted();
   }

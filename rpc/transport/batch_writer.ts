@@ -11,7 +11,7 @@ interface Owner {
 }
 
 /** This many answers go out at once, so that the peer works on them while we work on the rest. */
-const EARLY_ANSWERS = 48;
+const EARLY_ANSWERS = 64;
 const EARLY_BYTES = 32 << 10;
 
 const RESOLVED = Promise.resolve();

@@ -40,6 +40,7 @@ export class Settings {
   tell(event: keyof ServerObserver, failed = false): void {
     if (event === "callStarted") this.callsUnderWay++;
     else if (event === "callEnded") this.callsUnderWay--;
+    if (this.observers.length === 0) return;
     for (const observer of this.observers) {
       try {
         observer[event]?.(failed);
