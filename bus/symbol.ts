@@ -105,13 +105,12 @@ export function objectOf(entries: [string, unknown][]): Record<string, unknown> 
   for (const [key, value] of entries) {
     if (Object.hasOwn(object, key)) return undefined;
     keepSparse(object, indexOfKey(key), entries.length);
-    if (!(key in Object.prototype)) object[key] = value;
-    else {Object.defineProperty(object, key, {
-        value,
-        writable: true,
-        enumerable: true,
-        configurable: true,
-      });}
+    if (key in Object.prototype) {
+      const data = { value, writable: true, enumerable: true, configurable: true };
+      Object.defineProperty(object, key, data);
+    } else {
+      object[key] = value;
+    }
   }
   return symbolKeys(object);
 }

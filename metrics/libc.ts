@@ -1,6 +1,6 @@
 /** The C library through Deno's FFI, where that is allowed. The constants are the same on both. */
 
-import { isDeno } from "../rpc/transport/runtime.ts";
+import { isDeno, nodeProcess } from "../rpc/transport/runtime.ts";
 
 const SYMBOLS = {
   open: { parameters: ["buffer", "i32"], result: "i32" },
@@ -82,12 +82,4 @@ export function processExists(id: number): boolean {
   } catch {
     return false;
   }
-}
-
-export function ownProcessId(): number {
-  return nodeProcess().pid;
-}
-
-function nodeProcess(): { pid: number; kill(id: number, signal: 0): boolean } {
-  return (globalThis as unknown as { process: ReturnType<typeof nodeProcess> }).process;
 }

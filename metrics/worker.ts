@@ -5,7 +5,7 @@ import { currentCall } from "../bus/incoming_call.ts";
 import { symbol, symbolKeys } from "../bus/symbol.ts";
 import type { CloseOptions, State, Target } from "../rpc/transport/options.ts";
 import { closeTimeout } from "../rpc/transport/endpoint.ts";
-import { ownProcessId } from "./libc.ts";
+import { nodeProcess } from "../rpc/transport/runtime.ts";
 import type { Mode } from "./memory.ts";
 import { Observer, type ObserverOptions } from "./observer.ts";
 import { Registry } from "./registry.ts";
@@ -102,7 +102,7 @@ export class Worker implements AsyncDisposable {
   }
 
   async #register(connection: Connection): Promise<void> {
-    const { state, processId = ownProcessId(), setup } = this.#options;
+    const { state, processId = nodeProcess().pid, setup } = this.#options;
     if (!instances.has(this.registry)) instances.set(this.registry, crypto.randomUUID());
     let failure: { error: unknown } | undefined;
     const worker = connection.bind("worker", {

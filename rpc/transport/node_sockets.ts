@@ -7,7 +7,7 @@ import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
 import type { TlsOptions } from "./options.ts";
-import { builtin } from "./runtime.ts";
+import { builtin, nodeProcess } from "./runtime.ts";
 
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
@@ -64,8 +64,7 @@ class NodeLink implements Link {
 function placeOf(address: Address): { path: string } | { host: string; port: number } {
   if (address.scheme !== "unix") return { host: address.host, port: address.port };
   // Node would cut a longer path short, and use another file than the one named.
-  const { platform } = (globalThis as unknown as { process: { platform: string } }).process;
-  const longest = platform === "linux" ? 107 : 103;
+  const longest = nodeProcess().platform === "linux" ? 107 : 103;
   if (new TextEncoder().encode(address.path).length <= longest) return { path: address.path };
   throw new AddressError(`Cannot use ${formatAddress(address)}: the path is too long for a socket`);
 }

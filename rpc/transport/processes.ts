@@ -6,7 +6,7 @@ import { quote } from "../../codec/describe.ts";
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { StreamPair } from "./options.ts";
-import { builtin, isDeno } from "./runtime.ts";
+import { builtin, isDeno, nodeProcess } from "./runtime.ts";
 import { within } from "./timers.ts";
 
 /** Options for {@linkcode spawn}. */
@@ -30,12 +30,6 @@ export interface ChildProcess extends StreamPair, AsyncDisposable {
 type Child = StreamPair & Pick<ChildProcess, "pid" | "exited"> & {
   kill(signal: "SIGTERM" | "SIGKILL"): void;
 };
-
-type NodeProcess = { stdin: Readable; stdout: Writable; env: Record<string, string> };
-
-function nodeProcess(): NodeProcess {
-  return (globalThis as unknown as { process: NodeProcess }).process;
-}
 
 /** This process's standard input and output. Print to standard error from then on. */
 export function stdio(): StreamPair {
