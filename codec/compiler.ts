@@ -4,20 +4,35 @@ import { Allowance } from "./allowance.ts";
 export const MAX_SHAPE_KEYS = 127;
 export const MAX_KEY_BYTES = 96;
 
-/** How often a shape is seen before it is compiled. */
-export const HOT = 24;
+/**
+ * A shape is compiled when it is `HOT` of one `PERIOD` of maps handled without compiled code.
+ * Code for rarer ones would stay cold, and be slower than the general path that they share.
+ */
+const HOT = 24;
+const PERIOD = HOT * 128;
 
-const allowance = new Allowance(256, 4096);
-let forbidden = false;
-
-/** Records keys handled without compiled code, which is what pays for compiling. */
-export function earnCompile(keys: number): void {
-  allowance.earn(keys);
+/** How often a shape was seen, and in which period. */
+export interface Heat {
+  hits: number;
+  period: number;
 }
 
-/** Whether a shape of this many keys may be compiled now. */
-export function mayCompile(keys: number): boolean {
-  return !forbidden && allowance.spend(keys + 8);
+const allowance = new Allowance(256, 4096);
+const clock = { period: 0, maps: 0 };
+let forbidden = false;
+
+/** Records a map handled without compiled code, and tells whether to compile its shape now. */
+export function shouldCompile(shape: Heat, keys: number): boolean {
+  allowance.earn(keys);
+  if (++clock.maps === PERIOD) {
+    clock.maps = 0;
+    clock.period = clock.period + 1 & 0xfffffff;
+  }
+  if (shape.period !== clock.period) {
+    shape.period = clock.period;
+    shape.hits = 0;
+  }
+  return ++shape.hits >= HOT && !forbidden && allowance.spend(keys + 8);
 }
 
 /** The only way that a key enters generated source: JSON strings are JavaScript literals. */

@@ -1,5 +1,6 @@
 import { Allowance } from "./allowance.ts";
 import { MAX_KEY_BYTES, MAX_SHAPE_KEYS } from "./compiler.ts";
+import { indexOfKey } from "./integer_keys.ts";
 import type { Reader } from "./reader.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";
 
@@ -19,6 +20,8 @@ export class KeyNode {
   /** The first key of the shape. */
   readonly first: KeyNode;
   key = "";
+  /** Whether this key or one before it spells an array index. */
+  hasIndex = false;
   /** The packed key: its size, its first and last four bytes, and the words between them. */
   size = 0;
   head = 0;
@@ -30,6 +33,7 @@ export class KeyNode {
   chain: KeyNode | undefined = undefined;
   /** On a last key: how often its shape was seen, and the code compiled for it. */
   hits = 0;
+  period = 0;
   build: ((values: unknown[]) => object) | undefined = undefined;
   read: ((reader: Reader, depth: number) => unknown) | undefined = undefined;
   /** On a first key: the `read` of the shape that began with it last. */
@@ -114,6 +118,7 @@ function search(
   if (++nodeCount > MAX_NODES) forget();
   const node = new KeyNode(parent);
   node.key = key;
+  node.hasIndex = parent.hasIndex || indexOfKey(key) >= 0;
   node.size = size;
   node.head = head;
   node.tail = tail;

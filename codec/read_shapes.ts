@@ -1,6 +1,8 @@
-import { compile, earnCompile, HOT, literal, mayCompile } from "./compiler.ts";
+import { compile, literal, shouldCompile } from "./compiler.ts";
 import { indexOfKey, keepSparse } from "./integer_keys.ts";
 import type { KeyNode } from "./key_tree.ts";
+
+const backwards: string[] = [];
 
 /** Builds the object whose last key is `last`, and compiles its shape once that is frequent. */
 export function buildShape(last: KeyNode, values: unknown[], mayGenerate: boolean): object {
@@ -8,14 +10,16 @@ export function buildShape(last: KeyNode, values: unknown[], mayGenerate: boolea
     last.first.guess = last.read;
     return last.build(values);
   }
-  const path = last.path();
-  earnCompile(path.length);
-  if (mayGenerate && ++last.hits >= HOT && mayCompile(path.length)) generate(last, path);
+  if (mayGenerate && shouldCompile(last, values.length)) generate(last, last.path());
+  let count = 0;
+  for (let node = last; node.parent !== undefined; node = node.parent) {
+    backwards[count++] = node.key;
+  }
   const object: Record<string, unknown> = {};
-  for (let index = 0; index < path.length; index++) {
-    const { key } = path[index]!;
-    keepSparse(object, indexOfKey(key), path.length);
-    object[key] = values[index];
+  for (let place = 0; place < count; place++) {
+    const key = backwards[count - 1 - place]!;
+    if (last.hasIndex) keepSparse(object, indexOfKey(key), count);
+    object[key] = values[place];
   }
   return object;
 }

@@ -1,12 +1,11 @@
 import { Allowance } from "./allowance.ts";
 import {
   compile,
-  earnCompile,
-  HOT,
+  type Heat,
   literal,
   MAX_KEY_BYTES,
   MAX_SHAPE_KEYS,
-  mayCompile,
+  shouldCompile,
 } from "./compiler.ts";
 import { PackFault } from "./pack_fault.ts";
 import { returnSlab } from "./slab.ts";
@@ -20,9 +19,10 @@ interface ValueWriter extends Writer {
 /** Writes an object of one shape and returns the end, or -1 when the object is not plain. */
 type ShapeWriter = (writer: ValueWriter, object: object, at: number, depth: number) => number;
 
-interface Shape {
+interface Shape extends Heat {
   readonly keys: string[];
-  hits: number;
+  /** Some shapes cannot be compiled, and are tried only once. */
+  isTried: boolean;
   write: ShapeWriter | undefined;
 }
 
@@ -81,15 +81,13 @@ function learn(keys: string[]): void {
   }
   const rivals = shapes.get(keys[0]!) ?? [];
   if (rivals.length === MAX_RIVALS) cachedKeys -= rivals.pop()!.keys.length + 2;
-  rivals.push({ keys, hits: 0, write: undefined });
+  rivals.push({ keys, hits: 0, period: 0, isTried: false, write: undefined });
   shapes.set(keys[0]!, rivals);
 }
 
 function warm(shape: Shape): ShapeWriter | undefined {
-  const count = shape.keys.length;
-  earnCompile(count);
-  if (shape.hits < 0 || ++shape.hits < HOT || !mayCompile(count)) return undefined;
-  shape.hits = -1;
+  if (shape.isTried || !shouldCompile(shape, shape.keys.length)) return undefined;
+  shape.isTried = true;
   return shape.write = generate(shape.keys);
 }
 

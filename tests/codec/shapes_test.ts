@@ -67,6 +67,7 @@ Deno.test("ever-new keys and shapes neither leak nor compile without bound", asy
   const report = JSON.parse(await output(denoScript("tests/fixtures/new_keys.ts", [], flags)));
   assert(report.grownBytes < 16 << 20, `the heap grew by ${report.grownBytes}`);
   assert(report.bytesEach < 600, `an object with an integer key takes ${report.bytesEach} bytes`);
+  assertEquals(report.rareCompiles, 0);
   assert(report.compiles > 0 && report.compiles < report.shapes / 5, JSON.stringify(report));
 });
 
