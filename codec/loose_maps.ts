@@ -3,9 +3,9 @@
 import { MAX_SHAPE_KEYS } from "./compiler.ts";
 import { kindOf, quote } from "./describe.ts";
 import { indexOfBytes, indexOfKey, keepSparse } from "./integer_keys.ts";
+import { hashKey, keyCacheIsUseful, recallKey, rememberKey } from "./key_cache.ts";
 import { KeyFilter } from "./key_filter.ts";
 import type { Reader } from "./reader.ts";
-import { isAscii } from "./utf8_decode.ts";
 
 /** What reading a map needs from the decoder. */
 interface MapReader extends Reader {
@@ -38,38 +38,49 @@ export function readLooseMap(
     object[key] = values[place];
   });
   let filter = count > MAX_SHAPE_KEYS ? new KeyFilter(count) : undefined;
+  const usesCache = keyCacheIsUseful(count);
   const { bytes, view } = reader;
   for (let place = keys.length; place < count; place++) {
     const at = reader.position;
-    const size = bytes[at]! ^ 0xa0;
-    const end = at + 1 + size;
-    const isFixstr = size < 32 && end <= reader.end;
-    const index = isFixstr ? indexOfBytes(bytes, at + 1, end) : -1;
+    const isStr8 = bytes[at] === 0xd9 && at + 1 < reader.end;
+    const size = isStr8 ? bytes[at + 1]! : bytes[at]! ^ 0xa0;
+    const start = at + (isStr8 ? 2 : 1), end = start + size;
+    const isStr = (isStr8 || size < 32) && end <= reader.end;
+    const index = isStr ? indexOfBytes(bytes, start, end) : -1;
     if (index >= 0) {
       reader.position = end;
       if (Object.hasOwn(object, index)) repeated(reader, `${index}`, at);
       note(index, place);
       object[index] = reader.value(depth);
-    } else if (filter !== undefined && isFixstr && size >= 4 && isAscii(view, at + 1, end)) {
-      // Keys of a large map do not repeat, and would only spoil the cache of short strings.
-      const key = reader.ascii(at + 1, reader.position = end);
-      if (filter.add(view, at + 1, end) && Object.hasOwn(object, key)) repeated(reader, key, at);
-      object[key] = reader.value(depth);
-    } else {
-      const other = reader.value(depth);
-      if (typeof other !== "string" && reader.maps === "auto") {
-        const map = toMap(object, moved).set(other, reader.value(depth));
-        return fillMap(reader, map, count - place - 1, depth);
-      }
-      const key = typeof other === "string" ? other : spell(reader, other, at);
-      if (Object.hasOwn(object, key)) repeated(reader, key, at);
-      if (!isFixstr && key.length < 32) {
-        note(indexOfKey(key), place);
-        // This key could come again as a fixstr, and the filter has not seen it.
-        filter = undefined;
-      }
-      object[key] = reader.value(depth);
+      continue;
     }
+    if (isStr && size >= 4) {
+      const hash = hashKey(view, start, end);
+      const isAscii = (hash & 1) === 0;
+      const known = usesCache ? recallKey(view, start, end, hash) : undefined;
+      const key = known ?? (isAscii ? reader.ascii(start, end) : reader.text(start, size));
+      if (key !== undefined) {
+        reader.position = end;
+        const mayRepeat = !isAscii || filter === undefined || filter.add(hash);
+        if (mayRepeat && Object.hasOwn(object, key)) repeated(reader, key, at);
+        object[key] = reader.value(depth);
+        if (usesCache && known === undefined) rememberKey(view, start, end, hash, key);
+        continue;
+      }
+    }
+    const other = reader.value(depth);
+    if (typeof other !== "string" && reader.maps === "auto") {
+      const map = toMap(object, moved).set(other, reader.value(depth));
+      return fillMap(reader, map, count - place - 1, depth);
+    }
+    const key = typeof other === "string" ? other : spell(reader, other, at);
+    if (Object.hasOwn(object, key)) repeated(reader, key, at);
+    if (typeof other !== "string" || !isStr) {
+      note(indexOfKey(key), place);
+      // This key could come again in a shorter form, and the filter has not seen it.
+      if (key.length < 256) filter = undefined;
+    }
+    object[key] = reader.value(depth);
   }
   return Object.setPrototypeOf(object, Object.prototype);
 }

@@ -61,5 +61,19 @@ function report(rows: Row[]): void {
   console.log(`Against each row's fastest MessagePack peer: mean ${mean}x, lowest ${lowest}x`);
 }
 
-report(standardRows());
+/** What any `pack` that owns its buffer must pay, beside a peer that returns views of a pool. */
+function reportAllocation({ name, messages }: Row): void {
+  const sizes = messages.map((message) => pack(message).length);
+  // Buffers are freed at a collection, so a turn must be long enough to hold several.
+  const times = race(
+    [each(sizes, (size) => new Uint8Array(size)), each(messages, codecs[1]!.pack)],
+    9,
+    250,
+  ).map((time) => duration(time / messages.length));
+  console.log(`${name}: an empty result alone takes ${times[0]}, and msgpackr's pack ${times[1]}`);
+}
+
+const rows = standardRows();
+report(rows);
+reportAllocation(rows.at(-1)!);
 report([...otherRows(), ...Deno.args.map(fileRow)]);

@@ -44,15 +44,29 @@ export function standardRows(): Row[] {
   ];
 }
 
-/** Data that the codec was not tuned on. */
+/** Documents of other kinds, and two that defeat the codec's caches. */
 export function otherRows(): Row[] {
+  const shortcodes = Object.entries(load("emojibase-data/en/shortcodes/cldr.json"));
+  const emojis: { tags?: string[] }[] = load("emojibase-data/en/data.json");
   return [
-    "world-countries/countries.json",
-    "emojibase-data/ko/data.json",
-    "mime-db/db.json",
-    "vega-datasets/data/football.json",
-    "vega-datasets/data/us-10m.json",
-  ].map((path) => row(path, [load(path)]));
+    ...[
+      "world-countries/countries.json",
+      "emojibase-data/ko/data.json",
+      "mime-db/db.json",
+      "vega-datasets/data/football.json",
+      "vega-datasets/data/us-10m.json",
+    ].map((path) => row(path, [load(path)])),
+    row(
+      "unique keys, new in each message",
+      Array.from(
+        { length: 20 },
+        (_, copy) => Object.fromEntries(shortcodes.map(([key, name]) => [`${key}/${copy}`, name])),
+      ),
+    ),
+    row("small maps, no two alike", [
+      emojis.map(({ tags = [] }) => Object.fromEntries(tags.map((tag, rank) => [tag, rank]))),
+    ]),
+  ];
 }
 
 export function fileRow(path: string): Row {
