@@ -1,74 +1,71 @@
 import { quote } from "../codec/describe.ts";
 import { type Metric, track } from "./metric.ts";
 import { SegmentError } from "./schema.ts";
-import { MAX_FLOAT32, type Slot } from "./slot.ts";
-
-const NOWHERE = new Int32Array(1);
-
-/** The most values that are one run both as a signed 32-bit integer and as an unsigned one. */
-const WINDOW = 2 ** 31;
+import type { Slot } from "./slot.ts";
+import { UNREAD_VIEWS } from "./views.ts";
 
 /**
- * A metric, with the way to its observer. The value is `#base + #low`, where `#low` is the low 32
+ * A metric, with the way to its observer. The value is `base + low`, where `low` is the low 32
  * bits of a whole number. While that stays in its window, an update is integer arithmetic and one
- * store. All other updates take `#publish`, which moves the window.
+ * store. All other updates take `replace`, which moves the window.
  *
  * The value is never read back from the segment, which another process could overwrite.
+ *
+ * This class suits little-endian integers of 32 and 64 bits. `cell_kinds.ts` has the others.
  */
 export class Cell implements Metric {
   readonly name: string;
-  /** This and `#base` begin as fractions, so that the engine keeps them unboxed from the start. */
+  /** These three begin as fractions, so that the engine keeps them unboxed from the start. */
   stored = 0.5;
-  #base = 0.5;
-  #low = 0;
-  /** The window for updates that go to `#word`. When closed, `#low` is 0 and outside it. */
-  #least = 1;
-  #most = -1;
-  #word: Int32Array = NOWHERE;
-  /** The window for the integer fields that have no such word. Their `#low` stays 0. */
-  #slotLeast = 0.5;
-  #slotMost = -0.5;
-  /** Present while updates can be stored there. */
-  #float: Float64Array | Float32Array | undefined = undefined;
+  protected base = 0.5;
+  /** The value itself while a float field takes updates directly, and NaN otherwise. */
+  protected float = 0.5;
+  protected low = 0;
+  /** The window. When closed, `low` is 0 and outside it. */
+  protected least = 1;
+  protected most = -1;
+  protected slot: Slot | undefined = undefined;
+  /** The slot's views, held here to spare a load. */
+  protected byte = UNREAD_VIEWS.byte;
+  protected word = UNREAD_VIEWS.word;
+  protected long = UNREAD_VIEWS.long;
+  protected single = UNREAD_VIEWS.single;
+  protected double = UNREAD_VIEWS.double;
   readonly #report: (error: unknown) => void;
-  #slot: Slot | undefined = undefined;
   #listener: (() => void) | undefined = undefined;
   #hasReported = false;
 
   constructor(name: string, value: number, report: (error: unknown) => void) {
     this.name = name;
     this.#report = report;
-    this.#base = value;
+    this.base = value;
+    this.float = NaN;
   }
 
   get value(): number {
-    return this.#base + this.#low;
+    return Number.isNaN(this.float) ? this.base + this.low : this.float;
   }
 
   increment(amount = 1): number {
-    if (typeof amount !== "number") throw this.#notANumber(amount);
-    const low = this.#low;
-    // With a constant amount, the engine drops all of this test but one comparison.
-    const fits = (amount | 0) === amount &&
-      (amount >= 0 ? low <= this.#most - amount : low >= this.#least - amount);
-    if (!fits) return this.#addSlowly(amount);
-    const next = this.#word[0] = this.#low = low + amount | 0;
+    if (typeof amount !== "number") throw this.notANumber(amount);
+    if (!this.fits(amount)) return this.replace(this.value + amount);
+    const next = this.word[0] = this.low = this.low + amount | 0;
     // Added in halves: V8 guards a sum of integers even when it is unused, which doubled the cost.
-    return (this.#base * 0.5 + next * 0.5) * 2;
+    return (this.base * 0.5 + next * 0.5) * 2;
   }
 
   decrement(amount = 1): number {
-    if (typeof amount !== "number") throw this.#notANumber(amount);
+    if (typeof amount !== "number") throw this.notANumber(amount);
     return this.increment(0 - amount);
   }
 
   set(value: number): void {
-    if (typeof value !== "number") throw this.#notANumber(value);
-    const low = value - this.#base | 0;
-    if (low >= this.#least && low <= this.#most && this.#base + low === value) {
-      this.#word[0] = this.#low = low;
+    if (typeof value !== "number") throw this.notANumber(value);
+    const low = value - this.base | 0;
+    if (low >= this.least && low <= this.most && this.base + low === value) {
+      this.word[0] = this.low = low;
     } else {
-      this.#replace(value);
+      this.replace(value);
     }
   }
 
@@ -76,79 +73,76 @@ export class Cell implements Metric {
     return track(this, work);
   }
 
-  #addSlowly(amount: number): number {
-    const value = (this.#low === 0 ? this.#base : this.value) + amount;
-    this.#replace(value);
-    return value;
-  }
-
-  #replace(value: number): void {
-    this.#base = value;
-    this.#low = 0;
-    if (this.#float !== undefined && Math.abs(value) <= MAX_FLOAT32) {
-      this.#float[0] = value;
-    } else if (value >= this.#slotLeast && value <= this.#slotMost && Number.isInteger(value)) {
-      this.#slot!.writeLowBits(value | 0);
-    } else {
-      this.#publish();
-    }
-  }
-
   /** Points the cell at a slot, at a listener alone, or nowhere, and publishes its value. */
   connect(slot: Slot | undefined, listener: (() => void) | undefined): void {
-    this.#slot = slot;
+    this.slot = slot;
     this.#listener = listener;
     this.#hasReported = false;
-    this.#word = slot?.lowWord ?? NOWHERE;
-    this.#publish();
+    const views = slot?.views ?? UNREAD_VIEWS;
+    this.byte = views.byte;
+    this.word = views.word;
+    this.long = views.long;
+    this.single = views.single;
+    this.double = views.double;
+    this.replace(this.value);
   }
 
   /** Makes the next update take the long way, so that the listener hears of it. */
   closeWindow(): void {
-    if (this.#low !== 0) this.#base += this.#low;
-    this.#low = 0;
-    this.#least = this.#slotLeast = 1;
-    this.#most = this.#slotMost = -1;
-    this.#float = undefined;
+    this.#close(this.value);
   }
 
-  #publish(): void {
-    this.closeWindow();
-    const slot = this.#slot;
-    const value = this.#base;
+  /** With a constant amount, the engine drops all of this test but one comparison. */
+  protected fits(amount: number): boolean {
+    return (amount | 0) === amount &&
+      (amount >= 0 ? this.low <= this.most - amount : this.low >= this.least - amount);
+  }
+
+  /** Windows are aligned powers of two, so each lies wholly inside its field's range. */
+  protected openWindow(): void {
+    this.least = this.low & 1 << 31;
+    this.most = this.least | 0x7fffffff;
+  }
+
+  /** The long way to a new value. */
+  protected replace(value: number): number {
+    this.#close(value);
+    const slot = this.slot;
     const isWhole = Number.isSafeInteger(value);
     if (slot === undefined) {
-      if (isWhole && this.#listener === undefined) this.#openWindow(WINDOW, true);
+      if (isWhole && this.#listener === undefined) this.#split();
     } else if (value >= slot.min && value <= slot.max && (isWhole || slot.isFloat)) {
       this.stored = value;
       slot.write(this);
-      this.#float = slot.float;
-      if (slot.hasLowBits) this.#openWindow(Math.min(slot.max + 1, WINDOW), !!slot.lowWord);
+      if (slot.isDirect && slot.isFloat) this.float = value;
+      else if (slot.isDirect) this.#split();
     } else {
       this.#approximate(slot);
     }
     this.#listener?.();
+    return value;
   }
 
-  /** Windows are aligned powers of two, so each lies wholly inside its field's range. */
-  #openWindow(span: number, toWord: boolean): void {
-    if (toWord) {
-      this.#base -= this.#low = this.#base | 0;
-      this.#least = this.#low & -span;
-      this.#most = this.#least + span - 1 | 0;
-    } else {
-      this.#slotLeast = Math.floor(this.#base / span) * span;
-      this.#slotMost = this.#slotLeast + span - 1;
-    }
-  }
-
-  #notANumber(value: unknown): TypeError {
+  protected notANumber(value: unknown): TypeError {
     return new TypeError(`Cannot update ${this.name} with a ${typeof value}: give a number`);
+  }
+
+  #close(value: number): void {
+    this.base = value;
+    this.float = NaN;
+    this.low = 0;
+    this.least = 1;
+    this.most = -1;
+  }
+
+  #split(): void {
+    this.base -= this.low = this.base | 0;
+    this.openWindow();
   }
 
   /** Stores the nearest that the field can hold, and says so once. NaN has no nearest integer. */
   #approximate(slot: Slot): void {
-    const value = this.#base;
+    const value = this.base;
     const near = this.stored = slot.isFloat && !Number.isFinite(value)
       ? value
       : Math.min(Math.max(slot.isFloat ? value : Math.trunc(value), slot.min), slot.max);

@@ -1,6 +1,7 @@
 import { limitOption } from "../codec/options.ts";
 import { logError } from "../rpc/transport/settings.ts";
 import { Cell } from "./cell.ts";
+import { specialize } from "./cell_kinds.ts";
 import { Coalescer } from "./coalescer.ts";
 import { loadFs } from "./files.ts";
 import {
@@ -115,6 +116,7 @@ export class Observer implements Disposable {
       const slot = report && this.#slots.get(cell.name);
       if (slot) this.#cells.add(cell);
       else this.#cells.delete(cell);
+      specialize(cell, slot);
       cell.connect(slot, slot && this.#coalescer?.changed);
     }
     try {

@@ -1,4 +1,5 @@
 import { type FieldType, sizeOf } from "./schema.ts";
+import { UNREAD_VIEWS, type Views, viewsOf } from "./views.ts";
 
 /** Where a field's first byte is. */
 export interface Place {
@@ -26,15 +27,11 @@ export class Slot {
   /** The range of the type, as far as a number can tell. */
   readonly min: number;
   readonly max: number;
-  /** The low 32 bits of a little-endian integer, which is all that most updates change. */
-  readonly lowWord: Int32Array | undefined = undefined;
-  /** The whole of a little-endian float. */
-  readonly float: Float64Array | Float32Array | undefined = undefined;
-  /** Whether `writeLowBits` works, which is so for every integer that is aligned in its buffer. */
-  readonly hasLowBits: boolean;
-  readonly #swappedWord: Uint32Array | undefined = undefined;
+  readonly isLittle: boolean;
+  /** Whether `views` and `writeLowBits` work, which takes a field that is aligned in its buffer. */
+  readonly isDirect: boolean;
+  #views: Views | undefined = undefined;
   readonly #signed: boolean;
-  readonly #little: boolean;
   readonly #bytes: Uint8Array;
   readonly #whole16: Uint16Array | undefined = undefined;
   readonly #whole32: Uint32Array | undefined = undefined;
@@ -45,7 +42,7 @@ export class Slot {
     const kind = type[0]!.toLowerCase();
     this.isFloat = kind === "f";
     this.#signed = kind === "s";
-    this.#little = kind === type[0];
+    this.isLittle = kind === type[0];
     const span = 2 ** (size * 8 - (this.#signed ? 1 : 0));
     this.max = this.isFloat ? size === 4 ? MAX_FLOAT32 : Infinity : span - 1;
     this.min = this.isFloat ? -this.max : this.#signed ? -span : 0;
@@ -55,22 +52,20 @@ export class Slot {
       if (size === 4) this.#whole32 = new Uint32Array(buffer, at, 1);
       if (size === 8) this.#whole64 = new BigUint64Array(buffer, at, 1);
     }
-    this.hasLowBits = HOST_IS_LITTLE && !this.isFloat && at % Math.min(size, 4) === 0;
-    if (this.hasLowBits && size >= 4) {
-      if (this.#little) this.lowWord = new Int32Array(buffer, at, 1);
-      else this.#swappedWord = new Uint32Array(buffer, at + size - 4, 1);
-    }
-    if (HOST_IS_LITTLE && this.isFloat && this.#little && at % size === 0) {
-      this.float = size === 8 ? new Float64Array(buffer, at, 1) : new Float32Array(buffer, at, 1);
-    }
+    this.isDirect = HOST_IS_LITTLE && at % (this.isFloat ? size : Math.min(size, 4)) === 0;
   }
 
-  /** Stores the low 32 bits of a value, in a field that has no `lowWord`. */
+  /** Made on first use, since a reader needs none. */
+  get views(): Views {
+    return this.#views ??= this.isDirect ? viewsOf(this.#bytes, this.isLittle) : UNREAD_VIEWS;
+  }
+
+  /** Stores the low 32 bits of a value, in a narrow or big-endian integer. */
   writeLowBits(bits: number): void {
-    if (this.#swappedWord !== undefined) {
-      this.#swappedWord[0] = bits << 24 | (bits & 0xff00) << 8 | bits >> 8 & 0xff00 | bits >>> 24;
+    if (this.size >= 4) {
+      this.views.word[0] = bits << 24 | (bits & 0xff00) << 8 | bits >> 8 & 0xff00 | bits >>> 24;
     } else if (this.#whole16 !== undefined) {
-      this.#whole16[0] = this.#little ? bits : bits << 8 | bits >> 8 & 0xff;
+      this.#whole16[0] = this.isLittle ? bits : bits << 8 | bits >> 8 & 0xff;
     } else {
       this.#bytes[0] = bits;
     }
@@ -78,7 +73,7 @@ export class Slot {
 
   /** Stores a value that is in range. It comes in a holder, since an argument could be boxed. */
   write({ stored: value }: { readonly stored: number }): void {
-    const little = this.#little;
+    const little = this.isLittle;
     if (this.size === 8) {
       if (this.isFloat) {
         scratch.setFloat64(0, value, little);
@@ -117,7 +112,7 @@ export class Slot {
     else if (this.#whole32) scratch32[0] = this.#whole32[0]!;
     else if (this.#whole16) scratch16[0] = this.#whole16[0]!;
     else for (let index = 0; index < this.size; index++) scratchBytes[index] = this.#bytes[index]!;
-    const little = this.#little;
+    const little = this.isLittle;
     const signed = this.#signed;
     if (this.isFloat) {
       return this.size === 8 ? scratch.getFloat64(0, little) : scratch.getFloat32(0, little);

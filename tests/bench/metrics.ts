@@ -80,7 +80,10 @@ await compare("Update", [
   ["u64", "mapped", 0],
   ["u64", "mapped", 2 ** 40],
   ["f64", "mapped", 0.5],
+  ["f32", "mapped", 0.5],
   ["U64", "mapped", 0],
+  ["F64", "mapped", 0.5],
+  ["F32", "mapped", 0.5],
   ["u64", "file", 0],
 ]);
 

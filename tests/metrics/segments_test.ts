@@ -242,24 +242,33 @@ Deno.test("what does not fit is refused before anything is mapped", async () => 
   assertThrows(() => new Schema(fields), SegmentError, "overlaps");
 });
 
-Deno.test("file mode writes the first update at once, and later ones together", async () => {
-  using file = segmentFile();
-  const schema = Schema.build({ a: "u64" });
-  using observer = await Observer.open(schema, file.path, 8, 0, { mode: "file", flushInterval: 5 });
-  using reader = await SegmentReader.open(schema, file.path, 8, 0);
-  const registry = new Registry();
-  registry.set("a", 1);
-  registry.observer = observer;
-  registry.set("a", 2);
-  assertEquals(reader.values, { a: 1 });
-  await until(() => reader.values.a === 2);
-  let value = 2;
-  await until(async () => {
-    await new Promise((resolve) => setTimeout(resolve, 20));
-    registry.set("a", ++value);
-    return reader.values.a === value;
+for (const type of ["u64", "U16", "f64", "F32"] as const) {
+  Deno.test(`file mode writes the first update of a ${type} at once, and later ones together`, async () => {
+    using file = segmentFile();
+    const schema = Schema.build({ a: type });
+    using observer = await Observer.open(schema, file.path, 8, 0, {
+      mode: "file",
+      flushInterval: 5,
+    });
+    using reader = await SegmentReader.open(schema, file.path, 8, 0);
+    const registry = new Registry();
+    registry.set("a", 1);
+    registry.observer = observer;
+    registry.set("a", 2);
+    assertEquals(reader.values, { a: 1 });
+    await until(() => reader.values.a === 2);
+    let value = 2;
+    for (
+      const update of [() => registry.set("a", ++value), () => value = registry.increment("a")]
+    ) {
+      await until(async () => {
+        await new Promise((resolve) => setTimeout(resolve, 20));
+        update();
+        return reader.values.a === value;
+      });
+    }
   });
-});
+}
 
 for (
   const [mode, flags] of [["mapped", ["-A"]], ["file", ["--allow-read", "--allow-write"]]] as const
