@@ -25,6 +25,7 @@ export class Ledger {
 
   /** Makes room for a service's counters. */
   admit(service: string, counters: readonly string[]): void {
+    if (counters.length === 0) return;
     const totals = this.totals.get(service) ?? new Map<string, number>();
     const added = counters.filter((name) => !totals.has(name));
     if (!this.totals.has(service) && this.totals.size >= MAX_SERVICES) {
@@ -36,7 +37,7 @@ export class Ledger {
       );
     }
     for (const name of added) totals.set(name, 0);
-    if (totals.size > 0) this.totals.set(service, totals);
+    this.totals.set(service, totals);
   }
 
   /** Books a departed worker's counters. The result can be raised later, by `topUp`. */

@@ -16,6 +16,9 @@ import { SupervisorController } from "./supervisor_controller.ts";
 /** The same as Ruby's. */
 export const SUPERVISOR_ADDRESS = "unix:supervisor.ipc";
 
+/** Beyond its workers, for readers of the figures, and to tell one worker too many why it fails. */
+const SPARE_CONNECTIONS = 1000;
+
 /** Options for a {@linkcode Supervisor}, which include those of its bus server. */
 export interface SupervisorOptions extends ListenOptions, SegmentOptions {
   /** The file of segments, which it creates and removes. Default: `utilization.shm`. */
@@ -26,6 +29,8 @@ export interface SupervisorOptions extends ListenOptions, SegmentOptions {
   counters?: readonly string[];
   /** The most workers at once, and the most departed ones to remember. Default: 10,000. */
   maxWorkers?: number;
+  /** The most connections at once. Default: 1,000 more than `maxWorkers`. */
+  maxConnections?: number;
 }
 
 /** Gives each worker a segment, and adds up their figures. It starts no process. */
@@ -50,7 +55,8 @@ export class Supervisor implements AsyncDisposable {
     const fs = await loadFs();
     // Workers may have other working directories.
     const path = await absolutePath(options.path ?? "utilization.shm");
-    const { onError = logError } = options;
+    const { onError = logError, timeout = 30_000 } = options;
+    const { maxConnections = maxWorkers + SPARE_CONNECTIONS } = options;
     // Made only once the address is ours, so that a second supervisor leaves the first's file alone.
     let roster: Roster | undefined;
     const open = () =>
@@ -63,7 +69,7 @@ export class Supervisor implements AsyncDisposable {
     const server = await listen(targets, (connection) => {
       const report = (error: unknown) => guard(() => onError(error, connection), logError);
       connection.bind("supervisor", new SupervisorController(open(), connection.closed, report));
-    }, { timeout: 30_000, ...options });
+    }, { ...options, timeout, maxConnections });
     try {
       return new Supervisor(server, open());
     } catch (error) {

@@ -6,6 +6,7 @@ Deno.test("services and their counters have caps", () => {
   const ledger = new Ledger(1);
   for (let index = 0; index < 1000; index++) ledger.admit(`service ${index}`, ["total"]);
   assertThrows(() => ledger.admit("one more", ["total"]), LimitError, "there are 1000");
+  ledger.admit("gauges alone", []);
   ledger.admit("service 0", Array.from({ length: 999 }, (_, index) => `counter ${index}`));
   assertThrows(() => ledger.admit("service 0", ["one more"]), LimitError, "1000 is the most");
 });
