@@ -102,8 +102,16 @@ export function retain<T extends Reference>(proxy: T): T {
   return proxy;
 }
 
+const viewOptions = new WeakMap<object, CallOptions>();
+
 /** A view of a proxy whose calls have a timeout or a signal. It takes no hold of its own. */
 export function withOptions<T extends Reference>(proxy: T, { timeout, signal }: CallOptions): T {
-  if (timeout !== undefined) timeout = timeoutOption("timeout", timeout, Infinity);
-  return createProxy(checkedHandle(proxy), { timeout, signal }) as T;
+  const base = viewOptions.get(proxy);
+  const options = {
+    timeout: timeout === undefined ? base?.timeout : timeoutOption("timeout", timeout, Infinity),
+    signal: signal ?? base?.signal,
+  };
+  const view = createProxy(checkedHandle(proxy), options);
+  viewOptions.set(view, options);
+  return view as T;
 }

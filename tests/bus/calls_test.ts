@@ -215,6 +215,11 @@ busTest(
     await service.ping();
     controller.abort(new RangeError());
     await Promise.all([call, reasons.nth(2)]);
+    // A view of a view keeps the options that it does not set, as on a session.
+    const layered = withOptions(withOptions(service, controller), { timeout: 60_000 });
+    await assertRejects(() => layered.ping(), RangeError);
+    const hasty = withOptions(withOptions(service, { timeout: 1 }), new AbortController());
+    await assertRejects(() => hasty.wait(), bus.TimeoutError);
   },
 );
 
