@@ -113,11 +113,12 @@ export class ImportTable {
     if (entry === undefined || handle === undefined) {
       handle = new ImportHandle(this.#origin, name, isText);
       // The count of a handle that was collected but not yet released carries over.
-      if (entry !== undefined) entry.handle = new WeakRef(handle);
-      else {this.#entries.set(
-          key,
-          entry = { table: this, key, handle: new WeakRef(handle), received: 0 },
-        );}
+      if (entry !== undefined) {
+        entry.handle = new WeakRef(handle);
+      } else {
+        entry = { table: this, key, handle: new WeakRef(handle), received: 0 };
+        this.#entries.set(key, entry);
+      }
       collected.register(handle, handle.entry = entry);
     }
     entry.received++;

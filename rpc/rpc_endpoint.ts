@@ -77,9 +77,11 @@ export class RpcEndpoint extends Endpoint<OutgoingCall> {
       this.calls.add(call);
       try {
         const channel = this.channel;
-        if (channel?.inputOpen && !this.hasUnsent) this.#request(channel, call, params);
-        else {this.defer(call, (channel) =>
-            channel.inputOpen && this.#request(channel, call, params));}
+        if (channel?.inputOpen && !this.hasUnsent) {
+          this.#request(channel, call, params);
+        } else {
+          this.defer(call, (channel) => channel.inputOpen && this.#request(channel, call, params));
+        }
       } catch (error) {
         this.calls.fail(call, error);
       }

@@ -45,10 +45,11 @@ export class PeerServer<P> implements Server<P> {
     };
     try {
       for (const target of [targets].flat()) {
-        if (typeof target !== "string") server.accept(target);
-        else {server.#listeners.push(
-            await bind(target, acceptor, server.#maxConnections, options.tls),
-          );}
+        if (typeof target === "string") {
+          server.#listeners.push(await bind(target, acceptor, server.#maxConnections, options.tls));
+        } else {
+          server.accept(target);
+        }
       }
     } catch (error) {
       await server.close({ timeout: 0 });

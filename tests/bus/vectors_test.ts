@@ -111,11 +111,14 @@ async function play(raw: RawPeer, frames: { from: string; hex: string }[], ours:
   const names: [number, number] = ours === "client" ? [560, -1] : [540, -2];
   for (const { from, hex } of frames) {
     const frame = unpack(fromHex(hex));
-    if (from !== ours) await raw.send(rewrite(frame, names, false));
-    else {assertEquals(
+    if (from !== ours) {
+      await raw.send(rewrite(frame, names, false));
+    } else {
+      assertEquals(
         toHex(pack(rewrite(await raw.next(), undefined, true))),
         toHex(pack(rewrite(frame, names, true))),
-      );}
+      );
+    }
   }
 }
 
