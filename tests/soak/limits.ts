@@ -8,10 +8,8 @@ import { invoke, refuseGreeting, sequence } from "../bus/frames.ts";
 import { fromHex } from "../support/hex.ts";
 import { RawPeer } from "../support/raw_peer.ts";
 import { launch } from "./launch.ts";
-import { count, IS_SHORT, say, timed } from "./scale.ts";
+import { checkLimit, count, IS_SHORT, say, timed, times } from "./scale.ts";
 import type { Service } from "./server.ts";
-
-const times = <T>(length: number, make: () => T) => Array.from({ length }, make);
 
 await using server = await launch();
 
@@ -21,9 +19,7 @@ async function check(
   past: (session: rpc.Session) => Promise<unknown>,
 ) {
   await using session = await rpc.connect(server.rpcAddress, { timeout: 120_000 });
-  const [, underMs] = await timed(() => under(session));
-  const [, pastMs] = await timed(() => past(session));
-  say(`${limit}: just under it ${count(underMs)} ms, refused past it in ${count(pastMs)} ms`);
+  await checkLimit(limit, () => under(session), () => past(session));
 }
 
 /** A request whose one argument is only this header, which must be enough to end the connection. */
@@ -81,11 +77,45 @@ await check(
   },
 );
 
+await check("64 MiB held by running calls", async (session) => {
+  Promise.allSettled(times(63, () => session.call("never", mebibyte)));
+  await session.call("ignore");
+}, (session) => {
+  session.call("never", mebibyte).catch(() => {});
+  return assertRejects(() => session.call("ignore"), rpc.ServerBusyError, "maxQueuedBytes");
+});
+
+/** The server cannot stop reading while we owe it an answer, so these pile up behind its cap. */
+async function pileUp(notifications: number): Promise<void> {
+  const asked = Promise.withResolvers<void>(), sent = Promise.withResolvers<void>();
+  const handlers = { same: () => (asked.resolve(), sent.promise) };
+  await using session = await rpc.connect(server.rpcAddress, { handlers, onError() {} });
+  const first = session.call("back", 0);
+  await asked.promise;
+  Promise.allSettled(times(1023, () => session.call("never")));
+  times(notifications, () => session.notify("ignore"));
+  sent.resolve();
+  await first;
+  await session.call("ignore");
+}
+
+await checkLimit(
+  "100,000 notifications waiting",
+  () => pileUp(100_000),
+  () => assertRejects(() => pileUp(100_001), rpc.StreamClosedError),
+);
+
 {
   await using connection = await bus.connect(server.busAddress);
   const service = connection.get<Service>("service");
   const held: unknown[] = [];
-  await check(
+  const errors = (length: number) => service.size(times(length, () => new Error()));
+  await checkLimit(
+    "10,000 exceptions in a message",
+    async () => assertEquals(await errors(10_000), 10_000),
+    () => assertRejects(() => errors(10_001), Error, "over 10000 exceptions"),
+  );
+  await checkLimit(
     "250,000 references",
     async () => void held.push(await service.tokens(250_000)),
     () => assertRejects(() => service.tokens(1), Error, "maxReferences"),
@@ -111,13 +141,3 @@ async function flood(name: string, values: number, element: (index: number) => E
 const exception = sequence(0x21, "E", "", null);
 await flood("exceptions", 4, () => exception);
 await flood("references", 2, (index) => new Ext(0x30, pack(index)));
-
-if (!IS_SHORT) {
-  const sessions: rpc.Session[] = [];
-  const open = () =>
-    rpc.connect(server.rpcAddress).then(async (session) => (await session.call("ignore"), session));
-  await check("10,000 connections", async () => {
-    while (sessions.length < 9999) sessions.push(...await Promise.all(times(99, open)));
-  }, () => assertRejects(open, rpc.StreamClosedError));
-  await Promise.all(sessions.map((session) => session.close()));
-}

@@ -1,6 +1,6 @@
 /** Mutated messages into the unpacker, an RPC server and a bus server. */
 
-import { assert, assertEquals } from "@std/assert";
+import { assertEquals } from "@std/assert";
 import { concat } from "@std/bytes";
 import * as bus from "../../bus/mod.ts";
 import { pack, Unpacker, UnpackError } from "../../codec/mod.ts";
@@ -30,7 +30,7 @@ const pick = <T>(list: T[]) => list[random(list.length)]!;
 function checkOurs(error: unknown, input: Uint8Array): void {
   const cause = (error as Error).cause;
   const isOurs = error instanceof rpc.RpcError || error instanceof UnpackError;
-  assert(isOurs, `${toHex(input)}: ${Deno.inspect(error)}`);
+  if (!isOurs) throw new Error(`A foreign error for ${toHex(input)}`, { cause: error });
   if (cause !== undefined && Object(error).code !== "extension") checkOurs(cause, input);
 }
 

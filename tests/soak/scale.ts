@@ -45,3 +45,14 @@ export async function timed<T>(work: () => T): Promise<[Awaited<T>, number]> {
   const begin = performance.now();
   return [await work(), performance.now() - begin];
 }
+
+export function times<T>(length: number, make: (index: number) => T): T[] {
+  return Array.from({ length }, (_, index) => make(index));
+}
+
+/** Runs what must work just under a limit, and then what must be refused past it. */
+export async function checkLimit(limit: string, under: () => unknown, past: () => unknown) {
+  const [, underMs] = await timed(under);
+  const [, pastMs] = await timed(past);
+  say(`${limit}: just under it ${count(underMs)} ms, refused past it in ${count(pastMs)} ms`);
+}
