@@ -3,6 +3,7 @@ import { Ext } from "./ext.ts";
 import type { ExtensionType, PayloadWriter } from "./extension_type.ts";
 import { Float32, Float64 } from "./float.ts";
 import { sortEntries } from "./key_order.ts";
+import { writeIntegers } from "./number_arrays.ts";
 import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "./options.ts";
 import { PackFault } from "./pack_fault.ts";
 import { Timestamp, writeTimestamp } from "./timestamp.ts";
@@ -95,6 +96,9 @@ export class Encoder extends Writer {
     const length = array.length;
     at = this.arrayHeader(length, at);
     let index = 0;
+    if (length > 15 && typeof array[0] === "number") {
+      ({ count: index, end: at } = writeIntegers(this, array, length, at));
+    }
     try {
       for (; index < length; index++) {
         const item = array[index];

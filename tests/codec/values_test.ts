@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertStrictEquals, assertThrows } from "@std/assert";
+import { concat } from "@std/bytes";
 import { Buffer } from "node:buffer";
 import {
   Ext,
@@ -334,4 +335,13 @@ Deno.test("long arrays of numbers come back, whatever else they hold", () => {
       assertThrows(() => unpack(bytes.subarray(0, -1)), UnpackError, "truncated");
     }
   }
+});
+
+Deno.test("a long run of integers packs as each of them does alone, whatever ends it", () => {
+  const run = Array.from({ length: 3000 }, (_, index) => (index % 2 ? -1 : 1) << index % 32);
+  for (const last of [0, -0, 2 ** 31, 0.5, NaN, "a", undefined]) {
+    const items = [...run, last, 1];
+    assertEquals(pack(items).subarray(3), concat(items.map((item) => pack(item))));
+  }
+  assertEquals(assertThrows(() => pack([...run, new Set()]), PackError).path, "[3000]");
 });
