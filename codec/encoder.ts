@@ -141,7 +141,8 @@ export class Encoder extends Writer {
       const end = write === undefined ? -1 : write(this, object, at, depth);
       if (end >= 0) return end;
     }
-    if (!isPlain(object) || hasConversion(object)) {
+    // Asking for a property that is absent is slow when objects have thousands of layouts.
+    if (!isPlain(object) || (Object.hasOwn(object, "toMsgpack") && hasConversion(object))) {
       return this.#claimed(object, at, depth - 1) ?? this.#converted(object, at, depth - 1);
     }
     if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth);

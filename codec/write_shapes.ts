@@ -16,7 +16,7 @@ interface ValueWriter extends Writer {
   value(value: unknown, at: number, depth: number): number;
 }
 
-/** Writes an object of one shape and returns the end, or -1 when the object is not plain. */
+/** Writes an object of one shape and returns the end, or -1 to leave it to the general path. */
 type ShapeWriter = (writer: ValueWriter, object: object, at: number, depth: number) => number;
 
 interface Shape extends Heat {
@@ -36,17 +36,30 @@ const shapes = new Map<string, Shape[]>();
 const latest = new Array<Shape | undefined>(MAX_SHAPE_KEYS + 1).fill(undefined);
 let cachedKeys = 0;
 
+/** A search that finds code pays for some eight that do not. At this debt, searching rests. */
+const MAX_DEBT = 8192;
+const searches = { debt: 0, rest: 0 };
+
 /** The compiled writer for objects with these keys, once they have been seen often. */
 export function shapeWriter(keys: string[]): ShapeWriter | undefined {
   const count = keys.length;
   if (count > MAX_SHAPE_KEYS) return undefined;
   let shape = latest[count];
   if (shape === undefined || !sameKeys(shape.keys, keys)) {
+    if (searches.rest > 0) return void searches.rest--;
     shape = find(keys);
+    account(shape?.write !== undefined);
     if (shape === undefined) return undefined;
     latest[count] = shape;
   }
   return shape.write ?? warm(shape);
+}
+
+function account(foundCode: boolean): void {
+  searches.debt = foundCode ? Math.max(searches.debt - 8, 0) : searches.debt + 1;
+  if (searches.debt < MAX_DEBT) return;
+  searches.debt = 0;
+  searches.rest = MAX_DEBT * 4;
 }
 
 function sameKeys(known: string[], keys: string[]): boolean {
@@ -98,8 +111,10 @@ function generate(keys: string[]): ShapeWriter | undefined {
     // These need the checks of the general path.
     if (bytes.length > MAX_KEY_BYTES || key === "toMsgpack" || !key.isWellFormed()) return;
     body += `i=${index};v=o[${literal(key)}];`;
-    // After a load the engine knows the object's layout, and this check costs nothing.
-    if (index === 0) body += "if(Object.getPrototypeOf(o)!==Object.prototype)return -1;";
+    // After a load the engine knows the object's layout, and these checks cost nothing.
+    if (index === 0) {
+      body += "if(Object.getPrototypeOf(o)!==Object.prototype||o.toMsgpack!==undefined)return -1;";
+    }
     body += "if(p>w.limit)w.grow(p,0);b=w.view;";
     for (let at = 0; at < bytes.length; at += 4) {
       const word = bytes[at]! | bytes[at + 1]! << 8 | bytes[at + 2]! << 16 | bytes[at + 3]! << 24;

@@ -62,6 +62,14 @@ Deno.test("a compiled shape still reports every fault", () => {
   assertEquals(unpack(pack(mixed)), mixed);
 });
 
+Deno.test("a hidden toMsgpack is honoured before and after its object's shape is compiled", () => {
+  const secret = () => ({ user: "a", password: "b" });
+  const masked = Object.defineProperty(secret(), "toMsgpack", { value: () => "masked" });
+  assertEquals(unpack(pack(masked)), "masked");
+  heat(secret());
+  assertEquals(unpack(pack(masked)), "masked");
+});
+
 Deno.test("ever-new keys and shapes neither leak nor compile without bound", async () => {
   const flags = ["--v8-flags=--expose-gc"];
   const report = JSON.parse(await output(denoScript("tests/fixtures/new_keys.ts", [], flags)));
