@@ -24,7 +24,7 @@ export class PendingCalls<C extends PendingCall> {
   readonly #step: number;
   readonly #limit: number;
   readonly #onRemoved: (call: PendingCall) => void;
-  #watched: Map<AbortSignal, { calls: Set<C>; listener: () => void }> | undefined = undefined;
+  #watched: Map<AbortSignal, { calls: IdTable<C>; listener: () => void }> | undefined = undefined;
   #timer: Timer | undefined = undefined;
   #timerAt = Infinity;
 
@@ -121,17 +121,19 @@ export class PendingCalls<C extends PendingCall> {
   #watch(call: C, signal: AbortSignal): void {
     let watch = (this.#watched ??= new Map()).get(signal);
     if (watch === undefined) {
-      const calls = new Set<C>();
-      watch = { calls, listener: () => calls.forEach((each) => this.fail(each, signal.reason)) };
+      const calls = new IdTable<C>();
+      const listener = () => [...calls.values()].forEach((each) => this.fail(each, signal.reason));
+      watch = { calls, listener };
       this.#watched.set(signal, watch);
       signal.addEventListener("abort", watch.listener);
     }
-    watch.calls.add(call);
+    watch.calls.add(call.id, call);
   }
 
   #unwatch(call: C, signal: AbortSignal): void {
-    const watch = this.#watched?.get(signal);
-    if (!watch?.calls.delete(call) || watch.calls.size > 0) return;
+    const watch = this.#watched!.get(signal)!;
+    watch.calls.delete(call.id);
+    if (watch.calls.size > 0) return;
     signal.removeEventListener("abort", watch.listener);
     this.#watched!.delete(signal);
   }
