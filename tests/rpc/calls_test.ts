@@ -253,3 +253,16 @@ Deno.test("a drain has a deadline", async () => {
   await both.session.call("ping");
   await Promise.all([both.server.close({ timeout: 20 }), call]);
 });
+
+Deno.test("a method that is replaced, removed or turned to data is not served from memory", async () => {
+  const handlers: { pick?: unknown } = { pick: () => 1 };
+  await using both = await pair(handlers);
+  const { session } = both;
+  assertEquals([await session.call("pick"), await session.call("pick")], [1, 1]);
+  handlers.pick = () => 2;
+  assertEquals(await session.call("pick"), 2);
+  for (const change of [() => handlers.pick = "data", () => delete handlers.pick]) {
+    change();
+    await assertRejects(() => session.call("pick"), rpc.NoMethodError);
+  }
+});
