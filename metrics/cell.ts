@@ -24,13 +24,14 @@ export class Cell implements Metric {
   /** The window. When closed, `low` is 0 and outside it. */
   protected least = 1;
   protected most = -1;
-  protected slot: Slot | undefined = undefined;
+  /** Private, so that no copy of a metric holds a view of memory that is later unmapped. */
+  #slot: Slot | undefined = undefined;
   /** The slot's views, held here to spare a load. */
-  protected byte = UNREAD_VIEWS.byte;
-  protected word = UNREAD_VIEWS.word;
-  protected long = UNREAD_VIEWS.long;
-  protected single = UNREAD_VIEWS.single;
-  protected double = UNREAD_VIEWS.double;
+  #byte = UNREAD_VIEWS.byte;
+  #word = UNREAD_VIEWS.word;
+  #long = UNREAD_VIEWS.long;
+  #single = UNREAD_VIEWS.single;
+  #double = UNREAD_VIEWS.double;
   readonly #report: (error: unknown) => void;
   #listener: (() => void) | undefined = undefined;
   #hasReported = false;
@@ -46,10 +47,34 @@ export class Cell implements Metric {
     return Number.isNaN(this.float) ? this.base + this.low : this.float;
   }
 
+  protected get slot(): Slot | undefined {
+    return this.#slot;
+  }
+
+  protected get byte(): Uint8Array {
+    return this.#byte;
+  }
+
+  protected get word(): Int32Array {
+    return this.#word;
+  }
+
+  protected get long(): BigInt64Array {
+    return this.#long;
+  }
+
+  protected get single(): Float32Array {
+    return this.#single;
+  }
+
+  protected get double(): Float64Array {
+    return this.#double;
+  }
+
   increment(amount = 1): number {
     if (typeof amount !== "number") throw this.notANumber(amount);
     if (!this.fits(amount)) return this.replace(this.value + amount);
-    const next = this.word[0] = this.low = this.low + amount | 0;
+    const next = this.#word[0] = this.low = this.low + amount | 0;
     // Added in halves: V8 guards a sum of integers even when it is unused, which doubled the cost.
     return (this.base * 0.5 + next * 0.5) * 2;
   }
@@ -63,7 +88,7 @@ export class Cell implements Metric {
     if (typeof value !== "number") throw this.notANumber(value);
     const low = value - this.base | 0;
     if (low >= this.least && low <= this.most && this.base + low === value) {
-      this.word[0] = this.low = low;
+      this.#word[0] = this.low = low;
     } else {
       this.replace(value);
     }
@@ -75,15 +100,15 @@ export class Cell implements Metric {
 
   /** Points the cell at a slot, at a listener alone, or nowhere, and publishes its value. */
   connect(slot: Slot | undefined, listener: (() => void) | undefined): void {
-    this.slot = slot;
+    this.#slot = slot;
     this.#listener = listener;
     this.#hasReported = false;
     const views = slot?.views ?? UNREAD_VIEWS;
-    this.byte = views.byte;
-    this.word = views.word;
-    this.long = views.long;
-    this.single = views.single;
-    this.double = views.double;
+    this.#byte = views.byte;
+    this.#word = views.word;
+    this.#long = views.long;
+    this.#single = views.single;
+    this.#double = views.double;
     this.replace(this.value);
   }
 
@@ -107,7 +132,7 @@ export class Cell implements Metric {
   /** The long way to a new value. */
   protected replace(value: number): number {
     this.#close(value);
-    const slot = this.slot;
+    const slot = this.#slot;
     const isWhole = Number.isSafeInteger(value);
     if (slot === undefined) {
       if (isWhole && this.#listener === undefined) this.#split();

@@ -57,3 +57,10 @@ Deno.test("a metric is a plain number, whatever field it moves to, and spares it
     assertEquals(around(), new Uint8Array(32 - schema.size).fill(0xaa), type);
   }
 });
+
+Deno.test("a copy of a metric holds nothing of its segment, which may be unmapped", () => {
+  const registry = new Registry();
+  using observer = Observer.over(Schema.build({ value: "f64" }), new ArrayBuffer(8));
+  registry.observer = observer;
+  assertEquals(Object.values(registry.metric("value")).filter((part) => Object(part) === part), []);
+});
