@@ -1,7 +1,7 @@
 import { kindOf } from "../codec/describe.ts";
 import type { Session } from "./session.ts";
 import type { UntypedApi } from "./transport/peer.ts";
-import { noMethod, recallMethod } from "./transport/methods.ts";
+import { findMethod, noMethod } from "./transport/methods.ts";
 
 /** Makes the handlers of one connection. Calls wait for a promise that it returns. */
 export type HandlerFactory<Api = UntypedApi> = (session: Session<Api>) => object | Promise<object>;
@@ -37,7 +37,7 @@ export function invoke(
 ): unknown {
   if (allowed === undefined || allowed.has(name)) {
     if (handlers instanceof Dispatcher) return (0, handlers.dispatch)(name, params);
-    const method = recallMethod(handlers, name);
+    const method = findMethod(handlers, name);
     if (method !== undefined) return Reflect.apply(method, handlers, params);
   }
   throw noMethod(name);

@@ -29,25 +29,6 @@ export function findMethod(object: object, name: string): Method | undefined {
   return undefined;
 }
 
-const MAX_KNOWN_METHODS = 256;
-const knownMethods = new WeakMap<object, Map<string, Method>>();
-
-/**
- * `findMethod` for an object that is called often. Reading a descriptor is slow, so a name that was
- * a method is trusted for as long as it gives the same function.
- */
-export function recallMethod(object: object, name: string): Method | undefined {
-  let known = knownMethods.get(object);
-  let method = known?.get(name);
-  if (method !== undefined && (object as Record<string, unknown>)[name] === method) return method;
-  known?.delete(name);
-  method = findMethod(object, name);
-  if (method === undefined) return undefined;
-  if (known === undefined) knownMethods.set(object, known = new Map());
-  if (known.size < MAX_KNOWN_METHODS) known.set(name, method);
-  return method;
-}
-
 export function noMethod(name: string): Error {
   return new NoMethodError(`Cannot call ${quote(name)}: there is no such method`);
 }

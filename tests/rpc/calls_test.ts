@@ -254,7 +254,7 @@ Deno.test("a drain has a deadline", async () => {
   await Promise.all([both.server.close({ timeout: 20 }), call]);
 });
 
-Deno.test("a method that is replaced, removed or turned to data is not served from memory", async () => {
+Deno.test("a method that is replaced, removed, or turned to data or a getter is looked up anew", async () => {
   const handlers: { pick?: unknown } = { pick: () => 1 };
   await using both = await pair(handlers);
   const { session } = both;
@@ -265,4 +265,8 @@ Deno.test("a method that is replaced, removed or turned to data is not served fr
     change();
     await assertRejects(() => session.call("pick"), rpc.NoMethodError);
   }
+  const method = handlers.pick = () => 3;
+  assertEquals(await session.call("pick"), 3);
+  Object.defineProperty(handlers, "pick", { get: () => method });
+  await assertRejects(() => session.call("pick"), rpc.NoMethodError);
 });
