@@ -3,20 +3,22 @@
  * use it as a key, which is most of the cost of a dictionary. One that was a key before is ready.
  */
 
+import { Debt } from "./debt.ts";
+
 const MAX_KEYS = 16_384;
 const MAX_WORDS = MAX_KEYS * 8;
 const BITS = 15;
 const MAX_PROBES = 4;
 
 /** Once full, the cache may miss `MAX_KEYS` more than it hits. Then it empties, and rests. */
-const RESTING_KEYS = MAX_KEYS * 16;
+const debt = new Debt(MAX_KEYS, MAX_KEYS * 16);
 
 /** By hash, an index in `keys` plus one. */
 const slots = new Uint16Array((1 << BITS) + MAX_PROBES);
 /** Where each key is in `words`: its size, its last four bytes, and those before them. */
 const starts = new Int32Array(MAX_KEYS);
 const words = new Int32Array(MAX_WORDS);
-const cache = { keys: [] as string[], used: 0, debt: 0, rest: 0 };
+const cache = { keys: [] as string[], used: 0 };
 
 /** Hashes at least four bytes. The lowest bit is set unless they are all ASCII. */
 export function hashKey(view: DataView, at: number, end: number): number {
@@ -31,9 +33,7 @@ export function hashKey(view: DataView, at: number, end: number): number {
 
 /** Whether to use the cache for a map of `count` keys. */
 export function keyCacheIsUseful(count: number): boolean {
-  if (cache.rest <= 0) return count <= MAX_KEYS * 2;
-  cache.rest -= count;
-  return false;
+  return !debt.rests(count) && count <= MAX_KEYS * 2;
 }
 
 export function recallKey(
@@ -49,7 +49,7 @@ export function recallKey(
     if (words[word++] !== end - at || words[word++] !== view.getInt32(end - 4, true)) continue;
     while (next < end - 4 && words[word++] === view.getInt32(next, true)) next += 4;
     if (next < end - 4) continue;
-    if (cache.debt > 0) cache.debt--;
+    debt.repay(1);
     return cache.keys[index];
   }
   return undefined;
@@ -65,7 +65,7 @@ export function rememberKey(
 ): void {
   let word = cache.used;
   if (cache.keys.length === MAX_KEYS || word + (end - at >> 2) + 2 > MAX_WORDS) {
-    if (++cache.debt > MAX_KEYS) forget();
+    if (debt.incur(1)) forget();
     return;
   }
   let slot = hash >>> 32 - BITS;
@@ -80,6 +80,5 @@ export function rememberKey(
 
 function forget(): void {
   slots.fill(0);
-  cache.keys.length = cache.used = cache.debt = 0;
-  cache.rest = RESTING_KEYS;
+  cache.keys.length = cache.used = 0;
 }

@@ -1,3 +1,4 @@
+import { Debt } from "./debt.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";
 
 /** Three overlapping words cover a string of up to this many bytes. */
@@ -15,15 +16,11 @@ const BITS = 12;
 const marks = new Int32Array(4 << BITS);
 const strings = new Array<string>(1 << BITS).fill("");
 
-/** A miss costs about twice what a hit saves. When the debt is this high, the cache rests. */
-const MAX_DEBT = 128;
-const RESTING_STRINGS = 2048;
-const cache = { debt: 0, rest: 0 };
+/** A miss costs about twice what a hit saves. */
+const debt = new Debt(128, 2048);
 
 export function cacheIsUseful(): boolean {
-  if (cache.rest === 0) return true;
-  cache.rest--;
-  return false;
+  return !debt.rests(1);
 }
 
 /**
@@ -47,13 +44,10 @@ export function shortString(source: Source, at: number, length: number): string 
     marks[mark + 1] === head && marks[mark + 2] === middle && marks[mark + 3] === tail &&
     marks[mark] === length
   ) {
-    if (cache.debt > 0) cache.debt--;
+    debt.repay(1);
     return strings[slot];
   }
-  if ((cache.debt += 2) > MAX_DEBT) {
-    cache.debt = 0;
-    cache.rest = RESTING_STRINGS;
-  }
+  debt.incur(2);
   const text = ((head | middle | tail) & 0x80808080) === 0
     ? source.ascii(at, at + length)
     : decodeUtf8(bytes, at, at + length);

@@ -7,6 +7,7 @@ import {
   MAX_SHAPE_KEYS,
   shouldCompile,
 } from "./compiler.ts";
+import { Debt } from "./debt.ts";
 import { PackFault } from "./pack_fault.ts";
 import { returnSlab } from "./slab.ts";
 import { Writer } from "./writer.ts";
@@ -36,9 +37,8 @@ const shapes = new Map<string, Shape[]>();
 const latest = new Array<Shape | undefined>(MAX_SHAPE_KEYS + 1).fill(undefined);
 let cachedKeys = 0;
 
-/** A search that finds code pays for some eight that do not. At this debt, searching rests. */
-const MAX_DEBT = 8192;
-const searches = { debt: 0, rest: 0 };
+/** A search that finds code pays for some eight that do not. */
+const searches = new Debt(8191, 32_768);
 
 /** The compiled writer for objects with these keys, once they have been seen often. */
 export function shapeWriter(keys: string[]): ShapeWriter | undefined {
@@ -46,20 +46,14 @@ export function shapeWriter(keys: string[]): ShapeWriter | undefined {
   if (count > MAX_SHAPE_KEYS) return undefined;
   let shape = latest[count];
   if (shape === undefined || !sameKeys(shape.keys, keys)) {
-    if (searches.rest > 0) return void searches.rest--;
+    if (searches.rests(1)) return undefined;
     shape = find(keys);
-    account(shape?.write !== undefined);
+    if (shape?.write === undefined) searches.incur(1);
+    else searches.repay(8);
     if (shape === undefined) return undefined;
     latest[count] = shape;
   }
   return shape.write ?? warm(shape);
-}
-
-function account(foundCode: boolean): void {
-  searches.debt = foundCode ? Math.max(searches.debt - 8, 0) : searches.debt + 1;
-  if (searches.debt < MAX_DEBT) return;
-  searches.debt = 0;
-  searches.rest = MAX_DEBT * 4;
 }
 
 function sameKeys(known: string[], keys: string[]): boolean {
