@@ -55,7 +55,6 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   args: unknown[];
   keywords: Record<string, unknown> | undefined = undefined;
   readonly #caller: Caller;
-  readonly #calls: PendingCalls<OutgoingCall>;
   #consumer: Block | ItemIterator | undefined = undefined;
   #line: Line | undefined = undefined;
   /** Where the message's last byte, the block flag, lies in the batch that it was packed for. */
@@ -75,7 +74,6 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     signal: AbortSignal | undefined,
   ) {
     this.#caller = caller;
-    this.#calls = caller.calls;
     this.target = target;
     this.method = method;
     this.timeout = timeout;
@@ -118,7 +116,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   #iterate(): AsyncIterator<unknown> {
     if (this.hasBlock) throw new TypeError("Cannot loop over a call that has a block or a loop");
     const writer = this.#line?.channel.writer;
-    if (!this.#calls.has(this) || (writer && writer.batch !== this.#batch)) {
+    if (!this.#caller.calls.has(this) || (writer && writer.batch !== this.#batch)) {
       return iterateResult(this.promise);
     }
     if (writer) writer.encoder.bytes[this.#flagAt] = 0xc3;
@@ -127,7 +125,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
 
   settle(response: Response, references: readonly ImportHandle[]): void {
     if (references.length > 0) resultHolds.set(this.promise, references);
-    this.#calls.remove(this);
+    this.#caller.calls.remove(this);
     if (response.type === RETURN) this.#resolve(response.result);
     else this.#throw(thrownBy(response));
     this.#end();
@@ -157,7 +155,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     const consumer = this.#consumer;
     if (this.#stopping) return false;
     if (consumer === undefined || this.#awaitsAnswer || !Array.isArray(args)) {
-      this.#calls.fail(this, new MalformedMessageError("The peer yielded out of turn"));
+      this.#caller.calls.fail(this, new MalformedMessageError("The peer yielded out of turn"));
       return false;
     }
     // The clock times the peer, not our block.
@@ -186,7 +184,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
       if (thrown instanceof Throw) throw thrown;
       this.#answer(ERROR, asError(thrown));
     } catch {
-      this.#calls.fail(this, thrown);
+      this.#caller.calls.fail(this, thrown);
     }
   }
 
@@ -194,7 +192,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     if (!this.#line?.channel.open || this.#stopping) return;
     this.#line.messages.respond(type, this.id, result);
     this.#awaitsAnswer = false;
-    this.#calls.restartClock(this);
+    this.#caller.calls.restartClock(this);
   }
 
   /** Close stops Ruby at its next yield, and cancels any call to packbus. */
@@ -202,8 +200,8 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     const line = this.#line;
     if (this.#stopping) return;
     this.#stopping = true;
-    if (line === undefined) return this.#calls.fail(this, new Error("The loop ended first"));
-    if (this.#calls.has(this)) this.#calls.restartClock(this);
+    if (line === undefined) return this.#caller.calls.fail(this, new Error("The loop ended first"));
+    if (this.#caller.calls.has(this)) this.#caller.calls.restartClock(this);
     if (!this.hasBlock && line.isPackbus === false) return;
     // An abort can come from a getter, in the middle of packing another message.
     queueMicrotask(() => line.channel.open && line.messages.respond(CLOSE, this.id, null));

@@ -1,8 +1,9 @@
-import { compile, literal, shouldCompile } from "./compiler.ts";
+import { compile, literal, MAX_SHAPE_KEYS, shouldCompile } from "./compiler.ts";
 import { indexOfKey, keepSparse } from "./integer_keys.ts";
 import type { KeyNode } from "./key_tree.ts";
 
-const backwards: string[] = [];
+/** The keys of the shape being built, without an array for each object. */
+const keys = new Array<string>(MAX_SHAPE_KEYS).fill("");
 
 /** Builds the object whose last key is `last`, and compiles its shape once that is frequent. */
 export function buildShape(last: KeyNode, values: unknown[], mayGenerate: boolean): object {
@@ -10,14 +11,12 @@ export function buildShape(last: KeyNode, values: unknown[], mayGenerate: boolea
     last.first.guess = last.read;
     return last.build(values);
   }
-  if (mayGenerate && shouldCompile(last, values.length)) generate(last, last.path());
-  let count = 0;
-  for (let node = last; node.parent !== undefined; node = node.parent) {
-    backwards[count++] = node.key;
-  }
+  const count = values.length;
+  if (mayGenerate && shouldCompile(last, count)) generate(last, last.path());
+  for (let node = last, place = count; place > 0; node = node.parent!) keys[--place] = node.key;
   const object: Record<string, unknown> = {};
   for (let place = 0; place < count; place++) {
-    const key = backwards[count - 1 - place]!;
+    const key = keys[place]!;
     if (last.hasIndex) keepSparse(object, indexOfKey(key), count);
     object[key] = values[place];
   }
