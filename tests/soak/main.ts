@@ -11,8 +11,8 @@ let failed = 0;
 for (const part of parts) {
   console.log(`\n${part}`);
   const [command, ...args] = denoScript(`tests/soak/${part}.ts`, Deno.args, HEAP_FLAGS);
-  // A part that hangs, or leaves a timer or a socket behind, does not end by itself and fails here.
   const began = performance.now();
+  // A part that hangs, or leaves a timer or a socket behind, does not end by itself and fails here.
   const child = new Deno.Command(command!, { args }).spawn();
   const timer = setTimeout(() => child.kill("SIGKILL"), 900_000);
   if (!(await child.status).success) failed++;

@@ -116,8 +116,10 @@ for (const part of ["rpc", "bus"] as const) {
   let input: Uint8Array, faults = 0;
   const foreign: unknown[] = [];
   const onError = (error: unknown) => {
-    // The service's own failures on wrong arguments, and errors that the mutant itself carried.
-    if (part === "bus" && !(error instanceof rpc.TransportError)) return;
+    // Errors that a mutant carried, or a reference in it caused. The engine's have no own name.
+    const isCarried = Object.hasOwn(Object(error), "name") &&
+      !(error instanceof rpc.TransportError);
+    if (part === "bus" && isCarried) return;
     faults++;
     try {
       checkOurs(error, input);

@@ -3,6 +3,7 @@
 import * as bus from "../../bus/mod.ts";
 import { map } from "../../metrics/libc.ts";
 import * as rpc from "../../rpc/mod.ts";
+import { never } from "../support/events.ts";
 import { descriptors, memory } from "./scale.ts";
 
 const [rpcAddress, busAddress, tallyPath] = Deno.args;
@@ -36,7 +37,7 @@ const service = {
     yield* [ran(id), id];
   },
   size: (value: { length: number }) => value.length,
-  never: () => new Promise(() => {}),
+  never,
   ignore() {},
   async usage() {
     const tables = [...busServer.peers].reduce(
