@@ -33,6 +33,8 @@ export class SessionPool implements AsyncDisposable {
   readonly #maxSessions: number;
   /** In the order of their last use. */
   readonly #entries = new Map<string, Entry>();
+  /** Sessions that have made way, and are draining. */
+  readonly #retired = new Set<Entry>();
   readonly #closing = new AbortController();
   #timer: Timer | undefined = undefined;
 
@@ -64,7 +66,7 @@ export class SessionPool implements AsyncDisposable {
   async close(options?: CloseOptions): Promise<void> {
     this.#closing.abort(new StreamClosedError("Cannot connect: the pool is closed"));
     clearTimeout(this.#timer);
-    const entries = [...this.#entries.values()];
+    const entries = [...this.#entries.values(), ...this.#retired];
     this.#entries.clear();
     await Promise.allSettled(entries.map(async ({ ready }) => (await ready).drain(options)));
   }
@@ -91,7 +93,8 @@ export class SessionPool implements AsyncDisposable {
 
   #retire(address: string, entry: Entry): void {
     this.#entries.delete(address);
-    entry.session!.drain();
+    this.#retired.add(entry);
+    entry.session!.drain().then(() => this.#retired.delete(entry));
   }
 
   #schedule(): void {

@@ -8,7 +8,7 @@ import type { Link, Receiver } from "./link.ts";
 import { MessageReader, type Protocol } from "./message_reader.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
-import { deferred, within } from "./timers.ts";
+import { type Deferred, deferred, within } from "./timers.ts";
 
 export interface ChannelOwner extends Protocol {
   readonly settings: Settings;
@@ -40,7 +40,8 @@ export class Channel implements Receiver {
   #owed = 0;
   #paused = false;
   #waitingForRoom: Queue<() => void> | undefined = undefined;
-  #onInputEnd: (() => void) | undefined = undefined;
+  /** Present once something waits for the input to end. */
+  #inputEnd: Deferred | undefined = undefined;
   #released = false;
   readonly #closed = deferred();
 
@@ -77,7 +78,7 @@ export class Channel implements Receiver {
   end(error?: unknown): void {
     if (!this.inputOpen) return;
     this.inputOpen = false;
-    this.#onInputEnd?.();
+    this.#inputEnd?.resolve();
     if (!this.open) return;
     const fault = error === undefined ? this.reader.end() : this.#lost(error);
     if (fault !== undefined) this.fail(fault);
@@ -159,11 +160,11 @@ export class Channel implements Receiver {
 
   writeFailed(error: unknown): void {
     // What the peer sent before it went is still there to read, and reading ends by itself.
-    if (this.inputOpen && this.open && this.link.closeWrite !== undefined && !this.#paused) {
-      const readOut = new Promise<void>((resolve) => this.#onInputEnd = resolve);
-      within(LINGER_MS, readOut).then(() => this.fail(this.#lost(error)));
-    } else {
+    if (!this.inputOpen || !this.open || this.link.closeWrite === undefined || this.#paused) {
       this.fail(this.#lost(error));
+    } else if (this.#inputEnd === undefined) {
+      this.#inputEnd = deferred();
+      within(LINGER_MS, this.#inputEnd.promise).then(() => this.fail(this.#lost(error)));
     }
   }
 
@@ -190,8 +191,10 @@ export class Channel implements Receiver {
   async #finishWriting(linger: boolean): Promise<void> {
     await this.writer.flushed();
     if (!linger || !this.inputOpen || this.#released || this.link.closeWrite === undefined) return;
-    const ended = new Promise<void>((resolve) => this.#onInputEnd = resolve);
-    await within(LINGER_MS, this.link.closeWrite().then(() => ended));
+    const ended = (this.#inputEnd ??= deferred()).promise;
+    // A stream that nobody reads never finishes closing.
+    const over = Promise.race([this.link.closeWrite().then(() => ended), this.closed]);
+    await within(LINGER_MS, over);
   }
 
   #stop(error: Error | undefined): void {
@@ -208,7 +211,7 @@ export class Channel implements Receiver {
     if (this.#released) return;
     this.#released = true;
     this.writer.stop();
-    this.#onInputEnd?.();
+    this.#inputEnd?.resolve();
     await this.link.close();
     this.#closed.resolve();
   }

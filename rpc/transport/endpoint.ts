@@ -7,7 +7,7 @@ import type { Link } from "./link.ts";
 import type { CloseOptions, State } from "./options.ts";
 import { type PendingCall, PendingCalls } from "./pending_calls.ts";
 import { guard, type Settings } from "./settings.ts";
-import { deferred, within } from "./timers.ts";
+import { type Deferred, deferred, within } from "./timers.ts";
 
 /** Sends something, or returns false if it must wait longer. */
 type Unsent = (channel: Channel) => boolean;
@@ -34,9 +34,9 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
   #unsent: Map<unknown, Unsent> | undefined = undefined;
   /** The same from before this link, while the set-up's own calls go first. */
   #parked: Map<unknown, Unsent> | undefined = undefined;
-  #draining: { promise: Promise<void>; resolve(): void } | undefined = undefined;
-  /** The last channel, which may still be writing after the end. */
-  #last: Channel | undefined = undefined;
+  #draining: Deferred | undefined = undefined;
+  /** Channels that have ended but may still be writing, for a few seconds each. */
+  #ending: Set<Channel> | undefined = undefined;
   #reason: Error | undefined = undefined;
   readonly #closed = deferred<Error | undefined>();
 
@@ -159,15 +159,16 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
 
   channelEnded(channel: Channel, error: Error | undefined): void {
     this.channel = undefined;
+    const ending = (this.#ending ??= new Set()).add(channel);
+    channel.closed.then(() => ending.delete(channel));
     this.#unpark();
     const final = this.redial === undefined || this.#draining !== undefined;
     this.state = final || this.state === "closed" ? "closed" : "connecting";
     this.#reason = error;
     this.failSent(error);
     this.lost(this.closedError("go on", error));
-    if (this.state !== "closed") return this.redial!.start(error);
-    this.#last = channel;
-    this.#finish(error, channel.closed);
+    if (this.state === "closed") this.#finish(error);
+    else this.redial!.start(error);
   }
 
   protected failSent(cause: Error | undefined): void {
@@ -178,10 +179,10 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
   giveUp(error: Error | undefined): void {
     if (this.state === "closed") return;
     this.state = "closed";
-    this.#finish(this.#reason = error, Promise.resolve());
+    this.#finish(this.#reason = error);
   }
 
-  #finish(error: Error | undefined, released: Promise<void>): void {
+  #finish(error: Error | undefined): void {
     this.redial?.stop();
     this.calls.failAll((call) => this.closedError(`call ${quote(call.method)}`, error), true);
     const dropped = this.#unsent?.size;
@@ -189,7 +190,8 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
     this.#unsent = undefined;
     this.#draining?.resolve();
     this.announce(error);
-    released.then(() => this.#closed.resolve(error));
+    const released = [...this.#ending ?? []].map((channel) => channel.closed);
+    Promise.all(released).then(() => this.#closed.resolve(error));
   }
 
   async flush(): Promise<void> {
@@ -215,9 +217,9 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
   async close(options?: CloseOptions): Promise<void> {
     const timeout = closeTimeout(options);
     const channel = this.channel;
+    this.#ending?.forEach((earlier) => earlier.close(timeout));
     if (channel === undefined) {
       this.giveUp(undefined);
-      this.#last?.close(timeout);
     } else {
       this.state = "closed";
       channel.close(timeout);

@@ -114,6 +114,8 @@ export class PendingCalls<C extends PendingCall> {
         this.fail(call, new TimeoutError(text));
       }
     }
+    // A failure may have closed the connection, and with it the calls seen before.
+    if (this.#calls.size === 0) return this.#arm(Infinity);
     // The more calls there are, the less often all of them are looked through.
     this.#arm(Math.min(Math.max(next, now + this.#calls.size / 2000), this.#timerAt));
   }

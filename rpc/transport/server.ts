@@ -20,7 +20,8 @@ export class PeerServer<P> implements Server<P> {
   readonly #endpoints = new Set<Endpoint>();
   readonly #peers = new Set<P>();
   readonly #closed = deferred();
-  #admitting = 0;
+  /** A way to refuse each connection that the `admit` hook is deciding on. */
+  readonly #admitting = new Set<(verdict: false) => void>();
   #closing = false;
 
   private constructor(settings: Settings, options: ServerOptions<never>, create: () => Endpoint) {
@@ -100,6 +101,7 @@ export class PeerServer<P> implements Server<P> {
     const first = !this.#closing;
     this.#closing = true;
     if (first) { for (const listener of this.#listeners) listener.stop(); }
+    for (const refuse of this.#admitting) refuse(false);
     await Promise.all([...this.#endpoints].map((endpoint) => endpoint.drain({ timeout })));
     if (first) {
       await Promise.all(this.#listeners.map((listener) => listener.close?.()));
@@ -140,7 +142,7 @@ export class PeerServer<P> implements Server<P> {
   }
 
   get #isFull(): boolean {
-    return this.#endpoints.size + this.#admitting >= this.#maxConnections;
+    return this.#endpoints.size + this.#admitting.size >= this.#maxConnections;
   }
 
   #hasPlace(from: string): boolean {
@@ -153,14 +155,16 @@ export class PeerServer<P> implements Server<P> {
 
   async #admits(from: string, request?: Request): Promise<boolean> {
     if (!this.#hasPlace(from)) return false;
-    this.#admitting++;
+    const { admit = () => true } = this.#options;
+    const refusal = deferred<false>();
+    this.#admitting.add(refusal.resolve);
     try {
-      return Boolean(await (this.#options.admit ?? (() => true))(from, request)) && !this.#closing;
+      return Boolean(await Promise.race([admit(from, request), refusal.promise])) && !this.#closing;
     } catch (error) {
       this.#settings.report(error);
       return false;
     } finally {
-      this.#admitting--;
+      this.#admitting.delete(refusal.resolve);
     }
   }
 

@@ -40,8 +40,13 @@ export function timeoutOption(name: string, value: number | undefined, fallback:
   throw new RangeError(`Cannot use ${name} ${String(value)}: give milliseconds, or Infinity`);
 }
 
+export interface Deferred<T = void> {
+  readonly promise: Promise<T>;
+  readonly resolve: (value: T) => void;
+}
+
 /** A promise with its own resolver. Node 20 has no `Promise.withResolvers`. */
-export function deferred<T = void>(): { promise: Promise<T>; resolve: (value: T) => void } {
+export function deferred<T = void>(): Deferred<T> {
   let resolve!: (value: T) => void;
   const promise = new Promise<T>((settle) => resolve = settle);
   return { promise, resolve };

@@ -96,10 +96,11 @@ export async function dialUdp({ host, port }: HostAddress): Promise<Link> {
     const local = ip.startsWith("127.") ? "127.0.0.1" : ip === "::1" ? ip : undefined;
     socket.bind(0, local, () => socket.connect(port, ip, done));
   });
+  let closed: Promise<void> | undefined;
   const link = new DatagramLink(
     peerAddress("udp", host, port),
     (bytes, done) => socket.send(bytes, done),
-    () => shut(socket),
+    () => closed ??= shut(socket),
   );
   socket.on("message", (bytes) => link.deliver(bytes));
   socket.on("error", (error) => link.receiver?.end(error));

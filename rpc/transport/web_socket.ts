@@ -24,6 +24,7 @@ class WebSocketLink implements Link {
   readonly #socket: WebSocket;
   readonly #opened = deferred();
   readonly #closed = deferred();
+  #polling: AbortController | undefined = undefined;
 
   constructor(socket: WebSocket, remoteAddress: string) {
     this.remoteAddress = remoteAddress;
@@ -51,7 +52,7 @@ class WebSocketLink implements Link {
       if (socket.readyState !== socket.OPEN) throw new StreamClosedError("The WebSocket is closed");
       socket.send(bytes.slice(at, at + MAX_FRAME));
       while (socket.bufferedAmount > HIGH_WATER && socket.readyState === socket.OPEN) {
-        await delay(POLL_MS);
+        await delay(POLL_MS, (this.#polling ??= new AbortController()).signal);
       }
     }
   }
@@ -60,6 +61,7 @@ class WebSocketLink implements Link {
     const socket = this.#socket;
     if (socket.readyState === socket.CONNECTING) await within(CLOSE_MS, this.#opened.promise);
     socket.close();
+    this.#polling?.abort();
     await within(CLOSE_MS, this.#closed.promise);
   }
 }

@@ -5,21 +5,12 @@ import * as bus from "../../bus/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { drained } from "../bus/harness.ts";
 import { until } from "../support/events.ts";
+import { descriptors, watchTimers } from "../support/leftovers.ts";
 import { tempDir } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
 import { launch } from "./launch.ts";
 import { startRelay } from "./relay.ts";
-import {
-  count,
-  descriptors,
-  IS_SHORT,
-  megabytes,
-  memory,
-  say,
-  SEED,
-  timed,
-  watchTimers,
-} from "./scale.ts";
+import { count, IS_SHORT, megabytes, memory, say, SEED, timed } from "./scale.ts";
 import type { Service } from "./server.ts";
 
 const CALLS = IS_SHORT ? 60_000 : 1_000_000;
@@ -149,7 +140,7 @@ const grown = (await memory()).heapUsed - before.heapUsed;
 say(
   `in ${count(ms / 1000)} s; the heap grew ${megabytes(grown)}, descriptors ${
     descriptors() - before.descriptors
-  }, timers ${timers()}`,
+  }, timers ${timers.live().length}`,
 );
-assertEquals([grown < 3e6, descriptors(), timers()], [true, before.descriptors, 0]);
+assertEquals([grown < 3e6, descriptors(), timers.live()], [true, before.descriptors, []]);
 await references();

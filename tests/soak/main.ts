@@ -3,7 +3,16 @@
 import { count, HEAP_FLAGS, say } from "./scale.ts";
 import { denoScript } from "../support/processes.ts";
 
-const PARTS = ["faults", "connections", "mutations", "heap", "limits", "capacity", "growth"];
+const PARTS = [
+  "faults",
+  "endings",
+  "connections",
+  "mutations",
+  "heap",
+  "limits",
+  "capacity",
+  "growth",
+];
 const chosen = PARTS.filter((part) => Deno.args.includes(part));
 const parts = chosen.length > 0 ? chosen : PARTS;
 

@@ -25,22 +25,6 @@ export async function memory() {
   return Deno.memoryUsage();
 }
 
-export function descriptors(): number {
-  return [...Deno.readDirSync("/dev/fd")].length;
-}
-
-/** Counts the timers that are set from now on and have neither fired nor been cleared. */
-export function watchTimers(): () => number {
-  const live = new Set<unknown>();
-  const { setTimeout: set, clearTimeout: clear } = globalThis;
-  globalThis.setTimeout = ((action: () => void, ms: number) => {
-    const timer = set(() => (live.delete(timer), action()), ms);
-    return live.add(timer), timer;
-  }) as never;
-  globalThis.clearTimeout = ((timer: never) => (live.delete(timer), clear(timer))) as never;
-  return () => live.size;
-}
-
 export async function timed<T>(work: () => T): Promise<[Awaited<T>, number]> {
   const begin = performance.now();
   return [await work(), performance.now() - begin];

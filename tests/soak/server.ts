@@ -4,7 +4,8 @@ import * as bus from "../../bus/mod.ts";
 import { map } from "../../metrics/libc.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { never } from "../support/events.ts";
-import { descriptors, memory } from "./scale.ts";
+import { descriptors } from "../support/leftovers.ts";
+import { memory } from "./scale.ts";
 
 const [rpcAddress, busAddress, tallyPath] = Deno.args;
 
