@@ -3,7 +3,7 @@ import { connect, type ConnectOptions } from "../bus/connect.ts";
 import type { Connection } from "../bus/connection.ts";
 import { currentCall } from "../bus/incoming_call.ts";
 import { symbol, symbolKeys } from "../bus/symbol.ts";
-import type { CloseOptions, State, Target } from "../rpc/transport/options.ts";
+import type { CloseOptions, Target } from "../rpc/transport/options.ts";
 import { closeTimeout } from "../rpc/transport/endpoint.ts";
 import { nodeProcess } from "../rpc/transport/runtime.ts";
 import type { Mode } from "./memory.ts";
@@ -71,11 +71,6 @@ export class Worker implements AsyncDisposable {
   /** How the segment is reached, while there is one. */
   get mode(): Mode | undefined {
     return this.#observer?.mode;
-  }
-
-  /** Where the connection to the supervisor stands. */
-  get state(): State {
-    return this.#connection.state;
   }
 
   /** Resolves once it has left for good, to the error behind that, if any. It never rejects. */
