@@ -110,7 +110,9 @@ function escapeText(text: string): string {
 }
 
 function escapeLabel(text: string): string {
-  return escapeText(text).replaceAll('"', '\\"');
+  // A name that looks like a spelled-out control must not share that one's series.
+  const unmistakable = text.replace(/\\(?=u[\da-f]{4})/g, "\\u005c");
+  return escapeText(unmistakable).replaceAll('"', '\\"');
 }
 
 function formatValue(value: number): string {

@@ -57,3 +57,14 @@ Deno.test("a supervisor's services and workers are labels, whatever they are cal
     `packbus_worker_total{${label},worker="7"} 2`,
   ]);
 });
+
+Deno.test("a service named like the escape of another keeps a series of its own", () => {
+  const names = ["\x01", String.raw`\u0001`, String.raw`\u005cu0001`, String.raw`a\b`];
+  const services = Object.fromEntries(names.map((name, up) => [name, { up }]));
+  assertEquals(samples(toPrometheus({ sample: () => ({ services, workers: [], counters: [] }) })), [
+    String.raw`packbus_up{service="\\u0001"} 0`,
+    String.raw`packbus_up{service="\\u005cu0001"} 1`,
+    String.raw`packbus_up{service="\\u005cu005cu0001"} 2`,
+    String.raw`packbus_up{service="a\\b"} 3`,
+  ]);
+});
