@@ -1,6 +1,6 @@
-import { assertEquals, assertRejects } from "@std/assert";
+import { assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { connect, listen, RuntimeError, type Session, spawn } from "../../rpc/mod.ts";
-import { LOOPBACK } from "../support/events.ts";
+import { LOOPBACK, recorder } from "../support/events.ts";
 import { denoScript, output, start, tempDir } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
 
@@ -83,4 +83,12 @@ test("Neovim dials our server", async () => {
   await using nvim = await connect(await embed());
   const dial = `sockconnect('tcp', '${new URL(server.address).host}', {'rpc': v:true})`;
   assertEquals(await nvim.call("nvim_eval", `rpcrequest(${dial}, 'add', 1, 2)`), 3);
+});
+
+test("a notification that fails in Neovim comes back as an event", async () => {
+  const failures = recorder<string>();
+  const handlers = { nvim_error_event: (_kind: number, message: string) => failures(message) };
+  await using nvim = await connect(await embed(), { handlers });
+  nvim.notify("nvim_command", "nope");
+  assertMatch(await failures.nth(1), /Not an editor command: nope/);
 });
