@@ -259,3 +259,17 @@ Deno.test("two supervisors that were given one path keep their workers apart", a
   await using _late = await scope.join({ total: 10 });
   assertEquals([scope.web()!.total, other.sample().services.unknown!.total], [11, 0]);
 });
+
+Deno.test("a supervisor takes 1,000 more connections than workers, so a full one can be read", async () => {
+  using dir = tempDir();
+  const port = { postMessage() {}, addEventListener() {}, removeEventListener() {} };
+  const onError = recorder();
+  await using _supervisor = await Supervisor.listen(Array(1003).fill(port), {
+    path: `${dir.path}/shm`,
+    maxWorkers: 2,
+    onError,
+  });
+  assertEquals(onError.seen.map(String), [
+    "LimitError: Cannot accept port:: maxConnections (1002) are open",
+  ]);
+});

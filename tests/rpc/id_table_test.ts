@@ -1,5 +1,6 @@
-import { assertEquals } from "@std/assert";
+import { assert, assertEquals } from "@std/assert";
 import { IdTable } from "../../rpc/transport/id_table.ts";
+import { collectGarbage } from "../bus/harness.ts";
 import { seeded } from "../support/random.ts";
 
 Deno.test("a table of calls keeps what a Map would, oldest first, through long churn", () => {
@@ -18,4 +19,26 @@ Deno.test("a table of calls keeps what a Map would, oldest first, through long c
     if (step % 50 > 0) continue;
     assertEquals([table.size, ...table.values()], [model.size, ...model.values()]);
   }
+});
+
+Deno.test("an old table does not keep finished calls alive until a full collection", async () => {
+  const table = new IdTable<number[]>();
+  const churn = (from: number, to: number) => {
+    for (let id = from; id < to; id++) {
+      table.add(id, new Array(250).fill(id));
+      table.delete(id - 128);
+    }
+  };
+  const { gc } = (await collectGarbage(), globalThis as unknown as { gc(options?: object): void });
+  churn(0, 256);
+  gc();
+  const before = Deno.memoryUsage().heapUsed;
+  let most = 0;
+  for (let id = 256; id < 50_000; id += 1000) {
+    churn(id, id + 1000);
+    gc({ type: "minor" });
+    most = Math.max(most, Deno.memoryUsage().heapUsed - before);
+  }
+  // The calls add up to 100 MB, all of which a plain Map would hold.
+  assert(most < 40e6, `${most} bytes outlived a minor collection`);
 });

@@ -2,10 +2,12 @@ import { assert, assertEquals, assertInstanceOf, assertMatch, assertRejects } fr
 import { concat } from "@std/bytes";
 import { createSocket } from "node:dgram";
 import { existsSync } from "node:fs";
+import process from "node:process";
 import { pack, unpack, Unpacker } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { connect, currentCall, listen, spawn } from "../../rpc/mod.ts";
 import { SocketLink } from "../../rpc/transport/deno_sockets.ts";
+import { dialNode } from "../../rpc/transport/node_sockets.ts";
 import { rpcEndpoints } from "../../rpc/rpc_endpoint.ts";
 import { Settings } from "../../rpc/transport/settings.ts";
 import { LOOPBACK, never, recorder } from "../support/events.ts";
@@ -239,6 +241,9 @@ Deno.test("over UDP, an oversized message fails its call and a bad datagram is d
   await using session = await connect(server.address);
   await assertRejects(() => session.call("echo", big()), rpc.LimitError, "a datagram holds 65507");
   await assertRejects(() => session.call("big"), rpc.RuntimeError, "datagram");
+  // Far above the 9,216 bytes that macOS allows by default.
+  const nearlyFull = new Uint8Array(65_000);
+  assertEquals(await session.call("echo", nearlyFull), nearlyFull);
 
   const socket = createSocket("udp4");
   const reply = new Promise<Uint8Array>((resolve) => socket.once("message", resolve));
@@ -289,4 +294,19 @@ Deno.test("a WebSocket server refuses foreign origins, by address or from a hand
   assertEquals(await status(`${server.address}x`, "https://good.example"), 404);
   await using session = await connect(ownAddress, client);
   await exercise(session);
+});
+
+Deno.test("Node's adapter refuses a socket path that the system would cut short", async () => {
+  const dial = (length: number) =>
+    dialNode({ scheme: "unix", path: "/".padEnd(length, "x") }, new AbortController().signal);
+  const real = Object.getOwnPropertyDescriptor(process, "platform")!;
+  try {
+    for (const [platform, longest] of [["linux", 107], ["darwin", 103]] as const) {
+      Object.defineProperty(process, "platform", { value: platform, configurable: true });
+      await assertRejects(() => dial(longest + 1), rpc.AddressError, "too long");
+    }
+    await assertRejects(() => dial(103), Error, "ENOENT");
+  } finally {
+    Object.defineProperty(process, "platform", real);
+  }
 });
