@@ -5,7 +5,7 @@ import * as bus from "../../bus/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { until } from "../support/events.ts";
 import { launch } from "./launch.ts";
-import { count, say } from "./scale.ts";
+import { count, IS_SHORT, say } from "./scale.ts";
 import type { Service } from "./server.ts";
 
 const CONNECTIONS = 5000;
@@ -35,6 +35,8 @@ for (const part of ["rpc", "bus"] as const) {
     } kB each of heap and buffers, ${(resident / 1000).toFixed(1)} kB resident`,
   );
   assert(held.peers === CONNECTIONS + 1 && managed < 30_000);
+  // The allocator makes this vary, so only the full soak holds us to it.
+  assert(IS_SHORT || resident < 30_000);
   await Promise.all(peers.map((peer) => peer.close()));
   // The process opens one socket pair for itself along the way, however many connections it has.
   await until(async () => (await server.usage()).descriptors <= before.descriptors + 2);

@@ -55,7 +55,7 @@ say(`${count(MESSAGES)} into the unpacker: ${count(refused)} refused, each with 
 
 const service = {
   echo: (value: unknown) => value,
-  run: (fn: () => unknown) => fn(),
+  run: (fn: unknown) => typeof fn === "function" ? fn() : null,
   *items() {
     yield 1;
   },
@@ -89,11 +89,15 @@ function busMessage(): Uint8Array {
   return concat([...random(2) ? [greeting] : [], ...frames].map((frame) => pack(frame)));
 }
 
-/** Delivers the bytes and the end, and resolves when the server has closed its side. */
-function overPort(server: rpc.Server<unknown>, input: Uint8Array): Promise<void> {
+/** Delivers the bytes and the end, and resolves to the answers when the server has closed. */
+function overPort(server: rpc.Server<unknown>, input: Uint8Array): Promise<Uint8Array[]> {
+  const answers: Uint8Array[] = [];
   return new Promise((resolve) =>
     server.accept({
-      postMessage: (message) => message === null && resolve(),
+      postMessage(message) {
+        if (message === null) resolve(answers);
+        else if (message instanceof Uint8Array) answers.push(message);
+      },
       addEventListener(type, listener) {
         if (type === "message") {
           queueMicrotask(() => [input, null].forEach((data) => listener({ data })));
@@ -104,16 +108,21 @@ function overPort(server: rpc.Server<unknown>, input: Uint8Array): Promise<void>
   );
 }
 
-async function overSocket(server: rpc.Server<unknown>, input: Uint8Array): Promise<void> {
+async function overSocket(server: rpc.Server<unknown>, input: Uint8Array): Promise<Uint8Array[]> {
   const socket = await Deno.connect({ transport: "unix", path: new URL(server.address).pathname });
   await socket.write(input).then(() => socket.closeWrite()).catch(() => {});
-  await socket.readable.pipeTo(new WritableStream()).catch(() => {});
+  return await Array.fromAsync(socket.readable).catch(() => []);
 }
+
+/** How the engine words its own errors, none of which may reach the peer as an answer. */
+const ENGINE_WORDS =
+  /is not (a function|a constructor|iterable|defined)|Cannot (read|set|define) propert|Cannot (convert|destructure|mix)|Invalid (typed |array |string )|outside the bounds|out of bounds|call stack/;
+const latin1 = new TextDecoder("latin1");
 
 for (const part of ["rpc", "bus"] as const) {
   using dir = tempDir();
   const messages = Array.from({ length: 5000 }, part === "rpc" ? rpcMessage : busMessage);
-  let input: Uint8Array, faults = 0;
+  let input: Uint8Array, faults = 0, refusals = 0;
   const foreign: unknown[] = [];
   const onError = (error: unknown) => {
     // Errors that a mutant carried, or a reference in it caused. The engine's have no own name.
@@ -135,17 +144,17 @@ for (const part of ["rpc", "bus"] as const) {
     });
   for (let index = 0; index < MESSAGES && foreign.length === 0; index++) {
     input = mutate(pick(messages), random);
-    await (index % OVER_A_SOCKET === 0 ? overSocket : overPort)(server, input);
+    const answers = await (index % OVER_A_SOCKET === 0 ? overSocket : overPort)(server, input);
+    const text = latin1.decode(concat(answers));
+    if (text.includes("Cannot ")) refusals++;
+    if (ENGINE_WORDS.test(text)) foreign.push(`${toHex(input)} was answered with ${text}`);
   }
-  assertEquals([foreign, server.peers.size], [[], 0]);
+  assertEquals([foreign, server.peers.size, refusals > 0], [[], 0, true]);
   await using client = part === "rpc" ? await rpc.connect(address) : await bus.connect(address);
   assertEquals(
     await ("get" in client ? client.get("service").echo!(1) : client.call("echo", 1)),
     1,
   );
-  say(
-    `${count(MESSAGES)} into the ${part} server: ${
-      count(faults)
-    } typed errors, and it still answers`,
-  );
+  const errors = `${count(faults)} typed errors reported and ${count(refusals)} sent back`;
+  say(`${count(MESSAGES)} into the ${part} server: ${errors}, and it still answers`);
 }
