@@ -137,10 +137,13 @@ await storm(30_000, 1, true);
 const before = { ...await memory(), descriptors: descriptors() };
 const [, ms] = await timed(() => storm(CALLS, KILLS, false));
 const grown = (await memory()).heapUsed - before.heapUsed;
+const left = timers.live();
+// The runtime frees a closed socket's descriptor a moment later.
+await until(() => descriptors() <= before.descriptors);
 say(
   `in ${count(ms / 1000)} s; the heap grew ${megabytes(grown)}, descriptors ${
     descriptors() - before.descriptors
-  }, timers ${timers.live().length}`,
+  }, timers ${left.length}`,
 );
-assertEquals([grown < 3e6, descriptors(), timers.live()], [true, before.descriptors, []]);
+assertEquals([grown < 3e6, left], [true, []]);
 await references();

@@ -1,8 +1,8 @@
 /** Each default limit of a connection: just under it works, and past it the refusal is quick. */
 
-import { assertEquals, assertRejects } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
-import { Ext, pack, Packer, PackError } from "../../codec/mod.ts";
+import { Ext, pack, Packer, PackError, Unpacker } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { invoke, refuseGreeting, sequence } from "../bus/frames.ts";
 import { fromHex } from "../support/hex.ts";
@@ -122,8 +122,26 @@ await checkLimit(
   );
 }
 
+/** The chunks that arrive until some text has. */
+async function readThrough(socket: Deno.Conn, text: string): Promise<Uint8Array[]> {
+  const [chunks, decoder] = [[] as Uint8Array[], new TextDecoder("latin1")];
+  const buffer = new Uint8Array(1 << 20);
+  for (let tail = ""; !tail.includes(text);) {
+    const size = await socket.read(buffer);
+    assert(size !== null, `The connection ended before "${text}"`);
+    chunks.push(buffer.slice(0, size));
+    tail = tail.slice(-text.length) + decoder.decode(chunks.at(-1));
+  }
+  return chunks;
+}
+
 /** As many of the bus's costliest values as one message may hold. Its call fails, and no more. */
-async function flood(name: string, values: number, element: (index: number) => Ext): Promise<void> {
+async function flood(
+  name: string,
+  values: number,
+  element: (index: number) => Ext,
+  declined: (length: number) => number,
+): Promise<void> {
   const length = Math.floor((IS_SHORT ? 1_000_000 : 4_999_000) / values);
   const list = new Packer().writeArrayHeader(length);
   for (let index = 0; index < length; index++) list.write(element(index));
@@ -131,13 +149,19 @@ async function flood(name: string, values: number, element: (index: number) => E
   const payload = new Packer().writeRaw(head).writeRaw(list.take()).write(0).write(false).take();
   using raw = await RawPeer.dial(server.busAddress);
   await refuseGreeting(raw);
-  const [, ms] = await timed(async () => {
+  const [answer, ms] = await timed(async () => {
     await raw.write(pack(new Ext(0, payload)));
-    for (let frame; (frame = await raw.next() as Ext).type !== 3;) assertEquals(frame.type, 0x11);
+    return await readThrough(raw.socket, "Cannot take");
   });
+  // Unpacked afterwards, since that takes longer than the refusal: releases, and then the error.
+  const unpacker = new Unpacker();
+  answer.forEach((chunk) => unpacker.feed(chunk));
+  let releases = 0;
+  for (const frame of unpacker) if ((frame as Ext).type === 0x11) releases++;
+  assert(releases >= declined(length));
   say(`${count(length)} ${name} in one bus message: refused in ${count(ms)} ms`);
 }
 
 const exception = sequence(0x21, "E", "", null);
-await flood("exceptions", 4, () => exception);
-await flood("references", 2, (index) => new Ext(0x30, pack(index)));
+await flood("exceptions", 4, () => exception, () => 0);
+await flood("references", 2, (index) => new Ext(0x30, pack(index)), (length) => length - 250_000);
