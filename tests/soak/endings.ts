@@ -9,9 +9,8 @@ import { count, IS_SHORT, say, SEED } from "./scale.ts";
 const ROUNDS = IS_SHORT ? 500 : 10_000;
 const random = seeded(SEED);
 
-// The runtime opens descriptors of its own when a transport is first used.
-for (let round = 0; round < 200; round++) await endAtRandom(random);
 const before = descriptors();
 for (let round = 0; round < ROUNDS; round++) await endAtRandom(random);
-await until(() => descriptors() <= before);
+// The runtime opens one socket pair for itself, half a second after it starts.
+await until(() => descriptors() <= before + 2);
 say(`${count(ROUNDS)} conversations broken off and closed: no timer or descriptor stayed`);
