@@ -37,7 +37,6 @@ export interface SupervisorOptions extends ListenOptions, SegmentOptions {
 export class Supervisor implements AsyncDisposable {
   readonly #server: Server<Connection>;
   readonly #roster: Roster;
-  #closed: Promise<void> | undefined = undefined;
   #canRead = true;
 
   private constructor(server: Server<Connection>, roster: Roster) {
@@ -100,12 +99,12 @@ export class Supervisor implements AsyncDisposable {
   }
 
   /** Closes every connection, and removes the file. */
-  close(options?: CloseOptions): Promise<void> {
-    return this.#closed ??= this.#server.close(options).then(() => {
-      this.#canRead = false;
-      for (const member of this.#roster.members.values()) member.hasLeft = true;
-      this.#roster.store.close();
-    });
+  async close(options?: CloseOptions): Promise<void> {
+    await this.#server.close(options);
+    if (!this.#canRead) return;
+    this.#canRead = false;
+    for (const member of this.#roster.members.values()) member.hasLeft = true;
+    this.#roster.store.close();
   }
 
   /** Closes the supervisor. */

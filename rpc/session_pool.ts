@@ -2,6 +2,7 @@ import { limitOption } from "../codec/options.ts";
 import { connect, type ConnectOptions } from "./connect.ts";
 import type { Session } from "./session.ts";
 import type { UntypedApi } from "./transport/peer.ts";
+import { closeTimeout } from "./transport/endpoint.ts";
 import { LimitError, StreamClosedError } from "./transport/errors.ts";
 import type { CloseOptions } from "./transport/options.ts";
 import { endpointOf } from "./transport/peer_handle.ts";
@@ -33,7 +34,7 @@ export class SessionPool implements AsyncDisposable {
   readonly #maxSessions: number;
   /** In the order of their last use. */
   readonly #entries = new Map<string, Entry>();
-  /** Sessions that have made way, and are draining. */
+  /** Sessions that have left the pool, and are draining. */
   readonly #retired = new Set<Entry>();
   readonly #closing = new AbortController();
   #timer: Timer | undefined = undefined;
@@ -64,11 +65,14 @@ export class SessionPool implements AsyncDisposable {
 
   /** Drains every session. */
   async close(options?: CloseOptions): Promise<void> {
+    const timeout = closeTimeout(options);
     this.#closing.abort(new StreamClosedError("Cannot connect: the pool is closed"));
     clearTimeout(this.#timer);
-    const entries = [...this.#entries.values(), ...this.#retired];
+    for (const entry of this.#entries.values()) this.#retired.add(entry);
     this.#entries.clear();
-    await Promise.allSettled(entries.map(async ({ ready }) => (await ready).drain(options)));
+    const drain = async ({ ready }: Entry) => (await ready).drain({ timeout });
+    await Promise.allSettled([...this.#retired].map(drain));
+    this.#retired.clear();
   }
 
   /** Closes the pool. */

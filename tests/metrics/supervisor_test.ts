@@ -10,7 +10,7 @@ import {
   type SupervisorOptions,
   Worker,
 } from "../../metrics/mod.ts";
-import { recorder, until } from "../support/events.ts";
+import { never, recorder, until } from "../support/events.ts";
 import { denoScript, start, tempDir } from "../support/processes.ts";
 
 const schema = Schema.build({ total: "u64", active: "u32" });
@@ -272,4 +272,21 @@ Deno.test("a supervisor takes 1,000 more connections than workers, so a full one
   assertEquals(onError.seen.map(String), [
     "LimitError: Cannot accept port:: maxConnections (1002) are open",
   ]);
+});
+
+Deno.test("a close with a bad timeout is refused, and a later one can hurry an earlier", async () => {
+  await using scope = await supervised();
+  await assertRejects(() => scope.supervisor.close({ timeout: -1 }), RangeError);
+  await using connection = await bus.connect(scope.supervisor.address);
+  const asked = recorder();
+  const stuck = connection.bind("worker", {
+    setup_utilization_observer: () => (asked(1), never()),
+  });
+  const joining = assertRejects(
+    () => connection.get("supervisor").register!(stuck, keywords({ process_id: 1 })),
+    Error,
+  );
+  await asked.nth(1);
+  const patient = scope.supervisor.close({ timeout: Infinity });
+  await Promise.all([scope.supervisor.close({ timeout: 0 }), patient, joining]);
 });

@@ -83,3 +83,16 @@ Deno.test("the deadline timer stays off when a call that times out ends all othe
   await failed.nth(2);
   assertEquals(timers.live(), []);
 });
+
+Deno.test("a pool refuses a bad timeout, and a second close waits as the first does", async () => {
+  await using server = await rpc.listen(LOOPBACK, { never });
+  const pool = new rpc.SessionPool();
+  const session = await pool.get(server.address);
+  await assertRejects(() => pool.close({ timeout: -1 }), RangeError);
+  assertEquals(pool.size, 1);
+  const call = assertRejects(() => session.call("never"), rpc.StreamClosedError);
+  const patient = pool.close({ timeout: Infinity });
+  await pool.close({ timeout: 0 });
+  assertEquals(session.state, "closed");
+  await Promise.all([call, patient, server.close({ timeout: 0 })]);
+});
