@@ -9,7 +9,8 @@ import { output, repoPath } from "./support/processes.ts";
 
 type Node = Record<string, unknown>;
 
-const NOISE = /^(location|jsDoc|resolution|hasBody|repr|declarationKind|isOverride|elements)$/;
+const NOISE =
+  /^(location|jsDoc|resolution|hasBody|repr|declarationKind|isOverride|isAsync|isGenerator|elements)$/;
 const MEMBERS = ["constructors", "properties", "methods"];
 
 /** A node of `deno doc --json` on one line, without what a user could not depend on. */
