@@ -1,4 +1,4 @@
-/** Many short conversations that end badly, over every transport, and what each leaves behind. */
+/** Many short conversations that end badly, over each kind of socket, and what each leaves behind. */
 
 import { endAtRandom } from "../support/endings.ts";
 import { until } from "../support/events.ts";

@@ -139,7 +139,7 @@ const [, ms] = await timed(() => storm(CALLS, KILLS, false));
 const grown = (await memory()).heapUsed - before.heapUsed;
 const left = timers.live();
 // The runtime frees a closed socket's descriptor a moment later.
-await until(() => descriptors() <= before.descriptors);
+await until(() => descriptors() === before.descriptors);
 say(
   `in ${count(ms / 1000)} s; the heap grew ${megabytes(grown)}, descriptors ${
     descriptors() - before.descriptors

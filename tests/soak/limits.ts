@@ -2,7 +2,7 @@
 
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
-import { Ext, pack, Packer, PackError, Unpacker } from "../../codec/mod.ts";
+import { Ext, pack, Packer, PackError } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { invoke, refuseGreeting, sequence } from "../bus/frames.ts";
 import { fromHex } from "../support/hex.ts";
@@ -122,19 +122,6 @@ await checkLimit(
   );
 }
 
-/** The chunks that arrive until some text has. */
-async function readThrough(socket: Deno.Conn, text: string): Promise<Uint8Array[]> {
-  const [chunks, decoder] = [[] as Uint8Array[], new TextDecoder("latin1")];
-  const buffer = new Uint8Array(1 << 20);
-  for (let tail = ""; !tail.includes(text);) {
-    const size = await socket.read(buffer);
-    assert(size !== null, `The connection ended before "${text}"`);
-    chunks.push(buffer.slice(0, size));
-    tail = tail.slice(-text.length) + decoder.decode(chunks.at(-1));
-  }
-  return chunks;
-}
-
 /** As many of the bus's costliest values as one message may hold. Its call fails, and no more. */
 async function flood(
   name: string,
@@ -149,15 +136,15 @@ async function flood(
   const payload = new Packer().writeRaw(head).writeRaw(list.take()).write(0).write(false).take();
   using raw = await RawPeer.dial(server.busAddress);
   await refuseGreeting(raw);
-  const [answer, ms] = await timed(async () => {
+  const [, ms] = await timed(async () => {
     await raw.write(pack(new Ext(0, payload)));
-    return await readThrough(raw.socket, "Cannot take");
+    await raw.awaitText("Cannot take");
   });
   // Unpacked afterwards, since that takes longer than the refusal: releases, and then the error.
-  const unpacker = new Unpacker();
-  answer.forEach((chunk) => unpacker.feed(chunk));
   let releases = 0;
-  for (const frame of unpacker) if ((frame as Ext).type === 0x11) releases++;
+  for (let frame; (frame = await raw.next() as Ext).type !== 3; releases++) {
+    assertEquals(frame.type, 0x11);
+  }
   assert(releases >= declined(length));
   say(`${count(length)} ${name} in one bus message: refused in ${count(ms)} ms`);
 }

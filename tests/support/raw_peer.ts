@@ -27,13 +27,26 @@ export class RawPeer {
 
   /** The next value, or undefined once the connection has ended. */
   async next(): Promise<unknown> {
-    const chunk = this.#chunk;
-    while (!this.#unpacker.hasValue) {
-      const size = await this.socket.read(chunk).catch(() => null);
-      if (size === null) return undefined;
-      this.#unpacker.feed(chunk.subarray(0, size));
-    }
+    while (!this.#unpacker.hasValue) if (await this.#receive() === undefined) return undefined;
     return this.#unpacker.read();
+  }
+
+  /** Waits until some text has arrived, and leaves the unpacking to `next`. */
+  async awaitText(text: string): Promise<void> {
+    const decoder = new TextDecoder("latin1");
+    for (let tail = ""; !tail.includes(text);) {
+      const bytes = await this.#receive();
+      if (bytes === undefined) throw new Error(`The connection ended before "${text}"`);
+      tail = tail.slice(-text.length) + decoder.decode(bytes);
+    }
+  }
+
+  async #receive(): Promise<Uint8Array | undefined> {
+    const size = await this.socket.read(this.#chunk).catch(() => null);
+    if (size === null) return undefined;
+    const bytes = this.#chunk.subarray(0, size);
+    this.#unpacker.feed(bytes);
+    return bytes;
   }
 
   /** Every value until the connection ends. */
