@@ -5,12 +5,12 @@ import { LOOPBACK, until } from "../support/events.ts";
 export const EMPTY = { exports: 0, imports: 0, outgoing: 0, incoming: 0 };
 
 /** Needs `--v8-flags=--expose-gc`, or else gets the same from a new context. */
-export async function collectGarbage(): Promise<void> {
+export async function collectGarbage(...options: [{ type: "minor" }?]): Promise<void> {
   if (!("gc" in globalThis)) {
     (await import("node:v8")).setFlagsFromString("--expose-gc");
     Object.assign(globalThis, { gc: (await import("node:vm")).runInNewContext("gc") });
   }
-  (globalThis as unknown as { gc(): void }).gc();
+  (globalThis as unknown as { gc(...options: unknown[]): void }).gc(...options);
 }
 
 const isEmpty = ({ tables }: bus.Connection) => Object.values(tables).every((size) => size === 0);

@@ -129,7 +129,7 @@ busTest(
       using held = fn;
       return [held()];
     });
-    for (let round = 0; round < 3; round++) await service.emit("").then(collectGarbage);
+    for (let round = 0; round < 3; round++) await service.emit("").then(() => collectGarbage());
     assertEquals(server.tables.exports, 2);
     hub.gate.resolve("result");
     assertEquals(await Promise.all([collected, ...disposed]), ["result", "result"]);

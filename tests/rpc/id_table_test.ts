@@ -29,14 +29,13 @@ Deno.test("an old table does not keep finished calls alive until a full collecti
       table.delete(id - 128);
     }
   };
-  const { gc } = (await collectGarbage(), globalThis as unknown as { gc(options?: object): void });
   churn(0, 256);
-  gc();
+  await collectGarbage();
   const before = Deno.memoryUsage().heapUsed;
   let most = 0;
   for (let id = 256; id < 50_000; id += 1000) {
     churn(id, id + 1000);
-    gc({ type: "minor" });
+    await collectGarbage({ type: "minor" });
     most = Math.max(most, Deno.memoryUsage().heapUsed - before);
   }
   // The calls add up to 100 MB, all of which a plain Map would hold.
