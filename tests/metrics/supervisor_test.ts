@@ -290,3 +290,11 @@ Deno.test("a close with a bad timeout is refused, and a later one can hurry an e
   const patient = scope.supervisor.close({ timeout: Infinity });
   await Promise.all([scope.supervisor.close({ timeout: 0 }), patient, joining]);
 });
+
+Deno.test("a service's name has at most 200 characters", async () => {
+  await using scope = await supervised();
+  const named = (length: number) => scope.join({}, { state: { name: "n".repeat(length) } });
+  await using _longest = await named(200);
+  await assertRejects(() => named(201), Error, "the name is too long");
+  assertEquals(Object.keys(scope.supervisor.sample().services), ["n".repeat(200)]);
+});
