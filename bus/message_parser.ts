@@ -1,4 +1,4 @@
-import type { Decoder } from "../codec/decoder.ts";
+import type { Decoder } from "../codec/read/decoder.ts";
 import { quote } from "../codec/describe.ts";
 import { lenientText } from "../codec/native_text.ts";
 import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";

@@ -1,4 +1,4 @@
-import { PackFault } from "../codec/pack_fault.ts";
+import { PackFault } from "../codec/write/pack_fault.ts";
 import type { BatchWriter } from "../rpc/transport/batch_writer.ts";
 import type { LinkState } from "./link_state.ts";
 import { ValueWriter } from "./value_writer.ts";

@@ -1,7 +1,7 @@
 import { kindOf, messageOf } from "../codec/describe.ts";
-import { type Encoder, type EncoderHook, isPlain } from "../codec/encoder.ts";
+import { type Encoder, type EncoderHook, isPlain } from "../codec/write/encoder.ts";
 import { Ext } from "../codec/ext.ts";
-import { PackFault } from "../codec/pack_fault.ts";
+import { PackFault } from "../codec/write/pack_fault.ts";
 import { Timestamp } from "../codec/timestamp.ts";
 import { isBlock } from "./arguments.ts";
 import { backtraceOf } from "./exceptions.ts";

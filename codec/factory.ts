@@ -1,10 +1,10 @@
-import type { Decoder } from "./decoder.ts";
+import type { Decoder } from "./read/decoder.ts";
 import type { ExtensionType } from "./extension_type.ts";
 import type { CodecOptions, PackOptions, UnpackOptions } from "./options.ts";
-import { encoderOf, Packer, type PackerOptions } from "./packer.ts";
+import { encoderOf, Packer, type PackerOptions } from "./write/packer.ts";
 import { EMPTY_SLAB, returnSlab, takeSlab } from "./slab.ts";
 import { NO_TYPES, type TypeTable } from "./type_table.ts";
-import { decoderOf, toBytes, Unpacker } from "./unpacker.ts";
+import { decoderOf, toBytes, Unpacker } from "./read/unpacker.ts";
 
 /** Copying an input up to this size is cheaper than making a DataView of it. */
 const COPIED_BYTES = 4096;

@@ -3,8 +3,8 @@
  * the engine keeps the elements unboxed.
  */
 
-import type { Reader } from "./reader.ts";
-import type { Writer } from "./writer.ts";
+import type { Reader } from "./read/reader.ts";
+import type { Writer } from "./write/writer.ts";
 
 interface ValueReader extends Reader {
   value(depth: number): unknown;

@@ -1,6 +1,6 @@
 import { handleOf } from "../bus/proxy.ts";
 import { isSymbol, symbolKeys } from "../bus/symbol.ts";
-import { isPlain } from "../codec/encoder.ts";
+import { isPlain } from "../codec/write/encoder.ts";
 import { ArgumentError } from "../rpc/transport/errors.ts";
 import type { Member, Roster } from "./roster.ts";
 import { type Sample, takeSample } from "./sample.ts";

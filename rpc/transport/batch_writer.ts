@@ -1,5 +1,5 @@
-import type { Encoder } from "../../codec/encoder.ts";
-import { PackFault } from "../../codec/pack_fault.ts";
+import type { Encoder } from "../../codec/write/encoder.ts";
+import { PackFault } from "../../codec/write/pack_fault.ts";
 import { returnSlab, type Slab } from "../../codec/slab.ts";
 import { LimitError, RpcError } from "./errors.ts";
 import type { Link } from "./link.ts";

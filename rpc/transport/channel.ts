@@ -1,4 +1,4 @@
-import { encoderOf } from "../../codec/packer.ts";
+import { encoderOf } from "../../codec/write/packer.ts";
 import type { Slab } from "../../codec/slab.ts";
 import { Admission } from "./admission.ts";
 import { BatchWriter } from "./batch_writer.ts";

@@ -1,9 +1,9 @@
-import type { Decoder } from "../../codec/decoder.ts";
+import type { Decoder } from "../../codec/read/decoder.ts";
 import { hex, quote } from "../../codec/describe.ts";
 import { UnpackError } from "../../codec/errors.ts";
 import { decodeLeniently } from "../../codec/native_text.ts";
 import { Slab } from "../../codec/slab.ts";
-import { decoderOf, keepRest, lend, type Unpacker } from "../../codec/unpacker.ts";
+import { decoderOf, keepRest, lend, type Unpacker } from "../../codec/read/unpacker.ts";
 import {
   LimitError,
   MalformedMessageError,

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { pack, Unpacker, UnpackError } from "../../codec/mod.ts";
-import { Limits } from "../../codec/limits.ts";
-import { Scanner } from "../../codec/scanner.ts";
+import { Limits } from "../../codec/read/limits.ts";
+import { Scanner } from "../../codec/read/scanner.ts";
 import { fromHex, toHex } from "../support/hex.ts";
 
 const fed = (hex: string, options = {}) => new Unpacker(options).feed(fromHex(hex));

@@ -1,4 +1,4 @@
-import { DEFAULT_MAX_DEPTH, limitOption, type UnpackOptions } from "./options.ts";
+import { DEFAULT_MAX_DEPTH, limitOption, type UnpackOptions } from "../options.ts";
 
 /** The caps on one message, and the words for each refusal. */
 export class Limits {

@@ -1,6 +1,6 @@
-import type { Factory } from "./factory.ts";
-import type { PackOptions } from "./options.ts";
-import { plainFactory } from "./pack.ts";
+import type { Factory } from "../factory.ts";
+import type { PackOptions } from "../options.ts";
+import { plainFactory } from "../pack.ts";
 
 /** Options for a {@linkcode PackStream}. */
 export interface PackStreamOptions extends PackOptions {

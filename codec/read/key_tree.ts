@@ -1,5 +1,5 @@
-import { Allowance } from "./allowance.ts";
-import { MAX_KEY_BYTES, MAX_SHAPE_KEYS } from "./compiler.ts";
+import { Allowance } from "../allowance.ts";
+import { MAX_KEY_BYTES, MAX_SHAPE_KEYS } from "../compiler.ts";
 import { indexOfKey } from "./integer_keys.ts";
 import type { Reader } from "./reader.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";

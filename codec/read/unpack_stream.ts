@@ -1,6 +1,6 @@
-import type { Factory } from "./factory.ts";
-import type { UnpackOptions } from "./options.ts";
-import { plainFactory } from "./pack.ts";
+import type { Factory } from "../factory.ts";
+import type { UnpackOptions } from "../options.ts";
+import { plainFactory } from "../pack.ts";
 
 /** Options for an {@linkcode UnpackStream}. */
 export interface UnpackStreamOptions extends UnpackOptions {

@@ -1,5 +1,5 @@
-import { kindOf, messageOf, quote } from "./describe.ts";
-import { PackError } from "./errors.ts";
+import { kindOf, messageOf, quote } from "../describe.ts";
+import { PackError } from "../errors.ts";
 
 /** A failure on its way up to `Packer.write`. It gathers the path, so success pays nothing. */
 export class PackFault extends Error {

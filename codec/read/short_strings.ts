@@ -1,4 +1,4 @@
-import { Debt } from "./debt.ts";
+import { Debt } from "../debt.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";
 
 /** Three overlapping words cover a string of up to this many bytes. */

@@ -1,4 +1,4 @@
-import { UnpackError } from "./errors.ts";
+import { UnpackError } from "../errors.ts";
 import { lengthAt, SIZES } from "./formats.ts";
 import type { Limits } from "./limits.ts";
 

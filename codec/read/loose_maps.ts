@@ -1,7 +1,7 @@
 /** Maps that have no known shape: dictionaries, new keys, and keys that are not strings. */
 
-import { MAX_SHAPE_KEYS } from "./compiler.ts";
-import { kindOf, quote } from "./describe.ts";
+import { MAX_SHAPE_KEYS } from "../compiler.ts";
+import { kindOf, quote } from "../describe.ts";
 import { indexOfBytes, indexOfKey, keepSparse } from "./integer_keys.ts";
 import { hashKey, keyCacheIsUseful, recallKey, rememberKey } from "./key_cache.ts";
 import { KeyFilter } from "./key_filter.ts";

@@ -1,4 +1,4 @@
-import { compile, literal, MAX_SHAPE_KEYS, shouldCompile } from "./compiler.ts";
+import { compile, literal, MAX_SHAPE_KEYS, shouldCompile } from "../compiler.ts";
 import { indexOfKey, keepSparse } from "./integer_keys.ts";
 import type { KeyNode } from "./key_tree.ts";
 

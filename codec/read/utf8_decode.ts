@@ -1,4 +1,4 @@
-import { decodeStrictly, units, unitsToString } from "./native_text.ts";
+import { decodeStrictly, units, unitsToString } from "../native_text.ts";
 
 /** Above this many bytes, the runtime's decoder wins back the cost of calling it. */
 const LONG = 96;

@@ -1,4 +1,4 @@
-import { Allowance } from "./allowance.ts";
+import { Allowance } from "../allowance.ts";
 import {
   compile,
   type Heat,
@@ -6,10 +6,10 @@ import {
   MAX_KEY_BYTES,
   MAX_SHAPE_KEYS,
   shouldCompile,
-} from "./compiler.ts";
-import { Debt } from "./debt.ts";
+} from "../compiler.ts";
+import { Debt } from "../debt.ts";
 import { PackFault } from "./pack_fault.ts";
-import { returnSlab } from "./slab.ts";
+import { returnSlab } from "../slab.ts";
 import { Writer } from "./writer.ts";
 
 /** What compiled code calls. */

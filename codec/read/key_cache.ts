@@ -3,7 +3,7 @@
  * use it as a key, which is most of the cost of a dictionary. One that was a key before is ready.
  */
 
-import { Debt } from "./debt.ts";
+import { Debt } from "../debt.ts";
 
 const MAX_KEYS = 16_384;
 const MAX_WORDS = MAX_KEYS * 8;
