@@ -1,10 +1,10 @@
 import type { UnpackError } from "../codec/errors.ts";
-import type { Job } from "../rpc/transport/admission.ts";
-import type { Channel } from "../rpc/transport/channel.ts";
-import { closeTimeout, Endpoint } from "../rpc/transport/endpoint.ts";
-import { isThenable } from "../rpc/transport/methods.ts";
-import type { CallOptions } from "../rpc/transport/options.ts";
-import type { Settings } from "../rpc/transport/settings.ts";
+import type { Job } from "../rpc/core/admission.ts";
+import type { Channel } from "../rpc/core/channel.ts";
+import { closeTimeout, Endpoint } from "../rpc/core/endpoint.ts";
+import { isThenable } from "../rpc/core/methods.ts";
+import type { CallOptions } from "../rpc/core/options.ts";
+import type { Settings } from "../rpc/core/settings.ts";
 import type { Connection, Setup, TableSizes } from "./connection.ts";
 import { ConnectionHandle } from "./connection_handle.ts";
 import { Conversation } from "./conversation.ts";

@@ -1,9 +1,9 @@
-import { establish } from "../rpc/transport/dialer.ts";
+import { establish } from "../rpc/core/dialer.ts";
 import { AddressError } from "../rpc/transport/errors.ts";
-import type { DialOptions, ServerOptions, Target } from "../rpc/transport/options.ts";
-import type { Server } from "../rpc/transport/peer.ts";
-import { PeerServer } from "../rpc/transport/server.ts";
-import { Settings } from "../rpc/transport/settings.ts";
+import type { DialOptions, ServerOptions, Target } from "../rpc/core/options.ts";
+import type { Server } from "../rpc/core/peer.ts";
+import { PeerServer } from "../rpc/core/server.ts";
+import { Settings } from "../rpc/core/settings.ts";
 import { BusEndpoint } from "./bus_endpoint.ts";
 import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
 import { Rules } from "./rules.ts";

@@ -1,5 +1,5 @@
-import type { CallOptions } from "../rpc/transport/options.ts";
-import type { Peer, UntypedApi } from "../rpc/transport/peer.ts";
+import type { CallOptions } from "../rpc/core/options.ts";
+import type { Peer, UntypedApi } from "../rpc/core/peer.ts";
 import type { Remote } from "./remote.ts";
 
 /** Gives proxies of the peer's bound objects. */

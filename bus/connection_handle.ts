@@ -1,6 +1,6 @@
-import type { Endpoint } from "../rpc/transport/endpoint.ts";
-import type { CallOptions } from "../rpc/transport/options.ts";
-import { PeerHandle } from "../rpc/transport/peer_handle.ts";
+import type { Endpoint } from "../rpc/core/endpoint.ts";
+import type { CallOptions } from "../rpc/core/options.ts";
+import { PeerHandle } from "../rpc/core/peer_handle.ts";
 import type { Connection, Directory, TableSizes } from "./connection.ts";
 import type { ImportTable } from "./imports.ts";
 import { OwnHandle } from "./own_handle.ts";

@@ -1,10 +1,10 @@
 import type { UnpackError } from "../codec/errors.ts";
-import type { Job } from "../rpc/transport/admission.ts";
-import type { Channel } from "../rpc/transport/channel.ts";
+import type { Job } from "../rpc/core/admission.ts";
+import type { Channel } from "../rpc/core/channel.ts";
 import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";
-import { IdTable } from "../rpc/transport/id_table.ts";
-import type { PendingCalls } from "../rpc/transport/pending_calls.ts";
-import type { Settings } from "../rpc/transport/settings.ts";
+import { IdTable } from "../rpc/core/id_table.ts";
+import type { PendingCalls } from "../rpc/core/pending_calls.ts";
+import type { Settings } from "../rpc/core/settings.ts";
 import type { Connection, ConnectionOptions } from "./connection.ts";
 import type { ImportHandle } from "./imports.ts";
 import { IncomingCall, type Service } from "./incoming_call.ts";

@@ -1,6 +1,6 @@
 /** The three ways to serve a call: our method, one that Ruby expects, or another process. */
 
-import { type Method, noMethod } from "../rpc/transport/methods.ts";
+import { type Method, noMethod } from "../rpc/core/methods.ts";
 import { type Block, block, keywords } from "./arguments.ts";
 import { isGeneratorMethod } from "./enumerator.ts";
 import { methodOf } from "./own_handle.ts";

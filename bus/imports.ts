@@ -1,5 +1,5 @@
 import { quote } from "../codec/describe.ts";
-import type { CallOptions } from "../rpc/transport/options.ts";
+import type { CallOptions } from "../rpc/core/options.ts";
 import { StaleReferenceError } from "./errors.ts";
 import { Handle } from "./proxy.ts";
 import type { Name } from "./wire.ts";

@@ -1,6 +1,6 @@
 import { messageOf, quote } from "../codec/describe.ts";
-import { currentContext, Handling, type Intercept } from "../rpc/transport/handling.ts";
-import { isThenable } from "../rpc/transport/methods.ts";
+import { currentContext, Handling, type Intercept } from "../rpc/core/handling.ts";
+import { isThenable } from "../rpc/core/methods.ts";
 import type { Call, Connection } from "./connection.ts";
 import { apply, forward, rubyMethod } from "./dispatch.ts";
 import { Enumerator, sourceOf } from "./enumerator.ts";

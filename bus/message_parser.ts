@@ -2,7 +2,7 @@ import type { Decoder } from "../codec/read/decoder.ts";
 import { quote } from "../codec/describe.ts";
 import { lenientText } from "../codec/native_text.ts";
 import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";
-import { isThenable } from "../rpc/transport/methods.ts";
+import { isThenable } from "../rpc/core/methods.ts";
 import { NameError, StaleReferenceError } from "./errors.ts";
 import { hide, isBacktrace } from "./exceptions.ts";
 import type { ImportHandle } from "./imports.ts";

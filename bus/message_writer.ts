@@ -1,5 +1,5 @@
 import { PackFault } from "../codec/write/pack_fault.ts";
-import type { BatchWriter } from "../rpc/transport/batch_writer.ts";
+import type { BatchWriter } from "../rpc/core/batch_writer.ts";
 import type { LinkState } from "./link_state.ts";
 import { ValueWriter } from "./value_writer.ts";
 import { INVOKE, type Name, RELEASE, type Response, SYMBOL } from "./wire.ts";

@@ -22,7 +22,7 @@
  * @module
  */
 
-export * from "../rpc/transport/mod.ts";
+export * from "../rpc/core/mod.ts";
 export { block, keywords } from "./arguments.ts";
 export { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
 export type * from "./connection.ts";

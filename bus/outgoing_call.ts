@@ -1,7 +1,7 @@
 import { messageOf } from "../codec/describe.ts";
-import type { Channel } from "../rpc/transport/channel.ts";
+import type { Channel } from "../rpc/core/channel.ts";
 import { MalformedMessageError, RemoteError } from "../rpc/transport/errors.ts";
-import type { PendingCall, PendingCalls } from "../rpc/transport/pending_calls.ts";
+import type { PendingCall, PendingCalls } from "../rpc/core/pending_calls.ts";
 import { type Block, isBlock, isKeywords } from "./arguments.ts";
 import { CallbackPromise } from "./callback_promise.ts";
 import { Throw } from "./errors.ts";

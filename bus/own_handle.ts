@@ -1,4 +1,4 @@
-import { findMethod, type Method, noMethod } from "../rpc/transport/methods.ts";
+import { findMethod, type Method, noMethod } from "../rpc/core/methods.ts";
 import { Handle } from "./proxy.ts";
 import { iterateResult } from "./item_iterator.ts";
 

@@ -1,6 +1,6 @@
 import { quote } from "../codec/describe.ts";
-import { isLocalName, localMember } from "../rpc/transport/methods.ts";
-import type { CallOptions } from "../rpc/transport/options.ts";
+import { isLocalName, localMember } from "../rpc/core/methods.ts";
+import type { CallOptions } from "../rpc/core/options.ts";
 import { timeoutOption } from "../rpc/transport/timers.ts";
 import type { Reference } from "./remote.ts";
 import type { Name } from "./wire.ts";

@@ -1,5 +1,5 @@
 import { limitOption } from "../codec/options.ts";
-import type { Settings } from "../rpc/transport/settings.ts";
+import type { Settings } from "../rpc/core/settings.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Controller } from "./controller.ts";
 import { ErrorClasses } from "./exceptions.ts";

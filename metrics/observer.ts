@@ -1,5 +1,5 @@
 import { limitOption } from "../codec/options.ts";
-import { logError } from "../rpc/transport/settings.ts";
+import { logError } from "../rpc/core/settings.ts";
 import { Cell } from "./cell.ts";
 import { specialize } from "./cell_kinds.ts";
 import { Coalescer } from "./coalescer.ts";

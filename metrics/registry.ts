@@ -1,6 +1,6 @@
 import { quote } from "../codec/describe.ts";
 import { limitOption } from "../codec/options.ts";
-import { guard, logError } from "../rpc/transport/settings.ts";
+import { guard, logError } from "../rpc/core/settings.ts";
 import { Cell } from "./cell.ts";
 import type { Metric } from "./metric.ts";
 import { bindCells, Observer } from "./observer.ts";

@@ -1,9 +1,9 @@
 import { listen, type ListenOptions } from "../bus/connect.ts";
 import type { Connection } from "../bus/connection.ts";
 import { limitOption } from "../codec/options.ts";
-import type { CloseOptions, Target } from "../rpc/transport/options.ts";
-import type { Server } from "../rpc/transport/peer.ts";
-import { guard, logError } from "../rpc/transport/settings.ts";
+import type { CloseOptions, Target } from "../rpc/core/options.ts";
+import type { Server } from "../rpc/core/peer.ts";
+import { guard, logError } from "../rpc/core/settings.ts";
 import { absolutePath, loadFs } from "./files.ts";
 import { counterTest } from "./ledger.ts";
 import type { SegmentOptions } from "./memory.ts";

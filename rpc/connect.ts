@@ -1,11 +1,11 @@
 import type { Handlers } from "./handlers.ts";
 import { rpcEndpoints } from "./rpc_endpoint.ts";
 import type { Session, SessionOptions } from "./session.ts";
-import { establish } from "./transport/dialer.ts";
-import type { DialOptions, ServerOptions, Target } from "./transport/options.ts";
-import type { Server, UntypedApi } from "./transport/peer.ts";
-import { PeerServer } from "./transport/server.ts";
-import { Settings } from "./transport/settings.ts";
+import { establish } from "./core/dialer.ts";
+import type { DialOptions, ServerOptions, Target } from "./core/options.ts";
+import type { Server, UntypedApi } from "./core/peer.ts";
+import { PeerServer } from "./core/server.ts";
+import { Settings } from "./core/settings.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
 

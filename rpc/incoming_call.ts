@@ -1,8 +1,8 @@
 import type { UnpackError } from "../codec/errors.ts";
 import type { Call, Session } from "./session.ts";
-import type { UntypedApi } from "./transport/peer.ts";
+import type { UntypedApi } from "./core/peer.ts";
 import { MalformedMessageError } from "./transport/errors.ts";
-import { currentContext, Handling, type Intercept } from "./transport/handling.ts";
+import { currentContext, Handling, type Intercept } from "./core/handling.ts";
 
 /** What a call needs of the connection that it came on. */
 export interface Service {

@@ -20,4 +20,4 @@ export { dispatcher, type HandlerFactory, type Handlers } from "./handlers.ts";
 export { currentCall } from "./incoming_call.ts";
 export type * from "./session.ts";
 export { SessionPool, type SessionPoolOptions } from "./session_pool.ts";
-export * from "./transport/mod.ts";
+export * from "./core/mod.ts";

@@ -5,15 +5,15 @@ import { choiceOption } from "../codec/options.ts";
 import { checkHandlers, type HandlerFactory } from "./handlers.ts";
 import { IncomingCall } from "./incoming_call.ts";
 import { NOTIFICATION, REQUEST, RESPONSE } from "./messages.ts";
-import { Responder } from "./responder.ts";
+import { Responder } from "./rpc_channel.ts";
 import type { Session, SessionOptions } from "./session.ts";
 import { SessionHandle } from "./session_handle.ts";
-import type { Channel } from "./transport/channel.ts";
-import { Endpoint } from "./transport/endpoint.ts";
+import type { Channel } from "./core/channel.ts";
+import { Endpoint } from "./core/endpoint.ts";
 import { MalformedMessageError } from "./transport/errors.ts";
-import { isThenable } from "./transport/methods.ts";
-import type { PendingCall } from "./transport/pending_calls.ts";
-import type { Settings } from "./transport/settings.ts";
+import { isThenable } from "./core/methods.ts";
+import type { PendingCall } from "./core/pending_calls.ts";
+import type { Settings } from "./core/settings.ts";
 import { fromWire } from "./wire_errors.ts";
 
 interface OutgoingCall extends PendingCall {

@@ -1,5 +1,5 @@
-import type { CallOptions } from "./transport/options.ts";
-import type { Peer, UntypedApi } from "./transport/peer.ts";
+import type { CallOptions } from "./core/options.ts";
+import type { Peer, UntypedApi } from "./core/peer.ts";
 
 /** The names of an interface's methods. */
 export type MethodName<Api> =

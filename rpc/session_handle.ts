@@ -1,9 +1,9 @@
 import type { Caller, Remote, Session } from "./session.ts";
-import type { UntypedApi } from "./transport/peer.ts";
-import type { Endpoint } from "./transport/endpoint.ts";
-import { isLocalName, localMember } from "./transport/methods.ts";
-import type { CallOptions } from "./transport/options.ts";
-import { PeerHandle } from "./transport/peer_handle.ts";
+import type { UntypedApi } from "./core/peer.ts";
+import type { Endpoint } from "./core/endpoint.ts";
+import { isLocalName, localMember } from "./core/methods.ts";
+import type { CallOptions } from "./core/options.ts";
+import { PeerHandle } from "./core/peer_handle.ts";
 import { timeoutOption } from "./transport/timers.ts";
 
 interface Sender extends Endpoint {

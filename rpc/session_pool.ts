@@ -1,11 +1,11 @@
 import { limitOption } from "../codec/options.ts";
 import { connect, type ConnectOptions } from "./connect.ts";
 import type { Session } from "./session.ts";
-import type { UntypedApi } from "./transport/peer.ts";
-import { closeTimeout } from "./transport/endpoint.ts";
+import type { UntypedApi } from "./core/peer.ts";
+import { closeTimeout } from "./core/endpoint.ts";
 import { LimitError, StreamClosedError } from "./transport/errors.ts";
-import type { CloseOptions } from "./transport/options.ts";
-import { endpointOf } from "./transport/peer_handle.ts";
+import type { CloseOptions } from "./core/options.ts";
+import { endpointOf } from "./core/peer_handle.ts";
 import { after, timeoutOption, type Timer } from "./transport/timers.ts";
 
 /** Options for a {@linkcode SessionPool}, which are also those of its sessions. */

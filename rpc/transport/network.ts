@@ -8,7 +8,7 @@ import { transportError } from "./failures.ts";
 import type { Acceptor, Link, Listener } from "./link.ts";
 import { PortLink } from "./message_port.ts";
 import { dialNode, listenNode } from "./node_sockets.ts";
-import type { Port, StreamPair, TlsOptions } from "./options.ts";
+import type { Port, StreamPair, TlsOptions } from "../core/options.ts";
 import { isDeno } from "./runtime.ts";
 import { StreamLink } from "./streams.ts";
 import { after } from "./timers.ts";

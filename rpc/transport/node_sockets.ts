@@ -6,7 +6,7 @@ import { type Address, boundAddress, formatAddress, peerAddress } from "./addres
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
-import type { TlsOptions } from "./options.ts";
+import type { TlsOptions } from "../core/options.ts";
 import { builtin, nodeProcess } from "./runtime.ts";
 
 const HANDSHAKE_MS = 10_000;

@@ -5,7 +5,7 @@ import type { Readable, Writable } from "node:stream";
 import { quote } from "../../codec/describe.ts";
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
-import type { StreamPair } from "./options.ts";
+import type { StreamPair } from "../core/options.ts";
 import { builtin, isDeno, nodeProcess } from "./runtime.ts";
 import { within } from "./timers.ts";
 

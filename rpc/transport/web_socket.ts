@@ -8,7 +8,7 @@ import {
   StreamClosedError,
 } from "./errors.ts";
 import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
-import type { TlsOptions } from "./options.ts";
+import type { TlsOptions } from "../core/options.ts";
 import { isDeno } from "./runtime.ts";
 import { deferred, delay, within } from "./timers.ts";
 

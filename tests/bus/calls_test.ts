@@ -11,7 +11,7 @@ import * as bus from "../../bus/mod.ts";
 import { block, currentCall, keywords, symbol, symbolKeys, withOptions } from "../../bus/mod.ts";
 import { handleOf } from "../../bus/proxy.ts";
 import { Ext, Factory, PackError } from "../../codec/mod.ts";
-import { endpointOf } from "../../rpc/transport/peer_handle.ts";
+import { endpointOf } from "../../rpc/core/peer_handle.ts";
 import { aborted, never, recorder } from "../support/events.ts";
 import { busTest, Counter, echo, EMPTY } from "./harness.ts";
 

@@ -3,7 +3,7 @@ import { concat } from "@std/bytes";
 import { pack } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { connect, currentCall, listen } from "../../rpc/mod.ts";
-import { endpointOf } from "../../rpc/transport/peer_handle.ts";
+import { endpointOf } from "../../rpc/core/peer_handle.ts";
 import { LOOPBACK, never, recorder, until } from "../support/events.ts";
 import { RawPeer, withRawServer } from "../support/raw_peer.ts";
 

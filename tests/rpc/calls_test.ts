@@ -2,7 +2,7 @@ import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import { Factory, PackError } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { connect, currentCall, dispatcher, listen } from "../../rpc/mod.ts";
-import { endpointOf } from "../../rpc/transport/peer_handle.ts";
+import { endpointOf } from "../../rpc/core/peer_handle.ts";
 import { aborted, LOOPBACK, never, recorder } from "../support/events.ts";
 
 async function pair(

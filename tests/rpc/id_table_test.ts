@@ -1,5 +1,5 @@
 import { assert, assertEquals } from "@std/assert";
-import { IdTable } from "../../rpc/transport/id_table.ts";
+import { IdTable } from "../../rpc/core/id_table.ts";
 import { collectGarbage } from "../bus/harness.ts";
 import { seeded } from "../support/random.ts";
 

@@ -9,7 +9,7 @@ import { connect, currentCall, listen, spawn } from "../../rpc/mod.ts";
 import { SocketLink } from "../../rpc/transport/deno_sockets.ts";
 import { dialNode } from "../../rpc/transport/node_sockets.ts";
 import { rpcEndpoints } from "../../rpc/rpc_endpoint.ts";
-import { Settings } from "../../rpc/transport/settings.ts";
+import { Settings } from "../../rpc/core/settings.ts";
 import { LOOPBACK, never, recorder } from "../support/events.ts";
 import { denoScript, output, start, tempDir } from "../support/processes.ts";
 import { ca, identity } from "../support/tls.ts";

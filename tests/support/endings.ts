@@ -3,7 +3,7 @@
 import { assert, assertEquals } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
-import { endpointOf } from "../../rpc/transport/peer_handle.ts";
+import { endpointOf } from "../../rpc/core/peer_handle.ts";
 import { never } from "./events.ts";
 import { watchTimers } from "./leftovers.ts";
 import { tempDir } from "./processes.ts";

@@ -1,7 +1,7 @@
 import { quote } from "../../codec/describe.ts";
-import { LimitError, TimeoutError } from "./errors.ts";
+import { LimitError, TimeoutError } from "../transport/errors.ts";
 import { IdTable } from "./id_table.ts";
-import { after, type Timer } from "./timers.ts";
+import { after, type Timer } from "../transport/timers.ts";
 
 /** A call of ours, from when it is made until it settles. */
 export interface PendingCall {

@@ -2,13 +2,13 @@ import { encoderOf } from "../../codec/write/packer.ts";
 import type { Slab } from "../../codec/slab.ts";
 import { Admission } from "./admission.ts";
 import { BatchWriter } from "./batch_writer.ts";
-import { LimitError, MalformedMessageError, StreamClosedError } from "./errors.ts";
-import { transportError } from "./failures.ts";
-import type { Link, Receiver } from "./link.ts";
+import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/errors.ts";
+import { transportError } from "../transport/failures.ts";
+import type { Link, Receiver } from "../transport/link.ts";
 import { MessageReader, type Protocol } from "./message_reader.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
-import { type Deferred, deferred, within } from "./timers.ts";
+import { type Deferred, deferred, within } from "../transport/timers.ts";
 
 export interface ChannelOwner extends Protocol {
   readonly settings: Settings;

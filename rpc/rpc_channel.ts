@@ -4,7 +4,7 @@ import type { IncomingCall, Service } from "./incoming_call.ts";
 import { COMMON_START, writeCall, writeResponse } from "./messages.ts";
 import { ReplyStack } from "./reply_stack.ts";
 import type { Session, SessionOptions } from "./session.ts";
-import type { Channel } from "./transport/channel.ts";
+import type { Channel } from "./core/channel.ts";
 import { StreamClosedError } from "./transport/errors.ts";
 import { after, type Timer } from "./transport/timers.ts";
 import { toWire } from "./wire_errors.ts";

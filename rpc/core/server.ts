@@ -1,14 +1,14 @@
 import { limitOption } from "../../codec/options.ts";
-import { peerAddress } from "./address.ts";
+import { peerAddress } from "../transport/address.ts";
 import { closeTimeout, type Endpoint } from "./endpoint.ts";
-import { LimitError, StreamClosedError } from "./errors.ts";
-import type { Acceptor, Link, Listener } from "./link.ts";
-import { bind, linkTo } from "./network.ts";
+import { LimitError, StreamClosedError } from "../transport/errors.ts";
+import type { Acceptor, Link, Listener } from "../transport/link.ts";
+import { bind, linkTo } from "../transport/network.ts";
 import type { CloseOptions, Port, ServerOptions, StreamPair, Target } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
 import type { Settings } from "./settings.ts";
-import { deferred } from "./timers.ts";
-import { refuseUpgrade, upgrade } from "./web_socket.ts";
+import { deferred } from "../transport/timers.ts";
+import { refuseUpgrade, upgrade } from "../transport/web_socket.ts";
 
 /** Listens on any number of targets, and gives each connection an endpoint. */
 export class PeerServer<P> implements Server<P> {

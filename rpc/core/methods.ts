@@ -1,5 +1,5 @@
 import { quote } from "../../codec/describe.ts";
-import { NoMethodError } from "./errors.ts";
+import { NoMethodError } from "../transport/errors.ts";
 
 export type Method = (...args: unknown[]) => unknown;
 

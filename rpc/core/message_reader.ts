@@ -9,7 +9,7 @@ import {
   MalformedMessageError,
   StreamClosedError,
   type TransportError,
-} from "./errors.ts";
+} from "../transport/errors.ts";
 
 export interface Protocol {
   /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */

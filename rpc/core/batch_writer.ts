@@ -1,8 +1,8 @@
 import type { Encoder } from "../../codec/write/encoder.ts";
 import { PackFault } from "../../codec/write/pack_fault.ts";
 import { returnSlab, type Slab } from "../../codec/slab.ts";
-import { LimitError, RpcError } from "./errors.ts";
-import type { Link } from "./link.ts";
+import { LimitError, RpcError } from "../transport/errors.ts";
+import type { Link } from "../transport/link.ts";
 
 interface Owner {
   /** A write finished, so there is more room. */

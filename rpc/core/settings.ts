@@ -4,7 +4,7 @@ import { type CodecOptions, limitOption } from "../../codec/options.ts";
 import { plainFactory } from "../../codec/pack.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
-import { timeoutOption } from "./timers.ts";
+import { timeoutOption } from "../transport/timers.ts";
 
 /** Options, checked once and shared by all the connections of a server. */
 export class Settings {

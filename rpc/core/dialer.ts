@@ -1,9 +1,9 @@
 import { limitOption } from "../../codec/options.ts";
 import type { Endpoint } from "./endpoint.ts";
-import { AddressError, PermissionError, StreamClosedError } from "./errors.ts";
-import { dial, linkTo } from "./network.ts";
+import { AddressError, PermissionError, StreamClosedError } from "../transport/errors.ts";
+import { dial, linkTo } from "../transport/network.ts";
 import type { DialOptions, Target } from "./options.ts";
-import { deferred, delay, timeoutOption } from "./timers.ts";
+import { deferred, delay, timeoutOption } from "../transport/timers.ts";
 
 /** A connection that lasted this long starts the backoff afresh. */
 const STABLE_MS = 1000;
