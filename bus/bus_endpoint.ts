@@ -7,11 +7,11 @@ import type { CallOptions } from "../rpc/core/options.ts";
 import type { Settings } from "../rpc/core/settings.ts";
 import type { Connection, Setup, TableSizes } from "./connection.ts";
 import { ConnectionHandle } from "./connection_handle.ts";
-import { Conversation } from "./conversation.ts";
-import { type ImportHandle, ImportTable } from "./imports.ts";
-import type { IncomingCall } from "./incoming_call.ts";
-import { OutgoingCall } from "./outgoing_call.ts";
-import type { Rules } from "./rules.ts";
+import { Conversation } from "./bus_channel.ts";
+import { type ImportHandle, ImportTable } from "./references/imports.ts";
+import type { IncomingCall } from "./calls/incoming_call.ts";
+import { OutgoingCall } from "./calls/outgoing_call.ts";
+import type { Rules } from "./bus_settings.ts";
 
 /** The bus over an endpoint's channels. What has a bound name outlasts each of them. */
 export class BusEndpoint extends Endpoint<OutgoingCall> {

@@ -6,7 +6,7 @@ import { PeerServer } from "../rpc/core/server.ts";
 import { Settings } from "../rpc/core/settings.ts";
 import { BusEndpoint } from "./bus_endpoint.ts";
 import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
-import { Rules } from "./rules.ts";
+import { Rules } from "./bus_settings.ts";
 
 /** The same as Ruby's. */
 const DEFAULT_ADDRESS = "unix:bus.ipc";

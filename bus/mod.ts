@@ -23,13 +23,13 @@
  */
 
 export * from "../rpc/core/mod.ts";
-export { block, keywords } from "./arguments.ts";
+export { block, keywords } from "./calls/arguments.ts";
 export { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
 export type * from "./connection.ts";
-export { Controller } from "./controller.ts";
+export { Controller } from "./references/controller.ts";
 export { NameError, StaleReferenceError, Throw } from "./errors.ts";
-export { currentCall } from "./incoming_call.ts";
+export { currentCall } from "./calls/incoming_call.ts";
 export { retain, withOptions } from "./proxy.ts";
 export type * from "./remote.ts";
-export { RubyClass } from "./ruby_class.ts";
-export { isSymbol, type RubySymbol, symbol, symbolKeys } from "./symbol.ts";
+export { RubyClass } from "./ruby/ruby_class.ts";
+export { isSymbol, type RubySymbol, symbol, symbolKeys } from "./ruby/symbol.ts";

@@ -3,7 +3,7 @@ import { isLocalName, localMember } from "../rpc/core/methods.ts";
 import type { CallOptions } from "../rpc/core/options.ts";
 import { timeoutOption } from "../rpc/transport/timers.ts";
 import type { Reference } from "./remote.ts";
-import type { Name } from "./wire.ts";
+import type { Name } from "./wire/messages.ts";
 
 /** What stands behind a proxy. */
 export abstract class Handle {

@@ -1,5 +1,5 @@
-import type { Controller } from "./controller.ts";
-import type { RubySymbol } from "./symbol.ts";
+import type { Controller } from "./references/controller.ts";
+import type { RubySymbol } from "./ruby/symbol.ts";
 
 /** What every proxy has. `using` gives back one hold on the object. */
 export interface Reference<T = unknown> extends Disposable {

@@ -1,5 +1,5 @@
 import { handleOf } from "../bus/proxy.ts";
-import { isSymbol, symbolKeys } from "../bus/symbol.ts";
+import { isSymbol, symbolKeys } from "../bus/ruby/symbol.ts";
 import { isPlain } from "../codec/write/encoder.ts";
 import { ArgumentError } from "../rpc/transport/errors.ts";
 import type { Member, Roster } from "./roster.ts";

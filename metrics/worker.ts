@@ -1,8 +1,8 @@
-import { keywords } from "../bus/arguments.ts";
+import { keywords } from "../bus/calls/arguments.ts";
 import { connect, type ConnectOptions } from "../bus/connect.ts";
 import type { Connection } from "../bus/connection.ts";
-import { currentCall } from "../bus/incoming_call.ts";
-import { symbol, symbolKeys } from "../bus/symbol.ts";
+import { currentCall } from "../bus/calls/incoming_call.ts";
+import { symbol, symbolKeys } from "../bus/ruby/symbol.ts";
 import type { CloseOptions, Target } from "../rpc/core/options.ts";
 import { closeTimeout } from "../rpc/core/endpoint.ts";
 import { nodeProcess } from "../rpc/transport/runtime.ts";

@@ -1,7 +1,7 @@
 import { assert, assertEquals, assertRejects, assertStrictEquals } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
 import { block, keywords, symbol, symbolKeys } from "../../bus/mod.ts";
-import { CORE_CLASSES, CORE_ERRORS } from "../../bus/ruby_class.ts";
+import { CORE_CLASSES, CORE_ERRORS } from "../../bus/ruby/ruby_class.ts";
 import { PackError } from "../../codec/mod.ts";
 import { Counter, drained } from "../bus/harness.ts";
 import { recorder, until } from "../support/events.ts";

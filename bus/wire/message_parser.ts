@@ -1,15 +1,15 @@
-import type { Decoder } from "../codec/read/decoder.ts";
-import { quote } from "../codec/describe.ts";
-import { lenientText } from "../codec/native_text.ts";
-import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";
-import { isThenable } from "../rpc/core/methods.ts";
-import { NameError, StaleReferenceError } from "./errors.ts";
+import type { Decoder } from "../../codec/read/decoder.ts";
+import { quote } from "../../codec/describe.ts";
+import { lenientText } from "../../codec/native_text.ts";
+import { LimitError, MalformedMessageError } from "../../rpc/transport/errors.ts";
+import { isThenable } from "../../rpc/core/methods.ts";
+import { NameError, StaleReferenceError } from "../errors.ts";
 import { hide, isBacktrace } from "./exceptions.ts";
-import type { ImportHandle } from "./imports.ts";
-import type { LinkState } from "./link_state.ts";
-import { RubyClass } from "./ruby_class.ts";
-import { isSymbol, objectOf, reviveMap, symbol } from "./symbol.ts";
-import * as wire from "./wire.ts";
+import type { ImportHandle } from "../references/imports.ts";
+import type { LinkState } from "../link_state.ts";
+import { RubyClass } from "../ruby/ruby_class.ts";
+import { isSymbol, objectOf, reviveMap, symbol } from "../ruby/symbol.ts";
+import * as wire from "./messages.ts";
 
 const NONE: readonly ImportHandle[] = [];
 

@@ -1,9 +1,9 @@
 import { limitOption } from "../codec/options.ts";
 import type { Settings } from "../rpc/core/settings.ts";
 import type { ConnectionOptions } from "./connection.ts";
-import { Controller } from "./controller.ts";
-import { ErrorClasses } from "./exceptions.ts";
-import { FIRST_REFERENCE, isReserved, LAST_REFERENCE } from "./wire.ts";
+import { Controller } from "./references/controller.ts";
+import { ErrorClasses } from "./wire/exceptions.ts";
+import { FIRST_REFERENCE, isReserved, LAST_REFERENCE } from "./wire/messages.ts";
 
 /** The bus's own options, checked once and shared by all the connections of a server. */
 export class Rules {

@@ -1,6 +1,6 @@
-import { LimitError } from "../rpc/transport/errors.ts";
-import { Enumerator } from "./enumerator.ts";
-import { handleOf } from "./proxy.ts";
+import { LimitError } from "../../rpc/transport/errors.ts";
+import { Enumerator } from "../streams/enumerator.ts";
+import { handleOf } from "../proxy.ts";
 
 interface Entry {
   readonly name: number;

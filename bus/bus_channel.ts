@@ -6,13 +6,13 @@ import { IdTable } from "../rpc/core/id_table.ts";
 import type { PendingCalls } from "../rpc/core/pending_calls.ts";
 import type { Settings } from "../rpc/core/settings.ts";
 import type { Connection, ConnectionOptions } from "./connection.ts";
-import type { ImportHandle } from "./imports.ts";
-import { IncomingCall, type Service } from "./incoming_call.ts";
+import type { ImportHandle } from "./references/imports.ts";
+import { IncomingCall, type Service } from "./calls/incoming_call.ts";
 import { type Home, LinkState } from "./link_state.ts";
-import { MessageParser } from "./message_parser.ts";
-import { MessageWriter } from "./message_writer.ts";
-import { type OutgoingCall, thrownBy } from "./outgoing_call.ts";
-import * as wire from "./wire.ts";
+import { MessageParser } from "./wire/message_parser.ts";
+import { MessageWriter } from "./wire/message_writer.ts";
+import { type OutgoingCall, thrownBy } from "./calls/outgoing_call.ts";
+import * as wire from "./wire/messages.ts";
 
 interface Owner extends Home {
   readonly peer: Connection;

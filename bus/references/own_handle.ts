@@ -1,6 +1,6 @@
-import { findMethod, type Method, noMethod } from "../rpc/core/methods.ts";
-import { Handle } from "./proxy.ts";
-import { iterateResult } from "./item_iterator.ts";
+import { findMethod, type Method, noMethod } from "../../rpc/core/methods.ts";
+import { Handle } from "../proxy.ts";
+import { iterateResult } from "../streams/item_iterator.ts";
 
 /** The method that a call reaches: on a function, only calling it. */
 export function methodOf(object: object, name: string): Method | undefined {

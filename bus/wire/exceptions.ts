@@ -1,4 +1,4 @@
-import { printable } from "../codec/describe.ts";
+import { printable } from "../../codec/describe.ts";
 import {
   ArgumentError,
   NoMethodError,
@@ -6,9 +6,9 @@ import {
   RpcError,
   RuntimeError,
   ServerBusyError,
-} from "../rpc/transport/errors.ts";
-import type { ErrorClass } from "./connection.ts";
-import { NameError, StaleReferenceError } from "./errors.ts";
+} from "../../rpc/transport/errors.ts";
+import type { ErrorClass } from "../connection.ts";
+import { NameError, StaleReferenceError } from "../errors.ts";
 
 const DEFAULT_CLASSES: Record<string, ErrorClass> = {
   Error,

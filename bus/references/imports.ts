@@ -1,8 +1,8 @@
-import { quote } from "../codec/describe.ts";
-import type { CallOptions } from "../rpc/core/options.ts";
-import { StaleReferenceError } from "./errors.ts";
-import { Handle } from "./proxy.ts";
-import type { Name } from "./wire.ts";
+import { quote } from "../../codec/describe.ts";
+import type { CallOptions } from "../../rpc/core/options.ts";
+import { StaleReferenceError } from "../errors.ts";
+import { Handle } from "../proxy.ts";
+import type { Name } from "../wire/messages.ts";
 
 /** The end that a proxy's calls leave from. */
 export interface Origin {

@@ -1,4 +1,4 @@
-import { symbolKeys } from "./symbol.ts";
+import { symbolKeys } from "../ruby/symbol.ts";
 
 const keywordSets = new WeakSet<object>();
 const blocks = new WeakSet<object>();

@@ -1,4 +1,4 @@
-import { Controller } from "./controller.ts";
+import { Controller } from "../references/controller.ts";
 
 export type Source = Iterator<unknown, unknown, unknown> | AsyncIterator<unknown, unknown, unknown>;
 

@@ -1,17 +1,17 @@
-import { kindOf, messageOf } from "../codec/describe.ts";
-import { type Encoder, type EncoderHook, isPlain } from "../codec/write/encoder.ts";
-import { Ext } from "../codec/ext.ts";
-import { PackFault } from "../codec/write/pack_fault.ts";
-import { Timestamp } from "../codec/timestamp.ts";
-import { isBlock } from "./arguments.ts";
+import { kindOf, messageOf } from "../../codec/describe.ts";
+import { type Encoder, type EncoderHook, isPlain } from "../../codec/write/encoder.ts";
+import { Ext } from "../../codec/ext.ts";
+import { PackFault } from "../../codec/write/pack_fault.ts";
+import { Timestamp } from "../../codec/timestamp.ts";
+import { isBlock } from "../calls/arguments.ts";
 import { backtraceOf } from "./exceptions.ts";
-import type { ImportHandle } from "./imports.ts";
-import type { LinkState } from "./link_state.ts";
-import { OwnHandle } from "./own_handle.ts";
-import { type Handle, handleOf } from "./proxy.ts";
-import { CORE_CLASSES, CORE_ERRORS, RubyClass } from "./ruby_class.ts";
-import { hasSymbolKeys, symbol, SymbolValue } from "./symbol.ts";
-import { CLASS, EXCEPTION, isReserved, type Name, PROXY, SYMBOL } from "./wire.ts";
+import type { ImportHandle } from "../references/imports.ts";
+import type { LinkState } from "../link_state.ts";
+import { OwnHandle } from "../references/own_handle.ts";
+import { type Handle, handleOf } from "../proxy.ts";
+import { CORE_CLASSES, CORE_ERRORS, RubyClass } from "../ruby/ruby_class.ts";
+import { hasSymbolKeys, symbol, SymbolValue } from "../ruby/symbol.ts";
+import { CLASS, EXCEPTION, isReserved, type Name, PROXY, SYMBOL } from "./messages.ts";
 
 const MAX_CAUSES = 8;
 
