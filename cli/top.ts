@@ -1,7 +1,7 @@
 import { connect, NoMethodError, type Remote } from "../bus/mod.ts";
 import { printable } from "../codec/describe.ts";
 import type { Sample } from "../metrics/mod.ts";
-import { counterTest } from "../metrics/ledger.ts";
+import { counterTest } from "../metrics/supervisor/ledger.ts";
 import { delay } from "../rpc/transport/timers.ts";
 import { type Command, wholeNumber } from "./arguments.ts";
 import { print, terminal } from "./io.ts";

@@ -1,8 +1,8 @@
 import { quote } from "../codec/describe.ts";
 import { type Metric, track } from "./metric.ts";
-import { SegmentError } from "./schema.ts";
-import type { Slot } from "./slot.ts";
-import { UNREAD_VIEWS } from "./views.ts";
+import { SegmentError } from "./segments/schema.ts";
+import type { Slot } from "./segments/slot.ts";
+import { UNREAD_VIEWS } from "./segments/views.ts";
 
 /**
  * A metric, with the way to its observer. The value is `base + low`, where `low` is the low 32

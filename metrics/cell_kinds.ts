@@ -5,7 +5,7 @@
  */
 
 import { Cell } from "./cell.ts";
-import { MAX_FLOAT32, type Slot } from "./slot.ts";
+import { MAX_FLOAT32, type Slot } from "./segments/slot.ts";
 
 /** A narrow or big-endian integer. Its window is the values that differ in the lowest byte. */
 class ByteCell extends Cell {

@@ -18,9 +18,9 @@
  */
 
 export { instrument, SERVER_FIELDS } from "./instrument.ts";
-export type { Mode, SegmentOptions } from "./memory.ts";
+export type { Mode, SegmentOptions } from "./segments/memory.ts";
 export type { Metric } from "./metric.ts";
-export { Observer, type ObserverOptions } from "./observer.ts";
+export { Observer, type ObserverOptions } from "./segments/observer.ts";
 export {
   type MetricSource,
   prometheusHandler,
@@ -28,8 +28,8 @@ export {
   toPrometheus,
 } from "./prometheus.ts";
 export { type MetricObserver, type Namespace, Registry, type RegistryOptions } from "./registry.ts";
-export type { Sample, WorkerSample } from "./sample.ts";
-export { type Field, type FieldType, Schema, SegmentError } from "./schema.ts";
-export { SegmentReader } from "./segment_reader.ts";
-export { Supervisor, type SupervisorOptions } from "./supervisor.ts";
-export { Worker, type WorkerOptions } from "./worker.ts";
+export type { Sample, WorkerSample } from "./supervisor/sample.ts";
+export { type Field, type FieldType, Schema, SegmentError } from "./segments/schema.ts";
+export { SegmentReader } from "./segments/segment_reader.ts";
+export { Supervisor, type SupervisorOptions } from "./supervisor/supervisor.ts";
+export { Worker, type WorkerOptions } from "./supervisor/worker.ts";

@@ -1,7 +1,7 @@
 import { printable } from "../codec/describe.ts";
-import { counterTest } from "./ledger.ts";
+import { counterTest } from "./supervisor/ledger.ts";
 import { Registry } from "./registry.ts";
-import type { Sample } from "./sample.ts";
+import type { Sample } from "./supervisor/sample.ts";
 
 /** What has figures: a registry, or a supervisor. */
 export type MetricSource = Registry | { sample(): Sample };

@@ -3,7 +3,7 @@ import { limitOption } from "../codec/options.ts";
 import { guard, logError } from "../rpc/core/settings.ts";
 import { Cell } from "./cell.ts";
 import type { Metric } from "./metric.ts";
-import { bindCells, Observer } from "./observer.ts";
+import { bindCells, Observer } from "./segments/observer.ts";
 
 /** Whatever wants to hear of each update. */
 export interface MetricObserver {

@@ -1,5 +1,5 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { Ledger } from "../../metrics/ledger.ts";
+import { Ledger } from "../../metrics/supervisor/ledger.ts";
 import { LimitError } from "../../rpc/mod.ts";
 
 Deno.test("services and their counters have caps", () => {

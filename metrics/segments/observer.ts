@@ -1,7 +1,7 @@
-import { limitOption } from "../codec/options.ts";
-import { logError } from "../rpc/core/settings.ts";
-import { Cell } from "./cell.ts";
-import { specialize } from "./cell_kinds.ts";
+import { limitOption } from "../../codec/options.ts";
+import { logError } from "../../rpc/core/settings.ts";
+import { Cell } from "../cell.ts";
+import { specialize } from "../cell_kinds.ts";
 import { Coalescer } from "./coalescer.ts";
 import { loadFs } from "./files.ts";
 import {

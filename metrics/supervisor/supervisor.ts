@@ -1,16 +1,16 @@
-import { listen, type ListenOptions } from "../bus/connect.ts";
-import type { Connection } from "../bus/connection.ts";
-import { limitOption } from "../codec/options.ts";
-import type { CloseOptions, Target } from "../rpc/core/options.ts";
-import type { Server } from "../rpc/core/peer.ts";
-import { guard, logError } from "../rpc/core/settings.ts";
-import { absolutePath, loadFs } from "./files.ts";
+import { listen, type ListenOptions } from "../../bus/connect.ts";
+import type { Connection } from "../../bus/connection.ts";
+import { limitOption } from "../../codec/options.ts";
+import type { CloseOptions, Target } from "../../rpc/core/options.ts";
+import type { Server } from "../../rpc/core/peer.ts";
+import { guard, logError } from "../../rpc/core/settings.ts";
+import { absolutePath, loadFs } from "../segments/files.ts";
 import { counterTest } from "./ledger.ts";
-import type { SegmentOptions } from "./memory.ts";
+import type { SegmentOptions } from "../segments/memory.ts";
 import { Roster } from "./roster.ts";
 import { type Sample, takeSample } from "./sample.ts";
-import { SegmentError } from "./schema.ts";
-import { SegmentStore } from "./segment_store.ts";
+import { SegmentError } from "../segments/schema.ts";
+import { SegmentStore } from "../segments/segment_store.ts";
 import { SupervisorController } from "./supervisor_controller.ts";
 
 /** The same as Ruby's. */
