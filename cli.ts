@@ -10,7 +10,7 @@ import { complain, isClosedPipe, ownArguments, print, setExitCode } from "./cli/
 import { pack } from "./cli/pack.ts";
 import { top } from "./cli/top.ts";
 import { unpack } from "./cli/unpack.ts";
-import { messageOf, printable, quote } from "./codec/describe.ts";
+import { messageOf, printable, quote } from "./codec/internal.ts";
 import { TimeoutError, TransportError } from "./rpc/mod.ts";
 
 const COMMANDS = new Map(Object.entries({ unpack, pack, call, top }));

@@ -1,17 +1,19 @@
-import type { UnpackError } from "../codec/errors.ts";
-import type { Job } from "../rpc/core/admission.ts";
-import type { Channel } from "../rpc/core/channel.ts";
-import { LimitError, MalformedMessageError } from "../rpc/transport/errors.ts";
-import { IdTable } from "../rpc/core/id_table.ts";
-import type { PendingCalls } from "../rpc/core/pending_calls.ts";
-import type { Settings } from "../rpc/core/settings.ts";
-import type { Connection, ConnectionOptions } from "./connection.ts";
-import type { ImportHandle } from "./references/imports.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import {
+  type Channel,
+  IdTable,
+  type Job,
+  type PendingCalls,
+  type Settings,
+} from "../rpc/core/internal.ts";
+import { LimitError, MalformedMessageError } from "../rpc/core/mod.ts";
 import { IncomingCall, type Service } from "./calls/incoming_call.ts";
+import { type OutgoingCall, thrownBy } from "./calls/outgoing_call.ts";
+import type { Connection, ConnectionOptions } from "./connection.ts";
 import { type Home, LinkState } from "./link_state.ts";
+import type { ImportHandle } from "./references/imports.ts";
 import { MessageParser } from "./wire/message_parser.ts";
 import { MessageWriter } from "./wire/message_writer.ts";
-import { type OutgoingCall, thrownBy } from "./calls/outgoing_call.ts";
 import * as wire from "./wire/messages.ts";
 
 interface Owner extends Home {

@@ -1,17 +1,20 @@
-import type { UnpackError } from "../codec/errors.ts";
-import type { Job } from "../rpc/core/admission.ts";
-import type { Channel } from "../rpc/core/channel.ts";
-import { closeTimeout, Endpoint } from "../rpc/core/endpoint.ts";
-import { isThenable } from "../rpc/core/methods.ts";
-import type { CallOptions } from "../rpc/core/options.ts";
-import type { Settings } from "../rpc/core/settings.ts";
-import type { Connection, Setup, TableSizes } from "./connection.ts";
-import { ConnectionHandle } from "./connection_handle.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import {
+  type Channel,
+  closeTimeout,
+  Endpoint,
+  isThenable,
+  type Job,
+  type Settings,
+} from "../rpc/core/internal.ts";
+import type { CallOptions } from "../rpc/core/mod.ts";
 import { Conversation } from "./bus_channel.ts";
-import { type ImportHandle, ImportTable } from "./references/imports.ts";
+import type { Rules } from "./bus_settings.ts";
 import type { IncomingCall } from "./calls/incoming_call.ts";
 import { OutgoingCall } from "./calls/outgoing_call.ts";
-import type { Rules } from "./bus_settings.ts";
+import type { Connection, Setup, TableSizes } from "./connection.ts";
+import { ConnectionHandle } from "./connection_handle.ts";
+import { type ImportHandle, ImportTable } from "./references/imports.ts";
 
 /** The bus over an endpoint's channels. What has a bound name outlasts each of them. */
 export class BusEndpoint extends Endpoint<OutgoingCall> {

@@ -1,5 +1,5 @@
-import { limitOption } from "../codec/options.ts";
-import type { Settings } from "../rpc/core/settings.ts";
+import { limitOption } from "../codec/internal.ts";
+import type { Settings } from "../rpc/core/internal.ts";
 import type { ConnectionOptions } from "./connection.ts";
 import { Controller } from "./references/controller.ts";
 import { ErrorClasses } from "./wire/exceptions.ts";

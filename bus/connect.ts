@@ -1,12 +1,14 @@
-import { establish } from "../rpc/core/dialer.ts";
-import { AddressError } from "../rpc/transport/errors.ts";
-import type { DialOptions, ServerOptions, Target } from "../rpc/core/options.ts";
-import type { Server } from "../rpc/core/peer.ts";
-import { PeerServer } from "../rpc/core/server.ts";
-import { Settings } from "../rpc/core/settings.ts";
+import { establish, PeerServer, Settings } from "../rpc/core/internal.ts";
+import {
+  AddressError,
+  type DialOptions,
+  type Server,
+  type ServerOptions,
+  type Target,
+} from "../rpc/core/mod.ts";
 import { BusEndpoint } from "./bus_endpoint.ts";
-import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
 import { Rules } from "./bus_settings.ts";
+import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
 
 /** The same as Ruby's. */
 const DEFAULT_ADDRESS = "unix:bus.ipc";

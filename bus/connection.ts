@@ -1,5 +1,4 @@
-import type { CallOptions } from "../rpc/core/options.ts";
-import type { Peer, UntypedApi } from "../rpc/core/peer.ts";
+import type { CallOptions, Peer, UntypedApi } from "../rpc/core/mod.ts";
 import type { Remote } from "./remote.ts";
 
 /** Gives proxies of the peer's bound objects. */

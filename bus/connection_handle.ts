@@ -1,10 +1,9 @@
-import type { Endpoint } from "../rpc/core/endpoint.ts";
-import type { CallOptions } from "../rpc/core/options.ts";
-import { PeerHandle } from "../rpc/core/peer_handle.ts";
+import { type Endpoint, PeerHandle } from "../rpc/core/internal.ts";
+import type { CallOptions } from "../rpc/core/mod.ts";
 import type { Connection, Directory, TableSizes } from "./connection.ts";
+import { handleOf, withOptions } from "./proxy.ts";
 import type { ImportTable } from "./references/imports.ts";
 import { OwnHandle } from "./references/own_handle.ts";
-import { handleOf, withOptions } from "./proxy.ts";
 import type { Remote } from "./remote.ts";
 
 interface Names extends Endpoint {

@@ -1,4 +1,4 @@
-import { CallError } from "../rpc/transport/errors.ts";
+import { CallError } from "../rpc/core/mod.ts";
 
 /** A proxy was used after its release, or after the connection that it came on was lost. */
 export class StaleReferenceError extends CallError {

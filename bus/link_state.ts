@@ -1,6 +1,6 @@
+import type { Rules } from "./bus_settings.ts";
 import { ExportTable } from "./references/exports.ts";
 import { ImportTable, type Origin } from "./references/imports.ts";
-import type { Rules } from "./bus_settings.ts";
 
 /** What outlasts a link: the options, and all that has a bound name. */
 export interface Home extends Origin {

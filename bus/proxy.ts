@@ -1,7 +1,7 @@
-import { quote } from "../codec/describe.ts";
-import { isLocalName, localMember } from "../rpc/core/methods.ts";
-import type { CallOptions } from "../rpc/core/options.ts";
-import { timeoutOption } from "../rpc/transport/timers.ts";
+import { quote } from "../codec/internal.ts";
+import { isLocalName, localMember } from "../rpc/core/internal.ts";
+import type { CallOptions } from "../rpc/core/mod.ts";
+import { timeoutOption } from "../rpc/transport/internal.ts";
 import type { Reference } from "./remote.ts";
 import type { Name } from "./wire/messages.ts";
 

@@ -1,4 +1,4 @@
-import { quote } from "../codec/describe.ts";
+import { quote } from "../codec/internal.ts";
 
 export const USAGE = `Usage: packbus COMMAND [OPTION...] [ARGUMENT...]
 

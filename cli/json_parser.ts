@@ -1,6 +1,6 @@
-import { messageOf, quote } from "../codec/describe.ts";
-import { Float64 } from "../codec/mod.ts";
+import { messageOf, quote } from "../codec/internal.ts";
 import { Entries, TAGS, untag } from "./tags.ts";
+import { Float64 } from "../codec/mod.ts";
 
 export class JsonError extends Error {
   /** More text could still make it right. */

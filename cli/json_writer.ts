@@ -1,7 +1,7 @@
-import { printable } from "../codec/describe.ts";
-import type { Ext } from "../codec/mod.ts";
+import { printable } from "../codec/internal.ts";
 import { extText, floatText, hexText, TAGS } from "./tags.ts";
 import { type Token, Tokens } from "./tokens.ts";
+import type { Ext } from "../codec/mod.ts";
 
 const tokens = new Tokens();
 

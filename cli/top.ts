@@ -1,11 +1,11 @@
 import { connect, NoMethodError, type Remote } from "../bus/mod.ts";
-import { printable } from "../codec/describe.ts";
-import type { Sample } from "../metrics/mod.ts";
+import { printable } from "../codec/internal.ts";
 import { counterTest } from "../metrics/supervisor/ledger.ts";
-import { delay } from "../rpc/transport/timers.ts";
+import { delay } from "../rpc/transport/internal.ts";
 import { type Command, wholeNumber } from "./arguments.ts";
 import { print, terminal } from "./io.ts";
 import { type Figures, renderTable, type Report } from "./top_table.ts";
+import type { Sample } from "../metrics/mod.ts";
 
 interface Supervisor {
   sample(): Sample;

@@ -1,4 +1,4 @@
-import { printable } from "../codec/describe.ts";
+import { printable } from "../codec/internal.ts";
 
 export interface Figures {
   readonly values: Record<string, number>;

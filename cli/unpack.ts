@@ -1,9 +1,9 @@
-import { hex } from "../codec/describe.ts";
-import { Unpacker, UnpackError } from "../codec/mod.ts";
+import { hex } from "../codec/internal.ts";
 import type { Command } from "./arguments.ts";
 import { chunksOf, print } from "./io.ts";
 import { scalarText, toJson } from "./json_writer.ts";
 import { Tokens, UNLIMITED } from "./tokens.ts";
+import { Unpacker, UnpackError } from "../codec/mod.ts";
 
 const SHOWN_BYTES = 9;
 const tokens = new Tokens();

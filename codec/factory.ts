@@ -1,10 +1,10 @@
-import type { Decoder } from "./read/decoder.ts";
 import type { ExtensionType } from "./extension_type.ts";
 import type { CodecOptions, PackOptions, UnpackOptions } from "./options.ts";
-import { encoderOf, Packer, type PackerOptions } from "./write/packer.ts";
+import type { Decoder } from "./read/decoder.ts";
+import { decoderOf, toBytes, Unpacker } from "./read/unpacker.ts";
 import { EMPTY_SLAB, returnSlab, takeSlab } from "./slab.ts";
 import { NO_TYPES, type TypeTable } from "./type_table.ts";
-import { decoderOf, toBytes, Unpacker } from "./read/unpacker.ts";
+import { encoderOf, Packer, type PackerOptions } from "./write/packer.ts";
 
 /** Copying an input up to this size is cheaper than making a DataView of it. */
 const COPIED_BYTES = 4096;

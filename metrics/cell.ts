@@ -1,4 +1,4 @@
-import { quote } from "../codec/describe.ts";
+import { quote } from "../codec/internal.ts";
 import { type Metric, track } from "./metric.ts";
 import { SegmentError } from "./segments/schema.ts";
 import type { Slot } from "./segments/slot.ts";

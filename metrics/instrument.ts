@@ -1,4 +1,4 @@
-import type { ServerObserver } from "../rpc/core/peer.ts";
+import type { ServerObserver } from "../rpc/core/mod.ts";
 import type { Namespace } from "./registry.ts";
 
 /** The metrics that {@linkcode instrument} keeps. Spread them into `Schema.build`. */

@@ -1,4 +1,4 @@
-import { isThenable } from "../rpc/core/methods.ts";
+import { isThenable } from "../rpc/core/internal.ts";
 
 /** A number that a process keeps about itself. Keep the handle: an update takes nanoseconds. */
 export interface Metric {

@@ -1,6 +1,6 @@
-import { printable } from "../codec/describe.ts";
-import { counterTest } from "./supervisor/ledger.ts";
+import { printable } from "../codec/internal.ts";
 import { Registry } from "./registry.ts";
+import { counterTest } from "./supervisor/ledger.ts";
 import type { Sample } from "./supervisor/sample.ts";
 
 /** What has figures: a registry, or a supervisor. */

@@ -1,6 +1,5 @@
-import { quote } from "../codec/describe.ts";
-import { limitOption } from "../codec/options.ts";
-import { guard, logError } from "../rpc/core/settings.ts";
+import { limitOption, quote } from "../codec/internal.ts";
+import { guard, logError } from "../rpc/core/internal.ts";
 import { Cell } from "./cell.ts";
 import type { Metric } from "./metric.ts";
 import { bindCells, Observer } from "./segments/observer.ts";

@@ -1,11 +1,8 @@
+import { establish, PeerServer, Settings } from "./core/internal.ts";
+import type { DialOptions, Server, ServerOptions, Target, UntypedApi } from "./core/mod.ts";
 import type { Handlers } from "./handlers.ts";
 import { rpcEndpoints } from "./rpc_endpoint.ts";
 import type { Session, SessionOptions } from "./session.ts";
-import { establish } from "./core/dialer.ts";
-import type { DialOptions, ServerOptions, Target } from "./core/options.ts";
-import type { Server, UntypedApi } from "./core/peer.ts";
-import { PeerServer } from "./core/server.ts";
-import { Settings } from "./core/settings.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
 

@@ -1,7 +1,7 @@
-import { kindOf } from "../codec/describe.ts";
+import { kindOf } from "../codec/internal.ts";
+import { findMethod, noMethod } from "./core/internal.ts";
+import type { UntypedApi } from "./core/mod.ts";
 import type { Session } from "./session.ts";
-import type { UntypedApi } from "./core/peer.ts";
-import { findMethod, noMethod } from "./core/methods.ts";
 
 /** Makes the handlers of one connection. Calls wait for a promise that it returns. */
 export type HandlerFactory<Api = UntypedApi> = (session: Session<Api>) => object | Promise<object>;

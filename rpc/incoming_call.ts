@@ -1,8 +1,7 @@
-import type { UnpackError } from "../codec/errors.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import { currentContext, Handling, type Intercept } from "./core/internal.ts";
+import { MalformedMessageError, type UntypedApi } from "./core/mod.ts";
 import type { Call, Session } from "./session.ts";
-import type { UntypedApi } from "./core/peer.ts";
-import { MalformedMessageError } from "./transport/errors.ts";
-import { currentContext, Handling, type Intercept } from "./core/handling.ts";
 
 /** What a call needs of the connection that it came on. */
 export interface Service {

@@ -1,6 +1,6 @@
 /** Packs the three messages of MessagePack-RPC straight into a connection's outgoing buffer. */
 
-import type { BatchWriter } from "./core/batch_writer.ts";
+import type { BatchWriter } from "./core/internal.ts";
 
 export const REQUEST = 0;
 export const RESPONSE = 1;

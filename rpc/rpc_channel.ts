@@ -1,12 +1,12 @@
-import { messageOf } from "../codec/describe.ts";
+import { messageOf } from "../codec/internal.ts";
+import type { Channel } from "./core/internal.ts";
+import { StreamClosedError } from "./core/mod.ts";
 import { invoke } from "./handlers.ts";
 import type { IncomingCall, Service } from "./incoming_call.ts";
 import { COMMON_START, writeCall, writeResponse } from "./messages.ts";
 import { ReplyStack } from "./reply_stack.ts";
 import type { Session, SessionOptions } from "./session.ts";
-import type { Channel } from "./core/channel.ts";
-import { StreamClosedError } from "./transport/errors.ts";
-import { after, type Timer } from "./transport/timers.ts";
+import { after, type Timer } from "./transport/internal.ts";
 import { toWire } from "./wire_errors.ts";
 
 /** The wait before each probe of a peer that has stopped writing. */

@@ -1,19 +1,19 @@
-import { quote } from "../codec/describe.ts";
-import type { UnpackError } from "../codec/errors.ts";
-import { decodeStrictly } from "../codec/native_text.ts";
-import { choiceOption } from "../codec/options.ts";
+import { choiceOption, decodeStrictly, quote } from "../codec/internal.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import {
+  type Channel,
+  Endpoint,
+  isThenable,
+  type PendingCall,
+  type Settings,
+} from "./core/internal.ts";
+import { MalformedMessageError } from "./core/mod.ts";
 import { checkHandlers, type HandlerFactory } from "./handlers.ts";
 import { IncomingCall } from "./incoming_call.ts";
 import { NOTIFICATION, REQUEST, RESPONSE } from "./messages.ts";
 import { Responder } from "./rpc_channel.ts";
 import type { Session, SessionOptions } from "./session.ts";
 import { SessionHandle } from "./session_handle.ts";
-import type { Channel } from "./core/channel.ts";
-import { Endpoint } from "./core/endpoint.ts";
-import { MalformedMessageError } from "./transport/errors.ts";
-import { isThenable } from "./core/methods.ts";
-import type { PendingCall } from "./core/pending_calls.ts";
-import type { Settings } from "./core/settings.ts";
 import { fromWire } from "./wire_errors.ts";
 
 interface OutgoingCall extends PendingCall {

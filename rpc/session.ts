@@ -1,5 +1,4 @@
-import type { CallOptions } from "./core/options.ts";
-import type { Peer, UntypedApi } from "./core/peer.ts";
+import type { CallOptions, Peer, UntypedApi } from "./core/mod.ts";
 
 /** The names of an interface's methods. */
 export type MethodName<Api> =

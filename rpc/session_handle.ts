@@ -1,10 +1,7 @@
+import { type Endpoint, isLocalName, localMember, PeerHandle } from "./core/internal.ts";
+import type { CallOptions, UntypedApi } from "./core/mod.ts";
 import type { Caller, Remote, Session } from "./session.ts";
-import type { UntypedApi } from "./core/peer.ts";
-import type { Endpoint } from "./core/endpoint.ts";
-import { isLocalName, localMember } from "./core/methods.ts";
-import type { CallOptions } from "./core/options.ts";
-import { PeerHandle } from "./core/peer_handle.ts";
-import { timeoutOption } from "./transport/timers.ts";
+import { timeoutOption } from "./transport/internal.ts";
 
 interface Sender extends Endpoint {
   call(method: string, params: unknown[], timeout: number, signal?: AbortSignal): Promise<unknown>;

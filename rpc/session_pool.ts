@@ -1,12 +1,9 @@
-import { limitOption } from "../codec/options.ts";
+import { limitOption } from "../codec/internal.ts";
 import { connect, type ConnectOptions } from "./connect.ts";
+import { closeTimeout, endpointOf } from "./core/internal.ts";
+import { type CloseOptions, LimitError, StreamClosedError, type UntypedApi } from "./core/mod.ts";
 import type { Session } from "./session.ts";
-import type { UntypedApi } from "./core/peer.ts";
-import { closeTimeout } from "./core/endpoint.ts";
-import { LimitError, StreamClosedError } from "./transport/errors.ts";
-import type { CloseOptions } from "./core/options.ts";
-import { endpointOf } from "./core/peer_handle.ts";
-import { after, timeoutOption, type Timer } from "./transport/timers.ts";
+import { after, timeoutOption, type Timer } from "./transport/internal.ts";
 
 /** Options for a {@linkcode SessionPool}, which are also those of its sessions. */
 export interface SessionPoolOptions extends Omit<ConnectOptions, "signal"> {

@@ -1,11 +1,11 @@
 /** Errors as MessagePack-RPC carries them: in the `error` and `result` of a response. */
 
-import { messageOf } from "../codec/describe.ts";
-import { lenientText } from "../codec/native_text.ts";
-import * as errors from "./transport/errors.ts";
+import { lenientText, messageOf } from "../codec/internal.ts";
+import * as errors from "./core/mod.ts";
 
 const SYSTEM_ERRORS = new Map(
-  Object.values(errors).filter((kind) => kind.code !== "").map((kind) => [kind.code, kind]),
+  Object.values(errors).filter((kind): kind is typeof errors.RpcError => Boolean(Object(kind).code))
+    .map((kind) => [kind.code, kind]),
 );
 
 /** Never the stack. A coded error takes the form that Ruby's client reads. */

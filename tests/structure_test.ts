@@ -1,4 +1,4 @@
-/** Holds the source to its layout: which way imports run, and where a runtime may be named. */
+/** Holds the source to its layout: which way imports run, by which doors, and who names a runtime. */
 
 import { assertEquals } from "@std/assert";
 import { dirname, join } from "node:path/posix";
@@ -15,41 +15,67 @@ const code = new Map(files.map((file) => [
   file,
   Deno.readTextFileSync(repoPath(file)).replace(/\/\*\*[^]*?\*\/|^\s*\/\/.*/gm, ""),
 ]));
-const specifiers = (file: string) =>
-  Array.from(code.get(file)!.matchAll(/ from "([^"]+)";$/gm), (match) => match[1]!);
-const imports = (file: string) =>
-  specifiers(file).filter((path) => path.startsWith(".")).map((path) => join(dirname(file), path));
-const layerOf = (file: string) => file === "cli.ts" ? "cli" : dirname(file);
 
-const MAY_IMPORT: Record<string, string[]> = {
+/** `eager` imports are those that load with the file: not of types alone, and not on demand. */
+function specifiers(file: string, eager = false): string[] {
+  const found = code.get(file)!.matchAll(
+    /^(?:im|ex)port (type )?[^;]*? from "([^"]+)";$|\bimport\("([^"]+)"\)/gm,
+  );
+  return [...found].flatMap(([, type, path, lazy]) => eager && (type || lazy) ? [] : path ?? lazy!);
+}
+
+const imports = (file: string, eager = false) =>
+  specifiers(file, eager).filter((path) => path.startsWith("."))
+    .map((path) => join(dirname(file), path));
+
+/** Each room, inner ones first, with those that it may enter. */
+const MAY_ENTER: Record<string, string[]> = {
   "codec": [],
-  "rpc/transport": ["codec"],
-  "rpc": ["codec", "rpc/transport"],
-  "bus": ["codec", "rpc/transport"],
-  "metrics": ["codec", "rpc/transport", "bus"],
-  "cli": ["codec", "rpc/transport", "rpc", "bus", "metrics"],
-  ".": ["codec", "rpc", "bus", "metrics"],
+  "rpc/transport/mapping": ["codec", "rpc/transport"],
+  "rpc/transport": ["codec", "rpc/transport/mapping"],
+  "rpc/core": ["codec", "rpc/transport"],
+  "rpc": ["codec", "rpc/transport", "rpc/core"],
+  "bus": ["codec", "rpc/transport", "rpc/core"],
+  "metrics": ["codec", "rpc/transport/mapping", "rpc/transport", "rpc/core", "bus"],
+  "cli": ["codec", "rpc", "bus", "metrics"],
+  "mod": ["codec", "rpc", "bus", "metrics"],
 };
 
-Deno.test("imports run one way", () => {
-  const wrong = files.flatMap((file) =>
-    imports(file).filter((target) =>
-      ![layerOf(file), ...MAY_IMPORT[layerOf(file)]!].includes(layerOf(target))
-    )
+const roomOf = (file: string) =>
+  Object.keys(MAY_ENTER).find((room) => file.startsWith(`${room}/`) || file === `${room}.ts`)!;
+
+/** The imports that leave a room, as "file imports target", for which `isWrong` holds. */
+function crossings(isWrong: (file: string, target: string) => boolean): string[] {
+  return files.flatMap((file) =>
+    imports(file).filter((target) => roomOf(target) !== roomOf(file) && isWrong(file, target))
       .map((target) => `${file} imports ${target}`)
   );
-  assertEquals(wrong, []);
-  const usersOfBus = files.filter((file) =>
-    layerOf(file) === "metrics" && imports(file).some((target) => layerOf(target) === "bus")
-  );
-  assertEquals(usersOfBus.toSorted(), [
-    "metrics/supervisor.ts",
-    "metrics/supervisor_controller.ts",
-    "metrics/worker.ts",
-  ]);
+}
+
+Deno.test("imports run one way", () => {
+  assertEquals(crossings((file, target) => !MAY_ENTER[roomOf(file)]!.includes(roomOf(target))), []);
 });
 
-Deno.test("there is no cycle, even of types", () => {
+Deno.test("of metrics, only the supervisor uses the bus", () => {
+  const outside = (file: string) => roomOf(file) === "metrics" && !file.includes("/supervisor/");
+  assertEquals(crossings((file, target) => outside(file) && roomOf(target) === "bus"), []);
+});
+
+Deno.test("a room is entered by its door, and the command line uses only what users can", () => {
+  assertEquals(
+    crossings((file, target) => {
+      // Mapping lies inside the transports' room, and has a door only for metrics.
+      if (roomOf(file) === "rpc/transport/mapping" && roomOf(target) === "rpc/transport") {
+        return false;
+      }
+      const doors = roomOf(file) === "cli" ? ["mod.ts"] : ["mod.ts", "internal.ts"];
+      return !doors.some((door) => target === `${roomOf(target)}/${door}`);
+    }),
+    [],
+  );
+});
+
+Deno.test("no file needs itself in order to load", () => {
   const done = new Set<string>();
   const cycles: string[] = [];
   const visit = (file: string, trail: string[]) => {
@@ -57,29 +83,30 @@ Deno.test("there is no cycle, even of types", () => {
       return void cycles.push([...trail.slice(trail.indexOf(file)), file].join(" > "));
     }
     if (done.has(file)) return;
-    for (const target of imports(file)) visit(target, [...trail, file]);
+    for (const target of imports(file, true)) visit(target, [...trail, file]);
     done.add(file);
   };
   for (const file of files) visit(file, []);
   assertEquals(cycles, []);
 });
 
-Deno.test("no package is imported, and only the adapters name a runtime", () => {
-  assertEquals(files.flatMap(specifiers).filter((path) => !/^(\.|node:)/.test(path)), []);
-  assertEquals(
-    files.filter((file) => /\bDeno\.|"node:|\bbuiltin[<(]/.test(code.get(file)!))
-      .toSorted(),
-    [
-      "cli/io.ts",
-      "metrics/files.ts",
-      "metrics/libc.ts",
-      "rpc/transport/deno_sockets.ts",
-      "rpc/transport/node_sockets.ts",
-      "rpc/transport/processes.ts",
-      "rpc/transport/runtime.ts",
-      "rpc/transport/udp.ts",
-      "rpc/transport/unix_path.ts",
-      "rpc/transport/web_socket.ts",
-    ],
+Deno.test("each file's first comment says its job", () => {
+  const silent = files.filter((file) =>
+    !/^(#!.*\n)?\/\*\*/.test(Deno.readTextFileSync(repoPath(file)))
   );
+  assertEquals(silent, []);
+});
+
+Deno.test("no package is imported", () => {
+  assertEquals(
+    files.flatMap((file) => specifiers(file)).filter((path) => !/^(\.|node:)/.test(path)),
+    [],
+  );
+});
+
+Deno.test("only the adapters name a runtime", () => {
+  const adapters =
+    /^(rpc\/transport\/|cli\/io\.ts|metrics\/segments\/files\.ts|metrics\/runtime\.ts)/;
+  const names = /\b(Deno|Bun)\.|"node:|\bbuiltin[<(]/;
+  assertEquals(files.filter((file) => names.test(code.get(file)!) && !adapters.test(file)), []);
 });

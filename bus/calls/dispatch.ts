@@ -1,12 +1,12 @@
 /** The three ways to serve a call: our method, one that Ruby expects, or another process. */
 
-import { type Method, noMethod } from "../../rpc/core/methods.ts";
-import { type Block, block, keywords } from "./arguments.ts";
-import { isGeneratorMethod } from "../streams/enumerator.ts";
-import { methodOf } from "../references/own_handle.ts";
+import { type Method, noMethod } from "../../rpc/core/internal.ts";
 import type { Handle } from "../proxy.ts";
+import { methodOf } from "../references/own_handle.ts";
 import { isSymbol } from "../ruby/symbol.ts";
+import { isGeneratorMethod } from "../streams/enumerator.ts";
 import type { Invoke } from "../wire/messages.ts";
+import { type Block, block, keywords } from "./arguments.ts";
 
 export function apply(object: object, method: Method, params: unknown[], body?: Block): unknown {
   // A generator's yields are the block, and a trailing function would land in its parameters.

@@ -1,15 +1,14 @@
-import { messageOf, quote } from "../../codec/describe.ts";
-import { currentContext, Handling, type Intercept } from "../../rpc/core/handling.ts";
-import { isThenable } from "../../rpc/core/methods.ts";
+import { messageOf, quote } from "../../codec/internal.ts";
+import { currentContext, Handling, type Intercept, isThenable } from "../../rpc/core/internal.ts";
 import type { Call, Connection } from "../connection.ts";
-import { apply, forward, rubyMethod } from "./dispatch.ts";
-import { Enumerator, sourceOf } from "../streams/enumerator.ts";
 import { NameError, StaleReferenceError, Throw } from "../errors.ts";
-import type { ImportHandle } from "../references/imports.ts";
-import { asError, holdsOf, type Line } from "./outgoing_call.ts";
-import { methodOf } from "../references/own_handle.ts";
 import { handleOf } from "../proxy.ts";
+import type { ImportHandle } from "../references/imports.ts";
+import { methodOf } from "../references/own_handle.ts";
+import { Enumerator, sourceOf } from "../streams/enumerator.ts";
 import { ERROR, type Invoke, RETURN, THROW } from "../wire/messages.ts";
+import { apply, forward, rubyMethod } from "./dispatch.ts";
+import { asError, holdsOf, type Line } from "./outgoing_call.ts";
 import { Yielder } from "./yielder.ts";
 
 /** What a call needs of the link that it came on. */

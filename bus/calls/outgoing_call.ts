@@ -1,14 +1,13 @@
-import { messageOf } from "../../codec/describe.ts";
-import type { Channel } from "../../rpc/core/channel.ts";
-import { MalformedMessageError, RemoteError } from "../../rpc/transport/errors.ts";
-import type { PendingCall, PendingCalls } from "../../rpc/core/pending_calls.ts";
-import { type Block, isBlock, isKeywords } from "./arguments.ts";
-import { CallbackPromise } from "./callback_promise.ts";
+import { messageOf } from "../../codec/internal.ts";
+import type { Channel, PendingCall, PendingCalls } from "../../rpc/core/internal.ts";
+import { MalformedMessageError, RemoteError } from "../../rpc/core/mod.ts";
 import { Throw } from "../errors.ts";
 import type { ImportHandle } from "../references/imports.ts";
 import { ItemIterator, iterateResult, type Producer } from "../streams/item_iterator.ts";
 import type { Invocation, MessageWriter } from "../wire/message_writer.ts";
 import { CLOSE, ERROR, NEXT, type Response, RETURN, THROW } from "../wire/messages.ts";
+import { type Block, isBlock, isKeywords } from "./arguments.ts";
+import { CallbackPromise } from "./callback_promise.ts";
 
 /** The link that a call went out on. */
 export interface Line {

@@ -1,8 +1,8 @@
-import { TimeoutError } from "../../rpc/transport/errors.ts";
-import { after, type Timer } from "../../rpc/transport/timers.ts";
+import { TimeoutError } from "../../rpc/core/mod.ts";
+import { after, type Timer } from "../../rpc/transport/internal.ts";
 import type { Source } from "../streams/enumerator.ts";
-import type { Line } from "./outgoing_call.ts";
 import { YIELD } from "../wire/messages.ts";
+import type { Line } from "./outgoing_call.ts";
 
 /** The callee's side of a block. The wire allows one yield at a time, so others wait their turn. */
 export class Yielder {

@@ -1,6 +1,6 @@
-import { LimitError } from "../../rpc/transport/errors.ts";
-import { Enumerator } from "../streams/enumerator.ts";
+import { LimitError } from "../../rpc/core/mod.ts";
 import { handleOf } from "../proxy.ts";
+import { Enumerator } from "../streams/enumerator.ts";
 
 interface Entry {
   readonly name: number;

@@ -1,5 +1,5 @@
-import { quote } from "../../codec/describe.ts";
-import type { CallOptions } from "../../rpc/core/options.ts";
+import { quote } from "../../codec/internal.ts";
+import type { CallOptions } from "../../rpc/core/mod.ts";
 import { StaleReferenceError } from "../errors.ts";
 import { Handle } from "../proxy.ts";
 import type { Name } from "../wire/messages.ts";

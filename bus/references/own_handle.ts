@@ -1,4 +1,4 @@
-import { findMethod, type Method, noMethod } from "../../rpc/core/methods.ts";
+import { findMethod, type Method, noMethod } from "../../rpc/core/internal.ts";
 import { Handle } from "../proxy.ts";
 import { iterateResult } from "../streams/item_iterator.ts";
 

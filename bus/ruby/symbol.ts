@@ -1,5 +1,4 @@
-import { isPlain } from "../../codec/write/encoder.ts";
-import { indexOfKey, keepSparse } from "../../codec/read/integer_keys.ts";
+import { indexOfKey, isPlain, keepSparse } from "../../codec/internal.ts";
 
 /** A Ruby Symbol. It is inert: unlike `Symbol.for`, it goes away when nothing refers to it. */
 export interface RubySymbol {

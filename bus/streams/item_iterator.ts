@@ -1,4 +1,4 @@
-import { deferred } from "../../rpc/transport/timers.ts";
+import { deferred } from "../../rpc/transport/internal.ts";
 
 type Step = IteratorResult<unknown, unknown>;
 

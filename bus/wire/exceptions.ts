@@ -1,4 +1,4 @@
-import { printable } from "../../codec/describe.ts";
+import { printable } from "../../codec/internal.ts";
 import {
   ArgumentError,
   NoMethodError,
@@ -6,7 +6,7 @@ import {
   RpcError,
   RuntimeError,
   ServerBusyError,
-} from "../../rpc/transport/errors.ts";
+} from "../../rpc/core/mod.ts";
 import type { ErrorClass } from "../connection.ts";
 import { NameError, StaleReferenceError } from "../errors.ts";
 

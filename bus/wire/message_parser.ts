@@ -1,14 +1,12 @@
-import type { Decoder } from "../../codec/read/decoder.ts";
-import { quote } from "../../codec/describe.ts";
-import { lenientText } from "../../codec/native_text.ts";
-import { LimitError, MalformedMessageError } from "../../rpc/transport/errors.ts";
-import { isThenable } from "../../rpc/core/methods.ts";
+import { type Decoder, lenientText, quote } from "../../codec/internal.ts";
+import { isThenable } from "../../rpc/core/internal.ts";
+import { LimitError, MalformedMessageError } from "../../rpc/core/mod.ts";
 import { NameError, StaleReferenceError } from "../errors.ts";
-import { hide, isBacktrace } from "./exceptions.ts";
-import type { ImportHandle } from "../references/imports.ts";
 import type { LinkState } from "../link_state.ts";
+import type { ImportHandle } from "../references/imports.ts";
 import { RubyClass } from "../ruby/ruby_class.ts";
 import { isSymbol, objectOf, reviveMap, symbol } from "../ruby/symbol.ts";
+import { hide, isBacktrace } from "./exceptions.ts";
 import * as wire from "./messages.ts";
 
 const NONE: readonly ImportHandle[] = [];

@@ -1,8 +1,8 @@
-import { PackFault } from "../../codec/write/pack_fault.ts";
-import type { BatchWriter } from "../../rpc/core/batch_writer.ts";
+import { PackFault } from "../../codec/internal.ts";
+import type { BatchWriter } from "../../rpc/core/internal.ts";
 import type { LinkState } from "../link_state.ts";
-import { ValueWriter } from "./value_writer.ts";
 import { INVOKE, type Name, RELEASE, type Response, SYMBOL } from "./messages.ts";
+import { ValueWriter } from "./value_writer.ts";
 
 /** Ruby's unpacker has a stack of 128, and its connection dies when that overflows. */
 const RUBY_MAX_DEPTH = 120;

@@ -1,16 +1,20 @@
-import { kindOf, messageOf } from "../../codec/describe.ts";
-import { type Encoder, type EncoderHook, isPlain } from "../../codec/write/encoder.ts";
-import { Ext } from "../../codec/ext.ts";
-import { PackFault } from "../../codec/write/pack_fault.ts";
-import { Timestamp } from "../../codec/timestamp.ts";
+import {
+  type Encoder,
+  type EncoderHook,
+  isPlain,
+  kindOf,
+  messageOf,
+  PackFault,
+} from "../../codec/internal.ts";
+import { Ext, Timestamp } from "../../codec/mod.ts";
 import { isBlock } from "../calls/arguments.ts";
-import { backtraceOf } from "./exceptions.ts";
-import type { ImportHandle } from "../references/imports.ts";
 import type { LinkState } from "../link_state.ts";
-import { OwnHandle } from "../references/own_handle.ts";
 import { type Handle, handleOf } from "../proxy.ts";
+import type { ImportHandle } from "../references/imports.ts";
+import { OwnHandle } from "../references/own_handle.ts";
 import { CORE_CLASSES, CORE_ERRORS, RubyClass } from "../ruby/ruby_class.ts";
 import { hasSymbolKeys, symbol, SymbolValue } from "../ruby/symbol.ts";
+import { backtraceOf } from "./exceptions.ts";
 import { CLASS, EXCEPTION, isReserved, type Name, PROXY, SYMBOL } from "./messages.ts";
 
 const MAX_CAUSES = 8;

@@ -3,16 +3,16 @@ import { messageOf } from "../describe.ts";
 import { UnpackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
 import type { PayloadReader, RecursiveExtension } from "../extension_type.ts";
-import { earnLearning, type KeyNode, readKey, roots } from "./key_tree.ts";
-import type { Limits } from "./limits.ts";
-import { readLooseMap } from "./loose_maps.ts";
 import { readFloats, readIntegers } from "../number_arrays.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
-import { buildShape } from "./read_shapes.ts";
-import { Reader } from "./reader.ts";
 import type { Slab } from "../slab.ts";
 import { readTimestamp, TIMESTAMP_TYPE } from "../timestamp.ts";
 import { NO_TYPES, type TypeTable } from "../type_table.ts";
+import { earnLearning, type KeyNode, readKey, roots } from "./key_tree.ts";
+import type { Limits } from "./limits.ts";
+import { readLooseMap } from "./loose_maps.ts";
+import { buildShape } from "./read_shapes.ts";
+import { Reader } from "./reader.ts";
 
 /** Sees every extension first, with the cursor at its payload. Returns undefined to pass. */
 export type DecoderHook = (type: number, size: number, depth: number) => unknown;

@@ -1,8 +1,8 @@
 import { UnpackError, type UnpackErrorCode } from "../errors.ts";
 import { decodeLeniently, latin1 } from "../native_text.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
-import { cacheIsUseful, MAX_SHORT_STRING, shortString } from "./short_strings.ts";
 import { EMPTY_SLAB } from "../slab.ts";
+import { cacheIsUseful, MAX_SHORT_STRING, shortString } from "./short_strings.ts";
 import { MAX_BATCHED_STRING, TextBatch } from "./text_batch.ts";
 import { asciiString, decodeUtf8, isAscii, MAX_SHORT_ASCII } from "./utf8_decode.ts";
 

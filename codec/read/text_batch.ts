@@ -1,5 +1,5 @@
-import { lengthAt, SIZES } from "./formats.ts";
 import { decodeLeniently } from "../native_text.ts";
+import { lengthAt, SIZES } from "./formats.ts";
 import { MAX_SHORT_STRING } from "./short_strings.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";
 

@@ -1,10 +1,10 @@
-import { Decoder } from "./decoder.ts";
 import { kindOf } from "../describe.ts";
 import type { ExtensionType, PayloadReader } from "../extension_type.ts";
-import { Limits } from "./limits.ts";
 import type { UnpackOptions } from "../options.ts";
-import { Scanner } from "./scanner.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
+import { Decoder } from "./decoder.ts";
+import { Limits } from "./limits.ts";
+import { Scanner } from "./scanner.ts";
 
 /** For the rest of this package, which hooks into decoding. */
 export let decoderOf: (unpacker: Unpacker) => Decoder;

@@ -2,12 +2,12 @@ import { kindOf } from "../describe.ts";
 import { Ext } from "../ext.ts";
 import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
 import { Float32, Float64 } from "../float.ts";
-import { sortEntries } from "./key_order.ts";
 import { writeIntegers } from "../number_arrays.ts";
 import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "../options.ts";
-import { PackFault } from "./pack_fault.ts";
 import { Timestamp, writeTimestamp } from "../timestamp.ts";
 import { NO_TYPES, type TypeTable } from "../type_table.ts";
+import { sortEntries } from "./key_order.ts";
+import { PackFault } from "./pack_fault.ts";
 import { shapeWriter } from "./write_shapes.ts";
 import { Writer } from "./writer.ts";
 

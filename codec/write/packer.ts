@@ -1,5 +1,4 @@
 import { kindOf } from "../describe.ts";
-import { Encoder } from "./encoder.ts";
 import { PackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
 import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
@@ -7,6 +6,7 @@ import { Float32, Float64 } from "../float.ts";
 import { limitOption, type PackOptions } from "../options.ts";
 import { type Sink, writeAll } from "../sink.ts";
 import { returnSlab } from "../slab.ts";
+import { Encoder } from "./encoder.ts";
 
 /** Options for a {@linkcode Packer}. */
 export interface PackerOptions extends PackOptions {

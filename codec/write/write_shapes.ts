@@ -8,8 +8,8 @@ import {
   shouldCompile,
 } from "../compiler.ts";
 import { Debt } from "../debt.ts";
-import { PackFault } from "./pack_fault.ts";
 import { returnSlab } from "../slab.ts";
+import { PackFault } from "./pack_fault.ts";
 import { Writer } from "./writer.ts";
 
 /** What compiled code calls. */

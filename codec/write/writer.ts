@@ -1,7 +1,7 @@
 import { MAX_KEY_BYTES } from "../compiler.ts";
 import { encodeNatively, encodeSome } from "../native_text.ts";
-import { PackFault } from "./pack_fault.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
+import { PackFault } from "./pack_fault.ts";
 import { encodeUtf8 } from "./utf8_encode.ts";
 
 /** Calling the runtime's encoder costs about as much as this many characters in a loop. */

@@ -1,4 +1,4 @@
-import { after, type Timer } from "../../rpc/transport/timers.ts";
+import { after, type Timer } from "../../rpc/transport/internal.ts";
 import type { Memory } from "./memory.ts";
 import type { Schema } from "./schema.ts";
 import { Slot } from "./slot.ts";

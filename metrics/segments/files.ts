@@ -2,8 +2,8 @@
 
 import type * as NodeFs from "node:fs";
 import type * as Path from "node:path";
-import { messageOf, quote } from "../../codec/describe.ts";
-import { builtin } from "../../rpc/transport/runtime.ts";
+import { messageOf, quote } from "../../codec/internal.ts";
+import { builtin } from "../../rpc/transport/internal.ts";
 import { SegmentError } from "./schema.ts";
 
 export type Fs = typeof NodeFs;

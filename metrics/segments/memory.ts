@@ -1,9 +1,8 @@
 /** The three ways to reach the bytes of a segment. */
 
-import { quote } from "../../codec/describe.ts";
-import { choiceOption } from "../../codec/options.ts";
+import { choiceOption, quote } from "../../codec/internal.ts";
+import { hasLibc, map } from "../../rpc/transport/mapping/mod.ts";
 import { type Fs, onFile } from "./files.ts";
-import { hasLibc, map } from "../../rpc/transport/mapping/libc.ts";
 import { checkSegment, type Schema } from "./schema.ts";
 import { type Place, Slot } from "./slot.ts";
 

@@ -1,5 +1,5 @@
-import { limitOption } from "../../codec/options.ts";
-import { logError } from "../../rpc/core/settings.ts";
+import { limitOption } from "../../codec/internal.ts";
+import { logError } from "../../rpc/core/internal.ts";
 import { Cell } from "../cell.ts";
 import { specialize } from "../cell_kinds.ts";
 import { Coalescer } from "./coalescer.ts";

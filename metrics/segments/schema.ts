@@ -1,4 +1,4 @@
-import { quote } from "../../codec/describe.ts";
+import { quote } from "../../codec/internal.ts";
 
 /** The type of a field, as Ruby's `IO::Buffer` names it. A capital letter means big-endian. */
 export type FieldType =

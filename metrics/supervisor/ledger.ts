@@ -1,5 +1,5 @@
-import { quote } from "../../codec/describe.ts";
-import { LimitError } from "../../rpc/transport/errors.ts";
+import { quote } from "../../codec/internal.ts";
+import { LimitError } from "../../rpc/core/mod.ts";
 
 export type Values = Map<string, number>;
 

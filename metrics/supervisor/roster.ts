@@ -1,11 +1,11 @@
-import { LimitError, StreamClosedError } from "../../rpc/transport/errors.ts";
-import { Ledger, type Values } from "./ledger.ts";
-import { processExists } from "../../rpc/transport/mapping/libc.ts";
+import { LimitError, StreamClosedError } from "../../rpc/core/mod.ts";
+import { processExists } from "../../rpc/transport/mapping/mod.ts";
 import { slotsOf } from "../segments/memory.ts";
 import { checkSegment, type Schema } from "../segments/schema.ts";
 import type { Segment } from "../segments/segment_file.ts";
 import type { FormerOwner, SegmentStore } from "../segments/segment_store.ts";
 import type { Slot } from "../segments/slot.ts";
+import { Ledger, type Values } from "./ledger.ts";
 
 /** The key in a worker's state that tells it from every other, across connections. */
 export const INSTANCE_KEY = "packbus_instance";

@@ -1,16 +1,14 @@
-import { listen, type ListenOptions } from "../../bus/connect.ts";
-import type { Connection } from "../../bus/connection.ts";
-import { limitOption } from "../../codec/options.ts";
-import type { CloseOptions, Target } from "../../rpc/core/options.ts";
-import type { Server } from "../../rpc/core/peer.ts";
-import { guard, logError } from "../../rpc/core/settings.ts";
+import { type Connection, listen, type ListenOptions } from "../../bus/mod.ts";
+import { limitOption } from "../../codec/internal.ts";
+import { guard, logError } from "../../rpc/core/internal.ts";
+import type { CloseOptions, Server, Target } from "../../rpc/core/mod.ts";
 import { absolutePath, loadFs } from "../segments/files.ts";
-import { counterTest } from "./ledger.ts";
 import type { SegmentOptions } from "../segments/memory.ts";
-import { Roster } from "./roster.ts";
-import { type Sample, takeSample } from "./sample.ts";
 import { SegmentError } from "../segments/schema.ts";
 import { SegmentStore } from "../segments/segment_store.ts";
+import { counterTest } from "./ledger.ts";
+import { Roster } from "./roster.ts";
+import { type Sample, takeSample } from "./sample.ts";
 import { SupervisorController } from "./supervisor_controller.ts";
 
 /** The same as Ruby's. */

@@ -1,10 +1,10 @@
-import { handleOf } from "../../bus/proxy.ts";
-import { isSymbol, symbolKeys } from "../../bus/ruby/symbol.ts";
-import { isPlain } from "../../codec/write/encoder.ts";
-import { ArgumentError } from "../../rpc/transport/errors.ts";
+import { handleOf } from "../../bus/internal.ts";
+import { isSymbol, symbolKeys } from "../../bus/mod.ts";
+import { isPlain } from "../../codec/internal.ts";
+import { ArgumentError } from "../../rpc/core/mod.ts";
+import { type Field, Schema, SegmentError } from "../segments/schema.ts";
 import type { Member, Roster } from "./roster.ts";
 import { type Sample, takeSample } from "./sample.ts";
-import { type Field, Schema, SegmentError } from "../segments/schema.ts";
 
 /** What a worker binds as `worker`. */
 export interface WorkerProtocol {

@@ -1,16 +1,20 @@
-import { keywords } from "../../bus/calls/arguments.ts";
-import { connect, type ConnectOptions } from "../../bus/connect.ts";
-import type { Connection } from "../../bus/connection.ts";
-import { currentCall } from "../../bus/calls/incoming_call.ts";
-import { symbol, symbolKeys } from "../../bus/ruby/symbol.ts";
-import type { CloseOptions, Target } from "../../rpc/core/options.ts";
-import { closeTimeout } from "../../rpc/core/endpoint.ts";
-import { nodeProcess } from "../../rpc/transport/runtime.ts";
+import {
+  connect,
+  type Connection,
+  type ConnectOptions,
+  currentCall,
+  keywords,
+  symbol,
+  symbolKeys,
+} from "../../bus/mod.ts";
+import { closeTimeout } from "../../rpc/core/internal.ts";
+import type { CloseOptions, Target } from "../../rpc/core/mod.ts";
+import { nodeProcess } from "../../rpc/transport/internal.ts";
+import { Registry } from "../registry.ts";
 import type { Mode } from "../segments/memory.ts";
 import { Observer, type ObserverOptions } from "../segments/observer.ts";
-import { Registry } from "../registry.ts";
-import { INSTANCE_KEY } from "./roster.ts";
 import type { Schema } from "../segments/schema.ts";
+import { INSTANCE_KEY } from "./roster.ts";
 import { SUPERVISOR_ADDRESS } from "./supervisor.ts";
 
 /** Options for a {@linkcode Worker}, which include those of its bus connection. */

@@ -1,7 +1,7 @@
-import { ServerBusyError } from "../transport/errors.ts";
+import { after, type Timer } from "../transport/internal.ts";
+import { ServerBusyError } from "./errors.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
-import { after, type Timer } from "../transport/timers.ts";
 
 /** A call from the peer. Once started, it must be handed to `finish` exactly once. */
 export interface Job {

@@ -1,8 +1,6 @@
-import type { Encoder } from "../../codec/write/encoder.ts";
-import { PackFault } from "../../codec/write/pack_fault.ts";
-import { returnSlab, type Slab } from "../../codec/slab.ts";
-import { LimitError, RpcError } from "../transport/errors.ts";
-import type { Link } from "../transport/link.ts";
+import { type Encoder, PackFault, returnSlab, type Slab } from "../../codec/internal.ts";
+import type { Link } from "../transport/internal.ts";
+import { LimitError, RpcError } from "../transport/mod.ts";
 
 interface Owner {
   /** A write finished, so there is more room. */

@@ -1,14 +1,18 @@
-import { encoderOf } from "../../codec/write/packer.ts";
-import type { Slab } from "../../codec/slab.ts";
+import { encoderOf, type Slab } from "../../codec/internal.ts";
+import {
+  type Deferred,
+  deferred,
+  type Link,
+  type Receiver,
+  transportError,
+  within,
+} from "../transport/internal.ts";
+import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import { Admission } from "./admission.ts";
 import { BatchWriter } from "./batch_writer.ts";
-import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/errors.ts";
-import { transportError } from "../transport/failures.ts";
-import type { Link, Receiver } from "../transport/link.ts";
 import { MessageReader, type Protocol } from "./message_reader.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
-import { type Deferred, deferred, within } from "../transport/timers.ts";
 
 export interface ChannelOwner extends Protocol {
   readonly settings: Settings;

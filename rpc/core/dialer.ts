@@ -1,9 +1,8 @@
-import { limitOption } from "../../codec/options.ts";
+import { limitOption } from "../../codec/internal.ts";
+import { deferred, delay, dial, linkTo, timeoutOption } from "../transport/internal.ts";
+import { AddressError, PermissionError, StreamClosedError, type Target } from "../transport/mod.ts";
 import type { Endpoint } from "./endpoint.ts";
-import { AddressError, PermissionError, StreamClosedError } from "../transport/errors.ts";
-import { dial, linkTo } from "../transport/network.ts";
-import type { DialOptions, Target } from "./options.ts";
-import { deferred, delay, timeoutOption } from "../transport/timers.ts";
+import type { DialOptions } from "./options.ts";
 
 /** A connection that lasted this long starts the backoff afresh. */
 const STABLE_MS = 1000;

@@ -1,13 +1,12 @@
-import { quote } from "../../codec/describe.ts";
-import type { UnpackError } from "../../codec/errors.ts";
+import { quote } from "../../codec/internal.ts";
+import type { UnpackError } from "../../codec/mod.ts";
+import { type Deferred, deferred, type Link, within } from "../transport/internal.ts";
+import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import type { Job } from "./admission.ts";
 import { Channel, type ChannelOwner } from "./channel.ts";
-import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/errors.ts";
-import type { Link } from "../transport/link.ts";
 import type { CloseOptions, State } from "./options.ts";
 import { type PendingCall, PendingCalls } from "./pending_calls.ts";
 import { guard, type Settings } from "./settings.ts";
-import { type Deferred, deferred, within } from "../transport/timers.ts";
 
 /** Sends something, or returns false if it must wait longer. */
 type Unsent = (channel: Channel) => boolean;

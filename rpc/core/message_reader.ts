@@ -1,15 +1,20 @@
-import type { Decoder } from "../../codec/read/decoder.ts";
-import { hex, quote } from "../../codec/describe.ts";
-import { UnpackError } from "../../codec/errors.ts";
-import { decodeLeniently } from "../../codec/native_text.ts";
-import { Slab } from "../../codec/slab.ts";
-import { decoderOf, keepRest, lend, type Unpacker } from "../../codec/read/unpacker.ts";
+import {
+  decodeLeniently,
+  type Decoder,
+  decoderOf,
+  hex,
+  keepRest,
+  lend,
+  quote,
+  Slab,
+} from "../../codec/internal.ts";
+import { type Unpacker, UnpackError } from "../../codec/mod.ts";
 import {
   LimitError,
   MalformedMessageError,
   StreamClosedError,
   type TransportError,
-} from "../transport/errors.ts";
+} from "../transport/mod.ts";
 
 export interface Protocol {
   /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */

@@ -1,5 +1,5 @@
-import { quote } from "../../codec/describe.ts";
-import { NoMethodError } from "../transport/errors.ts";
+import { quote } from "../../codec/internal.ts";
+import { NoMethodError } from "./errors.ts";
 
 export type Method = (...args: unknown[]) => unknown;
 

@@ -1,6 +1,6 @@
 /** The public names that RPC and the bus share. */
 
-export * from "../transport/errors.ts";
+export * from "../transport/mod.ts";
+export * from "./errors.ts";
 export type * from "./options.ts";
 export type * from "./peer.ts";
-export { type ChildProcess, spawn, type SpawnOptions, stdio } from "../transport/processes.ts";

@@ -1,46 +1,7 @@
-import type { Factory } from "../../codec/factory.ts";
-import type { CodecOptions } from "../../codec/options.ts";
+/** The public options that RPC and the bus share. */
 
-/** Two web streams that make a connection. */
-export interface StreamPair {
-  /** The bytes from the peer. */
-  readonly readable: ReadableStream<Uint8Array>;
-  /** The bytes to the peer. */
-  readonly writable: WritableStream<Uint8Array>;
-  /** Called when the connection has ended. */
-  close?(): void | Promise<void>;
-}
-
-/** A `MessagePort`, or anything like it, such as a `Worker` or a worker's `self`. */
-export interface Port {
-  /** Sends a message. */
-  postMessage(message: unknown, transfer: never[]): void;
-  /** Starts listening. */
-  addEventListener(type: "message" | "close", listener: (event: unknown) => void): void;
-  /** Stops listening. */
-  removeEventListener(type: "message" | "close", listener: (event: unknown) => void): void;
-  /** Starts delivery. */
-  start?(): void;
-  /** Closes the port. */
-  close?(): void;
-}
-
-/** What can be connected to or listened on: an address, a pair of streams, or a port. */
-export type Target = string | StreamPair | Port;
-
-/** Certificates and keys, as PEM text. */
-export interface TlsOptions {
-  /** Our certificate chain. A server needs it; a client gives it for mutual TLS. */
-  cert?: string;
-  /** The private key of `cert`. */
-  key?: string;
-  /** The authorities to trust, in place of the usual. A `tls://` server then demands a `cert`. */
-  ca?: string | string[];
-  /** The name that a client expects in the certificate. Default: the address's host. */
-  serverName?: string;
-  /** Whether a client checks the server's certificate. Default: `true`. */
-  verify?: boolean;
-}
+import type { CodecOptions, Factory } from "../../codec/mod.ts";
+import type { TlsOptions } from "../transport/mod.ts";
 
 /** Options for one call, or for several. */
 export interface CallOptions {

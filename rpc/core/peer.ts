@@ -1,4 +1,5 @@
-import type { CloseOptions, Port, State, StreamPair } from "./options.ts";
+import type { Port, StreamPair } from "../transport/mod.ts";
+import type { CloseOptions, State } from "./options.ts";
 
 /** The methods of a peer or an object that no interface describes. */
 export type UntypedApi = Record<string, (...params: unknown[]) => unknown>;

@@ -1,7 +1,8 @@
-import { quote } from "../../codec/describe.ts";
-import { LimitError, TimeoutError } from "../transport/errors.ts";
+import { quote } from "../../codec/internal.ts";
+import { after, type Timer } from "../transport/internal.ts";
+import { LimitError } from "../transport/mod.ts";
+import { TimeoutError } from "./errors.ts";
 import { IdTable } from "./id_table.ts";
-import { after, type Timer } from "../transport/timers.ts";
 
 /** A call of ours, from when it is made until it settles. */
 export interface PendingCall {

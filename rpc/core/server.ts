@@ -1,14 +1,26 @@
-import { limitOption } from "../../codec/options.ts";
-import { peerAddress } from "../transport/address.ts";
+import { limitOption } from "../../codec/internal.ts";
+import {
+  type Acceptor,
+  bind,
+  deferred,
+  type Link,
+  linkTo,
+  type Listener,
+  peerAddress,
+  refuseUpgrade,
+  upgrade,
+} from "../transport/internal.ts";
+import {
+  LimitError,
+  type Port,
+  StreamClosedError,
+  type StreamPair,
+  type Target,
+} from "../transport/mod.ts";
 import { closeTimeout, type Endpoint } from "./endpoint.ts";
-import { LimitError, StreamClosedError } from "../transport/errors.ts";
-import type { Acceptor, Link, Listener } from "../transport/link.ts";
-import { bind, linkTo } from "../transport/network.ts";
-import type { CloseOptions, Port, ServerOptions, StreamPair, Target } from "./options.ts";
+import type { CloseOptions, ServerOptions } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
 import type { Settings } from "./settings.ts";
-import { deferred } from "../transport/timers.ts";
-import { refuseUpgrade, upgrade } from "../transport/web_socket.ts";
 
 /** Listens on any number of targets, and gives each connection an endpoint. */
 export class PeerServer<P> implements Server<P> {

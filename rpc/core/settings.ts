@@ -1,10 +1,8 @@
-import { messageOf, printable } from "../../codec/describe.ts";
-import type { Factory } from "../../codec/factory.ts";
-import { type CodecOptions, limitOption } from "../../codec/options.ts";
-import { plainFactory } from "../../codec/pack.ts";
+import { limitOption, messageOf, plainFactory, printable } from "../../codec/internal.ts";
+import type { CodecOptions, Factory } from "../../codec/mod.ts";
+import { timeoutOption } from "../transport/internal.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
-import { timeoutOption } from "../transport/timers.ts";
 
 /** Options, checked once and shared by all the connections of a server. */
 export class Settings {

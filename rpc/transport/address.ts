@@ -1,4 +1,4 @@
-import { quote } from "../../codec/describe.ts";
+import { quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
 
 export interface HostAddress {

@@ -1,6 +1,6 @@
 /** TCP and Unix sockets on Deno. */
 
-import { returnSlab, takeSlab } from "../../codec/slab.ts";
+import { returnSlab, takeSlab } from "../../codec/internal.ts";
 import { type Address, boundAddress, formatAddress, peerAddress } from "./address.ts";
 import { transportError } from "./failures.ts";
 import { type Acceptor, Gate, type Link, type Listener, type Receiver } from "./link.ts";

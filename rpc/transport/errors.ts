@@ -1,3 +1,5 @@
+/** The root of all errors of RPC and the bus, and those of a link. */
+
 /** Options for an {@linkcode RpcError}. */
 export interface RpcErrorOptions extends ErrorOptions {
   /** The code to send, in place of the class's own. */
@@ -33,12 +35,6 @@ export class RpcError extends Error {
     this.data = options.data ?? [];
     if ("raw" in options) this.raw = options.raw;
   }
-}
-
-/** A call got no answer in time. It may still run. */
-export class TimeoutError extends RpcError {
-  /** The code of this class's errors. */
-  static override readonly code: string = ".TimeoutError";
 }
 
 /** A connection could not be made or used. */
@@ -94,39 +90,3 @@ export class LimitError extends TransportError {
   /** The code of this class's errors. */
   static override readonly code: string = ".TransportError.LimitError";
 }
-
-/** The call itself is wrong. */
-export class CallError extends RpcError {
-  /** The code of this class's errors. */
-  static override readonly code: string = ".CallError";
-}
-
-/** The peer has no such method. */
-export class NoMethodError extends CallError {
-  /** The code of this class's errors. */
-  static override readonly code: string = ".CallError.NoMethodError";
-}
-
-/** The arguments do not suit the method. */
-export class ArgumentError extends CallError {
-  /** The code of this class's errors. */
-  static override readonly code: string = ".CallError.ArgumentError";
-}
-
-/** The peer could not serve the call. */
-export class ServerError extends RpcError {
-  /** The code of this class's errors. */
-  static override readonly code: string = ".ServerError";
-}
-
-/** The peer is at a cap or is closing, and did not start the call. */
-export class ServerBusyError extends ServerError {
-  /** The code of this class's errors. */
-  static override readonly code: string = ".ServerError.ServerBusyError";
-}
-
-/** The peer's method failed. Throw one with a `code` to give your callers that code. */
-export class RemoteError extends RpcError {}
-
-/** The peer's method failed with no code. */
-export class RuntimeError extends RemoteError {}

@@ -1,4 +1,4 @@
-import { messageOf } from "../../codec/describe.ts";
+import { messageOf } from "../../codec/internal.ts";
 import {
   AddressError,
   ConnectionRefusedError,

@@ -1,6 +1,6 @@
 /** What each transport gives the rest: a pipe of bytes, and a source of such pipes. */
 
-import type { Slab } from "../../codec/slab.ts";
+import type { Slab } from "../../codec/internal.ts";
 
 export interface Receiver {
   /** Whether a call from the peer is running. */

@@ -1,6 +1,6 @@
 import { MalformedMessageError } from "./errors.ts";
 import { Gate, type Link, type Receiver } from "./link.ts";
-import type { Port } from "../core/options.ts";
+import type { Port } from "./target.ts";
 
 /** The most bytes that a writer may have unacknowledged. */
 const WINDOW = 1 << 20;

@@ -1,6 +1,6 @@
 /** Chooses the transport for an address, to dial or to listen. */
 
-import { kindOf } from "../../codec/describe.ts";
+import { kindOf } from "../../codec/internal.ts";
 import { type Address, parseAddress } from "./address.ts";
 import { dialDeno, listenDeno } from "./deno_sockets.ts";
 import { AddressError, ConnectionTimeoutError } from "./errors.ts";
@@ -8,9 +8,9 @@ import { transportError } from "./failures.ts";
 import type { Acceptor, Link, Listener } from "./link.ts";
 import { PortLink } from "./message_port.ts";
 import { dialNode, listenNode } from "./node_sockets.ts";
-import type { Port, StreamPair, TlsOptions } from "../core/options.ts";
 import { isDeno } from "./runtime.ts";
 import { StreamLink } from "./streams.ts";
+import type { Port, StreamPair, TlsOptions } from "./target.ts";
 import { after } from "./timers.ts";
 import { dialUdp, listenUdp } from "./udp.ts";
 import { clearDeadSocket } from "./unix_path.ts";

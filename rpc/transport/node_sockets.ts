@@ -6,8 +6,8 @@ import { type Address, boundAddress, formatAddress, peerAddress } from "./addres
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
-import type { TlsOptions } from "../core/options.ts";
 import { builtin, nodeProcess } from "./runtime.ts";
+import type { TlsOptions } from "./target.ts";
 
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;

@@ -2,11 +2,11 @@
 
 import type * as ChildProcesses from "node:child_process";
 import type { Readable, Writable } from "node:stream";
-import { quote } from "../../codec/describe.ts";
+import { quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
-import type { StreamPair } from "../core/options.ts";
 import { builtin, isDeno, nodeProcess } from "./runtime.ts";
+import type { StreamPair } from "./target.ts";
 import { within } from "./timers.ts";
 
 /** Options for {@linkcode spawn}. */

@@ -1,5 +1,5 @@
 import { Gate, type Link, type Receiver } from "./link.ts";
-import type { StreamPair } from "../core/options.ts";
+import type { StreamPair } from "./target.ts";
 
 export class StreamLink extends Gate implements Link {
   readonly remoteAddress = "stream:";

@@ -8,8 +8,8 @@ import {
   StreamClosedError,
 } from "./errors.ts";
 import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
-import type { TlsOptions } from "../core/options.ts";
 import { isDeno } from "./runtime.ts";
+import type { TlsOptions } from "./target.ts";
 import { deferred, delay, within } from "./timers.ts";
 
 /** A write waits while the socket holds more than this. The standard offers only polling. */

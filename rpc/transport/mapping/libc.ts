@@ -1,6 +1,6 @@
 /** The C library through Deno's FFI, where that is allowed. The constants are the same on both. */
 
-import { isDeno, nodeProcess } from "../runtime.ts";
+import { isDeno, nodeProcess } from "../internal.ts";
 
 const SYMBOLS = {
   open: { parameters: ["buffer", "i32"], result: "i32" },
