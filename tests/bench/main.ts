@@ -1,16 +1,18 @@
-/** `deno task bench [PART]... [FILE.json]...` runs each part in a process of its own. */
+/** `deno task bench [PART]... [FILE.json]... [--files]` runs each part in a process of its own. */
 
 import { resolve } from "node:path";
 import { denoScript, repoPath } from "../support/processes.ts";
 
-const PARTS = ["codec", "calls", "metrics", "sizes"];
+const PARTS = ["codec", "calls", "streams", "nats", "shm", "metrics", "sizes"];
 const chosen = PARTS.filter((part) => Deno.args.includes(part));
-const paths = Deno.args.filter((arg) => !PARTS.includes(arg))
+const isFlag = (arg: string) => arg.startsWith("--");
+const paths = Deno.args.filter((arg) => !PARTS.includes(arg) && !isFlag(arg))
   .map((path) => resolve(Deno.env.get("INIT_CWD") ?? ".", path));
 
 for (const part of chosen.length > 0 ? chosen : PARTS) {
   const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
-  const [command, ...args] = denoScript(`tests/bench/${part}.ts`, paths, flags);
+  const own = part === "codec" ? paths : Deno.args.filter(isFlag);
+  const [command, ...args] = denoScript(`tests/bench/${part}.ts`, own, flags);
   const { code } = await new Deno.Command(command!, { args }).spawn().status;
   if (code !== 0) Deno.exit(code);
 }
