@@ -6,6 +6,7 @@ import { LOOPBACK } from "../support/events.ts";
 import { output, repoPath, start, tempDir } from "../support/processes.ts";
 import { ca } from "../support/tls.ts";
 import { testsWith } from "./peers.ts";
+import { npmProject, RUNTIMES } from "./tarball.ts";
 
 const service = {
   echo: (value: unknown) => value,
@@ -47,43 +48,37 @@ async function talkTo(runtime: string, cwd: string): Promise<void> {
   assertEquals((await consumer.status).code, 0);
 }
 
-(await testsWith("node"))("the tarball works in an empty npm project", async (t) => {
-  using dir = tempDir();
-  const cwd = dir.path;
-  await output([Deno.execPath(), "pack", "--allow-dirty", "--output", `${cwd}/packbus.tgz`], {
-    cwd: repoPath(""),
+for (const { name, command, test } of RUNTIMES) {
+  test(`${name} runs every part of the tarball, talks to Deno both ways, and exits`, async () => {
+    using project = await npmProject();
+    project.add("consumer.mjs");
+    await talkTo(command, project.path);
   });
-  Deno.writeTextFileSync(`${cwd}/package.json`, '{ "private": true }');
-  await output(["npm", "install", "--ignore-scripts", "./packbus.tgz", "typescript@5.9.3"], {
-    cwd,
-  });
-  Deno.copyFileSync(repoPath("tests/interop/peers/consumer.mjs"), `${cwd}/consumer.mjs`);
-  Deno.copyFileSync(repoPath("tests/interop/peers/consumer.mts.txt"), `${cwd}/types.mts`);
+}
 
-  await t.step(
-    "Node runs every part, talks to Deno both ways, and exits by itself",
-    () => talkTo("node", cwd),
+const test = await testsWith("node");
+
+test("the tarball's types check under tsc, with no Deno or Node types", async () => {
+  using project = await npmProject("typescript@5.9.3");
+  const cwd = project.path;
+  Deno.copyFileSync(repoPath("tests/interop/peers/consumer.mts.txt"), `${cwd}/types.mts`);
+  const flags =
+    "--noEmit --strict --module nodenext --target es2022 --lib es2022,esnext.disposable,dom";
+  assertEquals(
+    await output(["node", "node_modules/typescript/bin/tsc", ...flags.split(" "), "types.mts"], {
+      cwd,
+    }),
+    "",
   );
-  if (Deno.env.get("PACKBUS_BUN")) {
-    await t.step("so does Bun", () => talkTo(Deno.env.get("PACKBUS_BUN")!, cwd));
-  }
-  await t.step("its types check under tsc, with no Deno or Node types", async () => {
-    const flags =
-      "--noEmit --strict --module nodenext --target es2022 --lib es2022,esnext.disposable,dom";
-    assertEquals(
-      await output(["node", "node_modules/typescript/bin/tsc", ...flags.split(" "), "types.mts"], {
-        cwd,
-      }),
-      "",
-    );
-  });
-  await t.step("Node runs the command line", async () => {
-    const script = 'import("@packbus/packbus/cli").then(({ main }) => main(["unpack"]))';
-    assertEquals(
-      await output(["node", "-e", script], { cwd, input: Uint8Array.of(0x91, 1) }),
-      "[1]\n",
-    );
-  });
+});
+
+test("Node runs the tarball's command line", async () => {
+  using project = await npmProject();
+  const script = 'import("@packbus/packbus/cli").then(({ main }) => main(["unpack"]))';
+  assertEquals(
+    await output(["node", "-e", script], { cwd: project.path, input: Uint8Array.of(0x91, 1) }),
+    "[1]\n",
+  );
 });
 
 (await testsWith("git"))("a clone works from another Deno project, through links", async () => {

@@ -5,6 +5,11 @@ import { repoPath, run } from "../support/processes.ts";
 export const PYTHON = Deno.env.get("PACKBUS_PYTHON") ?? "/usr/bin/python3";
 export const RUBY = Deno.env.get("PACKBUS_RUBY") ?? "ruby";
 export const CHROMIUM = Deno.env.get("PACKBUS_CHROMIUM") ?? "chromium";
+export const NODE_NEWEST = Deno.env.get("PACKBUS_NODE_NEWEST") ?? "node-newest";
+export const BUN = Deno.env.get("PACKBUS_BUN") ?? "bun";
+export const DENO_OLDEST = Deno.env.get("PACKBUS_DENO_OLDEST") ?? "deno-oldest";
+/** The environment in which `go` finds Debian's packages, and fetches none. */
+export const GO_ENV = { GOPATH: "/usr/share/gocode", GO111MODULE: "off" };
 
 const gem = (path: string, name: string): [string[], string] => [
   [RUBY, "-e", `require "${path}"`],
@@ -17,18 +22,40 @@ const PEERS = {
   prometheus: [["promtool", "--version"], "Prometheus (apt-get install prometheus)"],
   chromium: [[CHROMIUM, "--version"], "Chromium (apt-get install chromium)"],
   node: [["npm", "--version"], "Node 20 or later, with npm"],
+  "node-newest": [[NODE_NEWEST, "--version"], "the newest Node, and set PACKBUS_NODE_NEWEST to it"],
+  bun: [[BUN, "--version"], "Bun, and set PACKBUS_BUN to it"],
+  "deno-oldest": [
+    [DENO_OLDEST, "--version"],
+    "the oldest supported Deno, and set PACKBUS_DENO_OLDEST to it",
+  ],
+  go: [
+    ["go", "list", "github.com/ugorji/go/codec"],
+    "Go and its codec (apt-get install golang-go golang-github-ugorji-go-codec-dev)",
+  ],
+  pynvim: [[PYTHON, "-c", "import pynvim"], "pynvim (apt-get install python3-pynvim)"],
+  "nats-server": [["nats-server", "--version"], "NATS (apt-get install nats-server)"],
   git: [["git", "-C", repoPath(""), "rev-parse", "HEAD"], "git, and run this in a clone"],
   "msgpack-rpc": gem("msgpack/rpc", "msgpack-rpc"),
   "async-bus": gem("async/bus", "async-bus"),
   supervisor: gem("async/service/supervisor", "async-service-supervisor"),
+  "nats-pure": gem("nats/client", "nats-pure"),
 } satisfies Record<string, [string[], string]>;
+
+const probed = new Map<string[], Promise<boolean>>();
+
+function succeeds(probe: string[]): Promise<boolean> {
+  if (!probed.has(probe)) {
+    probed.set(probe, run(probe, { env: GO_ENV }).then(({ code }) => code === 0, () => false));
+  }
+  return probed.get(probe)!;
+}
 
 /** A `Deno.test` for tests that need these peers. */
 export async function testsWith(...names: (keyof typeof PEERS)[]) {
   const missing: string[] = [];
   for (const name of names) {
     const [probe, remedy] = PEERS[name];
-    if (!await run(probe).then(({ code }) => code === 0, () => false)) missing.push(remedy);
+    if (!await succeeds(probe)) missing.push(remedy);
   }
   const advice = `install ${missing.join(", and ")}`;
   return (name: string, body: (t: Deno.TestContext) => Promise<void>) => {
