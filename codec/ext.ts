@@ -1,3 +1,5 @@
+import { isUint8Array } from "./kinds.ts";
+
 /** An extension value that nobody registered. It packs back unchanged. */
 export class Ext {
   /** The extension type, from -128 to 127. */
@@ -8,7 +10,7 @@ export class Ext {
   /** Wraps a payload without copying it. */
   constructor(type: number, data: Uint8Array) {
     checkExtensionType(type);
-    if (!(data instanceof Uint8Array)) {
+    if (!isUint8Array(data)) {
       throw new TypeError("Cannot create Ext: data must be a Uint8Array");
     }
     this.type = type;

@@ -1,5 +1,7 @@
 /** The runtime's quickest ways between bytes and strings. Node's `Buffer` is used where it exists. */
 
+import { isUint8Array } from "./kinds.ts";
+
 type Slice = (this: Uint8Array, start: number, end: number) => string;
 
 const methods = (globalThis as { Buffer?: { prototype: Record<string, unknown> } }).Buffer
@@ -87,6 +89,6 @@ export function decodeStrictly(bytes: Uint8Array): string | undefined {
 
 /** A str or bin as text for people to read, or undefined for any other value. */
 export function lenientText(value: unknown): string | undefined {
-  if (value instanceof Uint8Array) return decodeLeniently(value);
+  if (isUint8Array(value)) return decodeLeniently(value);
   return typeof value === "string" ? value : undefined;
 }

@@ -26,6 +26,8 @@ export class Decoder extends Reader {
   readonly keepsLastDuplicate: boolean;
   types: TypeTable = NO_TYPES;
   hook: DecoderHook | undefined = undefined;
+  /** The extension type that is read as `undefined`, or -1 for none. */
+  undefinedAs = -1;
   reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined = undefined;
   /** Memory that `Factory.unpack` copies small inputs to. */
   spare: Slab | undefined = undefined;
@@ -194,6 +196,7 @@ export class Decoder extends Reader {
   #extension(size: number, depth: number): unknown {
     const at = this.advance(size + 1) + 1;
     const type = this.view.getInt8(at - 1);
+    if (type === this.undefinedAs && type !== -1 && size === 1 && this.bytes[at] === 0) return;
     if (this.hook !== undefined) {
       const value = this.#inside(at, size, this.hook, type, depth);
       if (value !== undefined) return value;

@@ -1,5 +1,6 @@
 import { kindOf } from "../describe.ts";
 import type { ExtensionType, PayloadReader } from "../extension_type.ts";
+import { isArrayBuffer, isUint8Array } from "../kinds.ts";
 import type { UnpackOptions } from "../options.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
 import { Decoder } from "./decoder.ts";
@@ -241,7 +242,7 @@ export class Unpacker implements PayloadReader {
 }
 
 export function toBytes(input: Uint8Array | ArrayBuffer): Uint8Array {
-  if (input instanceof Uint8Array) return input;
-  if (input instanceof ArrayBuffer) return new Uint8Array(input);
+  if (isUint8Array(input)) return input;
+  if (isArrayBuffer(input)) return new Uint8Array(input);
   throw new TypeError(`Cannot unpack ${kindOf(input)}: give a Uint8Array or an ArrayBuffer`);
 }

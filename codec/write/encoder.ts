@@ -2,6 +2,7 @@ import { kindOf } from "../describe.ts";
 import { Ext } from "../ext.ts";
 import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
 import { Float32, Float64 } from "../float.ts";
+import { isArrayBuffer, isDate, isMap, isPlain, isUint8Array } from "../kinds.ts";
 import { writeIntegers } from "../number_arrays.ts";
 import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "../options.ts";
 import { Timestamp, writeTimestamp } from "../timestamp.ts";
@@ -17,6 +18,8 @@ export interface EncoderHook {
   claimsPlain(object: object): boolean;
   /** Returns the end of the value, or -1 to pass. */
   write(value: unknown, at: number, depth: number): number;
+  /** A further way out, for the refusal of a cycle or of an unknown class. */
+  readonly advice?: string;
 }
 
 /** Walks a value and writes it. `depth` is the number of containers around the value. */
@@ -26,6 +29,8 @@ export class Encoder extends Writer {
   depth = 0;
   /** Whether user code may be running inside a write. */
   busy = false;
+  /** The extension type that `undefined` is written as, or -1 for nil. */
+  undefinedAs = -1;
   #types: TypeTable = NO_TYPES;
   #hook: EncoderHook | undefined = undefined;
   #claimsPlain = false;
@@ -77,18 +82,30 @@ export class Encoder extends Writer {
       ) {
         return this.#object(value as Record<string, unknown>, at, depth + 1);
       }
-    } else if (value === null || value === undefined || typeof value === "boolean") {
+    } else if (value === null || typeof value === "boolean") {
       this.bytes[at] = value === true ? 0xc3 : value === false ? 0xc2 : 0xc0;
       return at + 1;
+    } else if (value === undefined) {
+      return this.#undefined(at);
     }
     return this.#other(value, at, depth);
+  }
+
+  #undefined(at: number): number {
+    const isNil = this.undefinedAs === -1;
+    this.view.setUint32(at, isNil ? 0xc0 << 24 : 0xd4 << 24 | (this.undefinedAs & 0xff) << 16);
+    return at + (isNil ? 1 : 3);
   }
 
   checkDepth(depth: number): void {
     if (depth <= this.maxDepth) return;
     const fault = new PackFault("value", `it is nested deeper than maxDepth (${this.maxDepth})`);
-    fault.tooDeep = true;
+    fault.ifCycle = this.#advise("it contains itself; break the cycle");
     throw fault;
+  }
+
+  #advise(reason: string): string {
+    return this.#hook?.advice ? `${reason}; ${this.#hook.advice}` : reason;
   }
 
   array(array: readonly unknown[], at: number, depth: number): number {
@@ -172,7 +189,9 @@ export class Encoder extends Writer {
   entries(entries: [unknown, unknown][], container: object, at: number, depth: number): number {
     this.checkDepth(depth);
     if (entries.some(([key]) => wireKey(key) !== key)) {
-      checkDistinct(entries.map(([key]) => key), container);
+      // Where undefined has a type of its own, it is no nil.
+      const keys = entries.map(([key]) => key);
+      checkDistinct(keys.filter((key) => key !== undefined || this.undefinedAs === -1), container);
     }
     if (this.#sortKeys) {
       entries = sortEntries(entries, (key) => {
@@ -199,14 +218,14 @@ export class Encoder extends Writer {
       return this.#converted(value, at, depth);
     }
     if (Array.isArray(value)) return this.array(value, at, depth + 1);
-    if (value instanceof Uint8Array) return this.bin(value, at);
+    if (isUint8Array(value)) return this.bin(value, at);
     if (isPlain(value)) return this.#object(value as Record<string, unknown>, at, depth + 1);
-    if (value instanceof Date) return this.#date(value, at);
-    if (value instanceof Map) return this.entries([...value], value, at, depth + 1);
+    if (isDate(value)) return this.#date(value, at);
+    if (isMap(value)) return this.entries([...value], value, at, depth + 1);
     if (value instanceof Ext) return this.ext(value.type, value.data, at);
     if (value instanceof Float64) return this.float64(value.value, at);
     if (value instanceof Float32) return this.float32(value.value, at);
-    if (value instanceof ArrayBuffer) return this.bin(new Uint8Array(value), at);
+    if (isArrayBuffer(value)) return this.bin(new Uint8Array(value), at);
     if (value instanceof Timestamp) {
       return writeTimestamp(this.view, at, value.seconds, value.nanoseconds);
     }
@@ -222,7 +241,10 @@ export class Encoder extends Writer {
   }
 
   #converted(value: unknown, at: number, depth: number): number {
-    if (!hasConversion(value)) throw new PackFault(kindOf(value), "register a type or convert it");
+    if (!hasConversion(value)) {
+      const ways = "register a type, give it a toMsgpack method, or set the option convert";
+      throw new PackFault(kindOf(value), this.#advise(ways));
+    }
     const converted = value.toMsgpack();
     // A chain of conversions must end, so only a link in one counts as a level.
     if (hasConversion(converted)) this.checkDepth(++depth);
@@ -249,7 +271,7 @@ export class Encoder extends Writer {
     try {
       if (!type.recursive) {
         const data = type.pack!(value);
-        if (data instanceof Uint8Array) return this.ext(type.type, data, at);
+        if (isUint8Array(data)) return this.ext(type.type, data, at);
         throw new TypeError(`pack of type ${type.type} gave ${kindOf(data)}, not a Uint8Array`);
       }
       this.checkDepth(depth);
@@ -268,13 +290,6 @@ export class Encoder extends Writer {
 
 function hasConversion(value: unknown): value is { toMsgpack(): unknown } {
   return typeof (value as { toMsgpack?: unknown } | null)?.toMsgpack === "function";
-}
-
-/** Whether an object is a literal, has no prototype, or is a literal from another realm. */
-export function isPlain(object: object): boolean {
-  const prototype = Object.getPrototypeOf(object);
-  return prototype === Object.prototype || prototype === null ||
-    (Object.getPrototypeOf(prototype) === null && Object.hasOwn(prototype, "isPrototypeOf"));
 }
 
 /** What a key is when it is read back, for the keys that change. */

@@ -6,7 +6,8 @@ export class PackFault extends Error {
   readonly #subject: string;
   /** Innermost first. */
   readonly #trail: { step: string; container: unknown }[] = [];
-  tooDeep = false;
+  /** Set when the value is too deep: the reason to give if a cycle made it so. */
+  ifCycle = "";
 
   constructor(subject: string, reason: string, options?: ErrorOptions) {
     super(reason, options);
@@ -28,12 +29,12 @@ export class PackFault extends Error {
 
   toError(): PackError {
     const trail = this.#trail.toReversed();
-    const cycle = this.tooDeep ? firstRepeat(trail.map(({ container }) => container)) : -1;
+    const cycle = this.ifCycle ? firstRepeat(trail.map(({ container }) => container)) : -1;
     const path = (cycle < 0 ? trail : trail.slice(0, cycle)).map(({ step }) => step).join("");
     const cause = "cause" in this ? { cause: this.cause } : undefined;
     const error = cycle < 0
       ? new PackError(this.#subject, this.message, path, cause)
-      : new PackError(kindOf(trail[cycle]!.container), "it contains itself", path);
+      : new PackError(kindOf(trail[cycle]!.container), this.ifCycle, path);
     origins.set(error, this);
     return error;
   }

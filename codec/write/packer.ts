@@ -3,6 +3,7 @@ import { PackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
 import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
 import { Float32, Float64 } from "../float.ts";
+import { isUint8Array } from "../kinds.ts";
 import { limitOption, type PackOptions } from "../options.ts";
 import { type Sink, writeAll } from "../sink.ts";
 import { returnSlab } from "../slab.ts";
@@ -198,6 +199,6 @@ function checkLength(length: number): number {
 }
 
 function checkBytes(data: Uint8Array): Uint8Array {
-  if (data instanceof Uint8Array) return data;
+  if (isUint8Array(data)) return data;
   throw new PackError(`${kindOf(data)} as bytes`, "give a Uint8Array");
 }
