@@ -8,9 +8,9 @@ import { CommandError, parseArguments, USAGE } from "./cli/arguments.ts";
 import { call } from "./cli/call.ts";
 import { complain, isClosedPipe, ownArguments, print, setExitCode } from "./cli/io.ts";
 import { pack } from "./cli/pack.ts";
+import { messageOf, printable, quote } from "./cli/text.ts";
 import { top } from "./cli/top.ts";
 import { unpack } from "./cli/unpack.ts";
-import { messageOf, printable, quote } from "./codec/internal.ts";
 import { TimeoutError, TransportError } from "./rpc/mod.ts";
 
 const COMMANDS = new Map(Object.entries({ unpack, pack, call, top }));

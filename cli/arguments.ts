@@ -1,4 +1,6 @@
-import { quote } from "../codec/internal.ts";
+/** The usage text, and the parsing of a command's words and options. */
+
+import { quote } from "./text.ts";
 
 export const USAGE = `Usage: packbus COMMAND [OPTION...] [ARGUMENT...]
 

@@ -1,12 +1,14 @@
+/** `call`: one call to an RPC server or a bus object, with JSON for its arguments and result. */
+
 import * as bus from "../bus/mod.ts";
-import { messageOf } from "../codec/internal.ts";
+import { type CodecOptions, pack } from "../codec/mod.ts";
+import * as rpc from "../rpc/mod.ts";
 import { type Arguments, type Command, CommandError, wholeNumber } from "./arguments.ts";
 import { print, textOf } from "./io.ts";
 import { JsonParser } from "./json_parser.ts";
 import { toJson } from "./json_writer.ts";
 import { Entries, RawStr } from "./tags.ts";
-import { type CodecOptions, pack } from "../codec/mod.ts";
-import * as rpc from "../rpc/mod.ts";
+import { messageOf } from "./text.ts";
 
 const codec: CodecOptions = { invalidUtf8: "bytes", timestamps: "exact", maps: "map" };
 

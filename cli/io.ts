@@ -3,7 +3,7 @@
 import { createReadStream } from "node:fs";
 import { readFile } from "node:fs/promises";
 import process from "node:process";
-import { messageOf, quote } from "../codec/internal.ts";
+import { messageOf, quote } from "./text.ts";
 
 export function ownArguments(): string[] {
   return process.argv.slice(2);

@@ -1,6 +1,8 @@
-import { messageOf, quote } from "../codec/internal.ts";
-import { Entries, TAGS, untag } from "./tags.ts";
+/** Reads JSON and its tags into values that pack without loss. */
+
 import { Float64 } from "../codec/mod.ts";
+import { Entries, TAGS, untag } from "./tags.ts";
+import { messageOf, quote } from "./text.ts";
 
 export class JsonError extends Error {
   /** More text could still make it right. */

@@ -1,7 +1,9 @@
-import { printable } from "../codec/internal.ts";
-import { extText, floatText, hexText, TAGS } from "./tags.ts";
-import { type Token, Tokens } from "./tokens.ts";
+/** Writes MessagePack as JSON, with a tag for whatever JSON lacks. */
+
 import type { Ext } from "../codec/mod.ts";
+import { extText, floatText, hexText, TAGS } from "./tags.ts";
+import { printable } from "./text.ts";
+import { type Token, Tokens } from "./tokens.ts";
 
 const tokens = new Tokens();
 

@@ -1,3 +1,5 @@
+/** `pack`: turns JSON or JSON lines into MessagePack, as the text arrives. */
+
 import { Packer } from "../codec/mod.ts";
 import { type Command, CommandError } from "./arguments.ts";
 import { chunksOf, print, terminal } from "./io.ts";

@@ -33,6 +33,11 @@ export class RawStr {
 
 const PAIRS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
 
+/** Bytes as spaced hex pairs. */
+export function hex(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => PAIRS[byte]).join(" ");
+}
+
 export function hexText(bytes: Uint8Array): string {
   let text = "";
   for (const byte of bytes) text += PAIRS[byte];

@@ -1,9 +1,11 @@
-import { hex } from "../codec/internal.ts";
+/** `unpack`: shows MessagePack as JSON lines, or value by value with its bytes. */
+
+import { Unpacker, UnpackError } from "../codec/mod.ts";
 import type { Command } from "./arguments.ts";
 import { chunksOf, print } from "./io.ts";
 import { scalarText, toJson } from "./json_writer.ts";
+import { hex } from "./tags.ts";
 import { Tokens, UNLIMITED } from "./tokens.ts";
-import { Unpacker, UnpackError } from "../codec/mod.ts";
 
 const SHOWN_BYTES = 9;
 const tokens = new Tokens();
