@@ -1,12 +1,15 @@
+/** The bus's own options, checked once and shared by all the connections of a server. */
+
 import { limitOption } from "../codec/internal.ts";
-import type { Settings } from "../rpc/core/internal.ts";
-import type { ConnectionOptions } from "./connection.ts";
+import { Settings } from "../rpc/core/internal.ts";
+import type { PeerOptions } from "../rpc/core/mod.ts";
+import type { ConnectionOptions, Setup } from "./connection.ts";
 import { Controller } from "./references/controller.ts";
 import { ErrorClasses } from "./wire/exceptions.ts";
 import { FIRST_REFERENCE, isReserved, LAST_REFERENCE } from "./wire/messages.ts";
 
-/** The bus's own options, checked once and shared by all the connections of a server. */
-export class Rules {
+export class BusSettings extends Settings {
+  readonly setup: Setup | undefined;
   readonly errors: ErrorClasses;
   readonly rubyClasses: ReadonlySet<string>;
   readonly sendStacks: boolean;
@@ -14,7 +17,9 @@ export class Rules {
   readonly intercept: ConnectionOptions["intercept"];
   readonly #referenceTypes: NonNullable<ConnectionOptions["referenceTypes"]>;
 
-  constructor(options: ConnectionOptions, settings: Settings) {
+  constructor(options: PeerOptions<never> & ConnectionOptions, setup: Setup | undefined) {
+    super(options, Infinity);
+    this.setup = setup;
     this.errors = new ErrorClasses(options.errors);
     this.rubyClasses = new Set(options.rubyClasses);
     this.sendStacks = options.sendStacks === true;
@@ -24,7 +29,7 @@ export class Rules {
     if (FIRST_REFERENCE + this.#referenceTypes.length - 1 > LAST_REFERENCE) {
       throw new RangeError(`Cannot use over ${LAST_REFERENCE - FIRST_REFERENCE} referenceTypes`);
     }
-    const taken = settings.factory.registeredTypes.find(({ type }) => isReserved(type));
+    const taken = this.factory.registeredTypes.find(({ type }) => isReserved(type));
     if (taken) {
       throw new RangeError(`Cannot use extension type ${taken.type}: 0 to 63 are the bus's`);
     }

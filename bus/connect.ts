@@ -1,4 +1,6 @@
-import { establish, PeerServer, Settings } from "../rpc/core/internal.ts";
+/** The bus's `connect` and `listen`. */
+
+import { establish, PeerServer } from "../rpc/core/internal.ts";
 import {
   AddressError,
   type DialOptions,
@@ -7,7 +9,7 @@ import {
   type Target,
 } from "../rpc/core/mod.ts";
 import { BusEndpoint } from "./bus_endpoint.ts";
-import { Rules } from "./bus_settings.ts";
+import { BusSettings } from "./bus_settings.ts";
 import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
 
 /** The same as Ruby's. */
@@ -29,8 +31,7 @@ export async function connect(
 ): Promise<Connection> {
   checkTarget(target);
   if (typeof options === "function") throw new TypeError("Cannot connect: give it as { setup }");
-  const settings = new Settings(options, Infinity);
-  const endpoint = new BusEndpoint(settings, new Rules(options, settings), true, options.setup);
+  const endpoint = new BusEndpoint(new BusSettings(options, options.setup), true);
   await establish(endpoint, target, options);
   return endpoint.peer;
 }
@@ -53,10 +54,13 @@ export async function listen(
   }
   if (typeof setup !== "function") throw new TypeError("Cannot listen: give a set-up function");
   [targets].flat().forEach(checkTarget);
-  const settings = new Settings(options, Infinity);
-  const rules = new Rules(options, settings);
-  const create = () => new BusEndpoint(settings, rules, false, setup);
-  return await PeerServer.listen(targets, settings, options, create);
+  const settings = new BusSettings(options, setup);
+  return await PeerServer.listen(
+    targets,
+    settings,
+    options,
+    () => new BusEndpoint(settings, false),
+  );
 }
 
 function checkTarget(target: Target): void {

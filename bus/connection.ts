@@ -1,3 +1,5 @@
+/** The public types of a bus connection and its calls. */
+
 import type { CallOptions, Peer, UntypedApi } from "../rpc/core/mod.ts";
 import type { Remote } from "./remote.ts";
 

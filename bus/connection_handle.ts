@@ -1,34 +1,35 @@
-import { type Endpoint, PeerHandle } from "../rpc/core/internal.ts";
+/** What users hold of a bus endpoint: binding names, and getting proxies. */
+
+import { PeerHandle } from "../rpc/core/internal.ts";
 import type { CallOptions } from "../rpc/core/mod.ts";
+import type { BusEndpoint } from "./bus_endpoint.ts";
 import type { Connection, Directory, TableSizes } from "./connection.ts";
 import { handleOf, withOptions } from "./proxy.ts";
-import type { ImportTable } from "./references/imports.ts";
 import { OwnHandle } from "./references/own_handle.ts";
 import type { Remote } from "./remote.ts";
-
-interface Names extends Endpoint {
-  readonly bindings: Map<string, object>;
-  readonly namedImports: ImportTable;
-  readonly tables: TableSizes;
-  bind(name: string, object: object): void;
-}
 
 const ownProxies = new WeakMap<object, object>();
 
 export class ConnectionHandle extends PeerHandle implements Connection {
-  readonly #names: Names;
+  readonly #endpoint: BusEndpoint;
 
-  constructor(names: Names) {
-    super(names);
-    this.#names = names;
+  constructor(endpoint: BusEndpoint) {
+    super(endpoint);
+    this.#endpoint = endpoint;
   }
 
   get tables(): TableSizes {
-    return this.#names.tables;
+    const { channel, calls } = this.#endpoint;
+    return {
+      exports: channel?.exports.size ?? 0,
+      imports: channel?.imports.size ?? 0,
+      outgoing: calls.size,
+      incoming: channel?.incoming.size ?? 0,
+    };
   }
 
   get<T>(name: string): Remote<T> {
-    return this.#names.namedImports.take(checkName(name)).proxy as Remote<T>;
+    return this.#endpoint.namedImports.take(checkName(name)).proxy as Remote<T>;
   }
 
   with(options: CallOptions): Directory {
@@ -41,12 +42,12 @@ export class ConnectionHandle extends PeerHandle implements Connection {
       given instanceof OwnHandle ? given.object : object,
       checkName(name),
     );
-    this.#names.bind(name, handle.object);
+    this.#endpoint.bind(name, handle.object);
     return handle.proxy as Remote<T>;
   }
 
   unbind(name: string): boolean {
-    return this.#names.bindings.delete(name);
+    return this.#endpoint.bindings.delete(name);
   }
 
   proxy<T extends object>(object: T): Remote<T> {

@@ -1,3 +1,5 @@
+/** The bus's own errors. */
+
 import { CallError } from "../rpc/core/mod.ts";
 
 /** A proxy was used after its release, or after the connection that it came on was lost. */

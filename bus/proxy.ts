@@ -1,3 +1,5 @@
+/** Proxies, and the handle behind each one. */
+
 import { quote } from "../codec/internal.ts";
 import { isLocalName, localMember } from "../rpc/core/internal.ts";
 import type { CallOptions } from "../rpc/core/mod.ts";

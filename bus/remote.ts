@@ -1,3 +1,5 @@
+/** The types that tell how a value of one end looks at the other. */
+
 import type { Controller } from "./references/controller.ts";
 import type { RubySymbol } from "./ruby/symbol.ts";
 

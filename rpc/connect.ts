@@ -1,10 +1,11 @@
-import { establish, PeerServer, Settings } from "./core/internal.ts";
+/** RPC's `connect` and `listen`. */
+
+import { establish, PeerServer } from "./core/internal.ts";
 import type { DialOptions, Server, ServerOptions, Target, UntypedApi } from "./core/mod.ts";
 import type { Handlers } from "./handlers.ts";
-import { rpcEndpoints } from "./rpc_endpoint.ts";
+import { RpcEndpoint } from "./rpc_endpoint.ts";
+import { RpcSettings } from "./rpc_settings.ts";
 import type { Session, SessionOptions } from "./session.ts";
-
-const DEFAULT_TIMEOUT = 30_000;
 
 /** Options for {@linkcode connect}. */
 export interface ConnectOptions<Api = UntypedApi>
@@ -22,8 +23,7 @@ export async function connect<Api = UntypedApi>(
   target: Target,
   options: ConnectOptions<NoInfer<Api>> = {},
 ): Promise<Session<Api>> {
-  const settings = new Settings(options, DEFAULT_TIMEOUT);
-  const endpoint = rpcEndpoints(settings, options.handlers ?? {}, options)();
+  const endpoint = new RpcEndpoint(new RpcSettings(options, options.handlers ?? {}));
   await establish(endpoint, target, options);
   return endpoint.peer as unknown as Session<Api>;
 }
@@ -34,7 +34,6 @@ export async function listen<Api = UntypedApi>(
   handlers: Handlers<NoInfer<Api>>,
   options: ListenOptions<NoInfer<Api>> = {},
 ): Promise<Server<Session<Api>>> {
-  const settings = new Settings(options, DEFAULT_TIMEOUT);
-  const create = rpcEndpoints(settings, handlers, options);
-  return await PeerServer.listen(targets, settings, options, create);
+  const settings = new RpcSettings(options, handlers);
+  return await PeerServer.listen(targets, settings, options, () => new RpcEndpoint(settings));
 }

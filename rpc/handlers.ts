@@ -1,3 +1,5 @@
+/** The forms that handlers take, and how a call finds its own. */
+
 import { kindOf } from "../codec/internal.ts";
 import { findMethod, noMethod } from "./core/internal.ts";
 import type { UntypedApi } from "./core/mod.ts";

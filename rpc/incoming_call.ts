@@ -1,19 +1,13 @@
-import type { UnpackError } from "../codec/mod.ts";
-import { currentContext, Handling, type Intercept } from "./core/internal.ts";
-import { MalformedMessageError, type UntypedApi } from "./core/mod.ts";
-import type { Call, Session } from "./session.ts";
+/** A request or notification from the peer, from its handler to its response. */
 
-/** What a call needs of the connection that it came on. */
-export interface Service {
-  readonly session: Session;
-  readonly signal: AbortSignal;
-  readonly intercept: Intercept<Call> | undefined;
-  invoke(method: string, params: unknown[]): unknown;
-  /** Sends the call's outcome, now or when it may, and then calls its `answered`. */
-  answer(call: IncomingCall, urgent: boolean): void;
-  finish(call: IncomingCall): void;
-  report(error: unknown): void;
-}
+import { messageOf } from "../codec/internal.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import { currentContext, IncomingCall } from "./core/internal.ts";
+import { MalformedMessageError, type UntypedApi } from "./core/mod.ts";
+import { invoke } from "./handlers.ts";
+import type { RpcChannel } from "./rpc_channel.ts";
+import type { Call, SessionOptions } from "./session.ts";
+import { toWire } from "./wire_errors.ts";
 
 /**
  * The call that the running handler serves. Ask before the handler's first `await`.
@@ -30,11 +24,11 @@ export interface Service {
  * ```
  */
 export function currentCall<Api = UntypedApi>(): Call<Api> {
-  return currentContext(IncomingCall) as unknown as Call<Api>;
+  return currentContext(RpcIncomingCall) as unknown as Call<Api>;
 }
 
-/** A request or notification, which holds its place until it has both run and been answered. */
-export class IncomingCall extends Handling<Call> {
+/** It holds its place until it has both run and been answered. */
+export class RpcIncomingCall extends IncomingCall<Call> {
   /** Undefined for a notification. */
   readonly id: number | bigint | undefined;
   readonly method: string;
@@ -44,14 +38,14 @@ export class IncomingCall extends Handling<Call> {
   outcome: unknown = undefined;
   failed = false;
   hasOutcome = false;
-  readonly #service: Service;
+  readonly #channel: RpcChannel;
   readonly #refusal: UnpackError | undefined;
   #context: Call | undefined = undefined;
   /** The steps left before it gives up its place: running, and being answered. */
   #steps = -1;
 
   constructor(
-    service: Service,
+    channel: RpcChannel,
     id: number | bigint | undefined,
     method: string,
     params: unknown[],
@@ -59,7 +53,7 @@ export class IncomingCall extends Handling<Call> {
     refusal: UnpackError | undefined,
   ) {
     super();
-    this.#service = service;
+    this.#channel = channel;
     this.id = id;
     this.method = method;
     this.params = params;
@@ -68,24 +62,24 @@ export class IncomingCall extends Handling<Call> {
   }
 
   get context(): Call {
-    const service = this.#service;
+    const channel = this.#channel;
     return this.#context ??= {
       method: this.method,
       params: this.params,
       isNotification: this.id === undefined,
-      session: service.session,
+      session: channel.endpoint.peer,
       get signal(): AbortSignal {
-        return service.signal;
+        return channel.signal;
       },
       reply: (result) => this.#conclude(result, false),
     };
   }
 
-  protected prepare(): Intercept<Call> | undefined {
+  protected prepare(): SessionOptions["intercept"] {
     this.#steps = this.id === undefined ? 1 : 2;
     const cause = this.#refusal;
     if (cause !== undefined) throw new MalformedMessageError(cause.message, { cause });
-    return this.#service.intercept;
+    return this.#channel.endpoint.settings.intercept;
   }
 
   refuse(error: Error): boolean {
@@ -94,19 +88,15 @@ export class IncomingCall extends Handling<Call> {
     return true;
   }
 
-  answered(): void {
-    this.outcome = undefined;
-    if (--this.#steps === 0) this.#service.finish(this);
-  }
-
   protected run(): unknown {
-    return this.#service.invoke(this.method, this.params);
+    const { handlers, endpoint } = this.#channel;
+    return invoke(handlers, endpoint.settings.allowed, this.method, this.params);
   }
 
   protected ran(outcome: unknown, failed: boolean): void {
-    if (failed && (this.hasOutcome || this.id === undefined)) this.#service.report(outcome);
+    if (failed && (this.hasOutcome || this.id === undefined)) this.#report(outcome);
     this.#conclude(outcome, failed);
-    if (--this.#steps === 0) this.#service.finish(this);
+    this.#step();
   }
 
   #conclude(outcome: unknown, failed: boolean, urgent = false): void {
@@ -114,6 +104,51 @@ export class IncomingCall extends Handling<Call> {
     this.hasOutcome = true;
     this.outcome = outcome;
     this.failed = failed;
-    if (this.id !== undefined) this.#service.answer(this, urgent);
+    if (this.id === undefined) return;
+    const channel = this.#channel;
+    if (channel.latest === this) channel.latest = undefined;
+    if (channel.replyStack?.has(this)) channel.replyStack.advance();
+    else this.answer(urgent);
+  }
+
+  /** Sends the outcome: at once if that is `urgent`, and otherwise when there is room. */
+  answer(urgent: boolean): void {
+    const channel = this.#channel;
+    if (channel.open) {
+      if (!urgent && !channel.hasRoom) return channel.whenRoom(() => this.answer(true));
+      this.#respond();
+      if (urgent) channel.checkOvershoot();
+    }
+    this.outcome = undefined;
+    channel.unanswered--;
+    this.#step();
+    channel.answered();
+  }
+
+  #respond(): void {
+    const { messages, replyStack } = this.#channel;
+    const id = this.id!;
+    try {
+      if (!this.failed) messages.respond(id, null, this.outcome);
+      // Neovim shows the error field alone, and a code there would hide the message.
+      else if (replyStack) messages.respond(id, messageOf(this.outcome), null);
+      else messages.respond(id, ...toWire(this.outcome));
+    } catch (error) {
+      this.failed = true;
+      try {
+        messages.respond(id, `Cannot send the answer: ${messageOf(error)}`, null);
+      } catch {
+        this.#report(error);
+      }
+    }
+  }
+
+  #step(): void {
+    if (--this.#steps === 0) this.#channel.admission.finish(this, this.failed);
+  }
+
+  #report(error: unknown): void {
+    // A handler that stops because its caller has gone is not failing.
+    if (error !== this.#channel.reason) this.#channel.endpoint.report(error);
   }
 }

@@ -1,28 +1,31 @@
-import type { IncomingCall } from "./incoming_call.ts";
-
 /**
  * Answers requests as Neovim needs. It keeps a stack of them, and drops the channel on an answer
  * to any but the top. Order alone is not enough: it pops a request only some time after reading
  * the answer, and anything that we sent may be about to push another. So after sending anything, we
  * make a round trip before the next answer.
  */
+
+import type { RpcIncomingCall } from "./incoming_call.ts";
+import type { RpcEndpoint } from "./rpc_endpoint.ts";
+
+/** A Neovim that is this slow to make a round trip has long popped its last request. */
+const ROUND_TRIP_MS = 1000;
+
 export class ReplyStack {
-  readonly #calls: IncomingCall[] = [];
-  readonly #write: (call: IncomingCall) => void;
-  readonly #roundTrip: () => Promise<unknown>;
+  readonly #calls: RpcIncomingCall[] = [];
+  readonly #endpoint: RpcEndpoint;
   #isSettled = true;
   #isWaiting = false;
 
-  constructor(write: (call: IncomingCall) => void, roundTrip: () => Promise<unknown>) {
-    this.#write = write;
-    this.#roundTrip = roundTrip;
+  constructor(endpoint: RpcEndpoint) {
+    this.#endpoint = endpoint;
   }
 
-  push(call: IncomingCall): void {
+  push(call: RpcIncomingCall): void {
     this.#calls.push(call);
   }
 
-  has(call: IncomingCall): boolean {
+  has(call: RpcIncomingCall): boolean {
     return this.#calls.lastIndexOf(call) >= 0;
   }
 
@@ -36,7 +39,7 @@ export class ReplyStack {
       if (this.#isSettled) {
         const call = this.#calls.pop()!;
         this.sent();
-        this.#write(call);
+        call.answer(true);
         continue;
       }
       this.#isWaiting = true;
@@ -44,12 +47,12 @@ export class ReplyStack {
         this.#isWaiting = false;
         this.advance();
       };
-      this.#roundTrip().then(resume, resume);
+      this.#endpoint.call("nvim_eval", ["0"], ROUND_TRIP_MS).then(resume, resume);
       this.#isSettled = true;
     }
   }
 
-  takeAll(): IncomingCall[] {
+  takeAll(): RpcIncomingCall[] {
     return this.#calls.splice(0);
   }
 }

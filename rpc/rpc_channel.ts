@@ -1,181 +1,137 @@
-import { messageOf } from "../codec/internal.ts";
-import type { Channel } from "./core/internal.ts";
-import { StreamClosedError } from "./core/mod.ts";
-import { invoke } from "./handlers.ts";
-import type { IncomingCall, Service } from "./incoming_call.ts";
-import { COMMON_START, writeCall, writeResponse } from "./messages.ts";
+/** MessagePack-RPC on one link: it routes each message to its call. */
+
+import { decodeStrictly } from "../codec/internal.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import { Channel, isThenable } from "./core/internal.ts";
+import { HalfClose } from "./half_close.ts";
+import { checkHandlers, type HandlerFactory } from "./handlers.ts";
+import { RpcIncomingCall } from "./incoming_call.ts";
+import { MessageWriter, NOTIFICATION, REQUEST, RESPONSE } from "./message_writer.ts";
 import { ReplyStack } from "./reply_stack.ts";
-import type { Session, SessionOptions } from "./session.ts";
-import { after, type Timer } from "./transport/internal.ts";
-import { toWire } from "./wire_errors.ts";
+import type { RpcEndpoint } from "./rpc_endpoint.ts";
 
-/** The wait before each probe of a peer that has stopped writing. */
-const PROBE_WAITS_MS = [20, 20, 200, 2000];
-/** How long such a peer gets for its answers. */
-const HALF_CLOSED_MS = 300_000;
-
-/** A Neovim that is this slow to make a round trip has long popped its last request. */
-const ROUND_TRIP_MS = 1000;
-
-interface Owner {
-  readonly peer: Session;
-  readonly allowed: ReadonlySet<string> | undefined;
-  readonly intercept: SessionOptions["intercept"];
-  call(method: string, params: unknown[], timeout: number, signal: undefined): Promise<unknown>;
-  report(error: unknown): void;
-}
-
-/** Serves the peer's calls on one channel, and writes all of that channel's messages. */
-export class Responder implements Service {
+export class RpcChannel extends Channel {
+  declare readonly endpoint: RpcEndpoint;
+  readonly messages: MessageWriter = new MessageWriter(this.writer);
   handlers: object = {};
-  /** Requests that have no response yet. */
-  #unanswered = 0;
-  readonly #channel: Channel;
-  readonly #owner: Owner;
+  /** The peer's requests that have no response yet. */
+  unanswered = 0;
   /** Present where the order of answers matters. */
-  #stack: ReplyStack | undefined = undefined;
+  replyStack: ReplyStack | undefined = undefined;
   /** The latest request, in case the order starts to matter while it runs. */
-  #latest: IncomingCall | undefined = undefined;
+  latest: RpcIncomingCall | undefined = undefined;
+  /** Why the channel ended, once it has. */
+  reason: Error | undefined = undefined;
   #gone: AbortController | undefined = undefined;
-  #reason: Error | undefined = undefined;
-  #windingDown = false;
-  #mayBeReading = true;
-  /** How many bytes of the next message have gone ahead as probes. */
-  #ahead = 0;
-  #timer: Timer | undefined = undefined;
+  #halfClose: HalfClose | undefined = undefined;
 
-  constructor(channel: Channel, owner: Owner) {
-    this.#channel = channel;
-    this.#owner = owner;
-  }
-
-  get session(): Session {
-    return this.#owner.peer;
-  }
-
-  get intercept(): SessionOptions["intercept"] {
-    return this.#owner.intercept;
-  }
-
+  /** Aborts when the peer is gone. */
   get signal(): AbortSignal {
     this.#gone ??= new AbortController();
-    if (this.#reason) this.#gone.abort(this.#reason);
+    if (this.reason) this.#gone.abort(this.reason);
     return this.#gone.signal;
   }
 
-  invoke(method: string, params: unknown[]): unknown {
-    return invoke(this.handlers, this.#owner.allowed, method, params);
-  }
-
-  report(error: unknown): void {
-    // A handler that stops because its caller has gone is not failing.
-    if (error !== this.#reason) this.#owner.report(error);
-  }
-
-  finish(call: IncomingCall): void {
-    this.#channel.admission.finish(call, call.failed);
-  }
-
-  expect(call: IncomingCall): void {
-    this.#unanswered++;
-    if (this.#stack) this.#stack.push(call);
-    else this.#latest = call;
-  }
-
-  answerNewestFirst(): void {
-    this.#stack = new ReplyStack(
-      (call) => this.#write(call, true),
-      () => this.#owner.call("nvim_eval", ["0"], ROUND_TRIP_MS, undefined),
-    );
-    if (this.#latest?.hasOutcome === false) this.#stack.push(this.#latest);
-    this.#latest = undefined;
-  }
-
-  send(id: number | undefined, method: string, params: readonly unknown[]): void {
-    this.#channel.checkRoom();
-    writeCall(this.#channel.writer, id, method, params, this.#ahead);
-    this.#stack?.sent();
-    this.#ahead = 0;
-  }
-
-  answer(call: IncomingCall, urgent: boolean): void {
-    if (call === this.#latest) this.#latest = undefined;
-    if (this.#stack?.has(call)) this.#stack.advance();
-    else this.#write(call, urgent);
-  }
-
-  #write(call: IncomingCall, urgent: boolean): void {
-    const channel = this.#channel;
-    if (channel.open) {
-      if (!urgent && !channel.hasRoom) return channel.whenRoom(() => this.#write(call, true));
-      try {
-        if (!call.failed) this.#respond(call, null, call.outcome);
-        // Neovim shows the error field alone, and a code there would hide the message.
-        else if (this.#stack) this.#respond(call, messageOf(call.outcome), null);
-        else this.#respond(call, ...toWire(call.outcome));
-      } catch (error) {
-        this.#respondInstead(call, error);
-      }
-      if (urgent) channel.checkOvershoot();
+  setUp(): unknown {
+    const { settings, peer, replyOrder } = this.endpoint;
+    if (replyOrder === "newest-first") this.answerNewestFirst();
+    const source = settings.handlers;
+    const handlers = typeof source === "function" ? (source as HandlerFactory)(peer) : source;
+    if (handlers === source || !isThenable(handlers)) {
+      this.handlers = checkHandlers(handlers);
+      return;
     }
-    this.#unanswered--;
-    call.answered();
-    this.closeIfDone();
-  }
-
-  #respond(call: IncomingCall, error: unknown, result: unknown): void {
-    writeResponse(this.#channel.writer, call.id!, error, result, this.#ahead);
-    this.#ahead = 0;
-  }
-
-  /** The answer could not be packed, so the caller hears why. */
-  #respondInstead(call: IncomingCall, error: unknown): void {
-    call.failed = true;
-    try {
-      this.#respond(call, `Cannot send the answer: ${messageOf(error)}`, null);
-    } catch {
-      this.report(error);
-    }
-  }
-
-  /** The peer has stopped writing. Its calls still start, and are answered if it may be reading. */
-  windDown(mayBeReading: boolean): void {
-    this.#windingDown = true;
-    this.#mayBeReading = mayBeReading;
-    this.closeIfDone();
-    this.#probe(0);
-  }
-
-  closeIfDone(): void {
-    if (!this.#windingDown || !this.#channel.open || this.#channel.admission.waiting > 0) return;
-    if (!this.#mayBeReading) this.#channel.close(0);
-    else if (this.#unanswered === 0) this.#channel.close(HALF_CLOSED_MS);
-  }
-
-  /**
-   * A peer that half-closed and one that died look the same until we write. So the first bytes of
-   * the next answer go ahead one by one: a dead peer's system refuses them, and the channel fails.
-   */
-  #probe(step: number): void {
-    const channel = this.#channel;
-    if (!channel.open) return;
-    this.#timer = after(PROBE_WAITS_MS[step] ?? HALF_CLOSED_MS, () => {
-      if (step === COMMON_START.length) {
-        return channel.fail(new StreamClosedError("The peer stopped writing long ago"));
-      }
-      if (this.#mayBeReading && this.#unanswered > 0) {
-        const at = channel.writer.begin();
-        channel.writer.encoder.bytes[at] = COMMON_START[this.#ahead++]!;
-        channel.writer.commit(at + 1, true);
-      }
-      this.#probe(step + 1);
+    this.admission.hold(() => true);
+    return handlers.then((ready) => {
+      this.handlers = checkHandlers(ready);
+      this.admission.hold(undefined);
     });
   }
 
-  stop(reason: Error): void {
-    this.#reason = reason;
-    clearTimeout(this.#timer);
-    for (const call of this.#stack?.takeAll() ?? []) if (call.hasOutcome) call.answered();
+  answerNewestFirst(): void {
+    this.replyStack = new ReplyStack(this.endpoint);
+    if (this.latest?.hasOutcome === false) this.replyStack.push(this.latest);
+    this.latest = undefined;
+  }
+
+  /** Queues a request, or a notification if it has no id. */
+  send(id: number | undefined, method: string, params: readonly unknown[]): void {
+    this.checkRoom();
+    this.messages.call(id, method, params);
+    this.replyStack?.sent();
+  }
+
+  startsMessage(byte: number): boolean {
+    return byte === 0x94 || byte === 0x93 || byte === 0xdc || byte === 0xdd;
+  }
+
+  receive(message: unknown, size: number, refusal?: UnpackError): string | undefined {
+    const parts = message as unknown[];
+    // With integers: "bigint", the type and the id are bigints too.
+    const type = typeof parts[0] === "bigint" ? Number(parts[0]) : parts[0];
+    if (type === NOTIFICATION && parts.length === 3) {
+      return this.#serve(undefined, parts[1], parts[2], size, refusal);
+    }
+    const id = parts[1];
+    if (parts.length !== 4 || (type !== REQUEST && type !== RESPONSE)) {
+      return "this is not a MessagePack-RPC message";
+    }
+    if (!Number.isInteger(id) && typeof id !== "bigint") {
+      return "the message's id is not an integer";
+    }
+    if (type === REQUEST) return this.#serve(id as number, parts[2], parts[3], size, refusal);
+    this.#settle(Number(id), parts[2], parts[3], refusal);
+  }
+
+  #serve(
+    id: number | bigint | undefined,
+    name: unknown,
+    params: unknown,
+    size: number,
+    refusal: UnpackError | undefined,
+  ): string | undefined {
+    const method = name instanceof Uint8Array ? decodeStrictly(name) : refusal ? name ?? "" : name;
+    if (typeof method !== "string") return "the method's name is not text";
+    // Go and some others write nil for no arguments.
+    if (params !== null && !Array.isArray(params)) return "the parameters are not an array";
+    const call = new RpcIncomingCall(this, id, method, params ?? [], size, refusal);
+    if (id !== undefined) {
+      this.unanswered++;
+      if (this.replyStack) this.replyStack.push(call);
+      else this.latest = call;
+    }
+    this.submit(call);
+  }
+
+  #settle(id: number, error: unknown, result: unknown, refusal: UnpackError | undefined): void {
+    this.gotAnswer();
+    const { calls } = this.endpoint;
+    // Peers with signed ids send the upper half of the range back as negative numbers.
+    const call = calls.get(id < 0 && id >= -(2 ** 31) ? id >>> 0 : id);
+    if (call === undefined || !call.sent) return;
+    calls.remove(call);
+    call.settle(error, result, refusal);
+  }
+
+  /** A response has been queued, or never will be. */
+  answered(): void {
+    this.#halfClose?.closeIfDone();
+  }
+
+  override checkIdle(): void {
+    this.#halfClose?.closeIfDone();
+    super.checkIdle();
+  }
+
+  protected inputEnded(): void {
+    this.endpoint.failSent(undefined);
+    (this.#halfClose = new HalfClose(this)).closeIfDone();
+  }
+
+  free(reason: Error): void {
+    this.reason = reason;
+    this.#halfClose?.stop();
+    for (const call of this.replyStack?.takeAll() ?? []) if (call.hasOutcome) call.answer(true);
     this.#gone?.abort(reason);
   }
 }

@@ -1,3 +1,5 @@
+/** The public types of a session and its calls. */
+
 import type { CallOptions, Peer, UntypedApi } from "./core/mod.ts";
 
 /** The names of an interface's methods. */

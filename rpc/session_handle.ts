@@ -1,28 +1,26 @@
-import { type Endpoint, isLocalName, localMember, PeerHandle } from "./core/internal.ts";
+/** What users hold of an RPC endpoint: `call`, `notify`, `remote` and `with`. */
+
+import { isLocalName, localMember, PeerHandle } from "./core/internal.ts";
 import type { CallOptions, UntypedApi } from "./core/mod.ts";
+import type { RpcEndpoint } from "./rpc_endpoint.ts";
 import type { Caller, Remote, Session } from "./session.ts";
 import { timeoutOption } from "./transport/internal.ts";
 
-interface Sender extends Endpoint {
-  call(method: string, params: unknown[], timeout: number, signal?: AbortSignal): Promise<unknown>;
-  notify(method: string, params: unknown[]): void;
-}
-
 export class SessionHandle extends PeerHandle implements Session {
-  readonly #sender: Sender;
+  readonly #endpoint: RpcEndpoint;
   #remote: Remote<UntypedApi> | undefined = undefined;
 
-  constructor(sender: Sender) {
-    super(sender);
-    this.#sender = sender;
+  constructor(endpoint: RpcEndpoint) {
+    super(endpoint);
+    this.#endpoint = endpoint;
   }
 
   call(method: string, ...params: unknown[]): Promise<unknown> {
-    return this.#sender.call(method, params, this.#sender.settings.timeout, undefined);
+    return this.#endpoint.call(method, params, this.#endpoint.settings.timeout, undefined);
   }
 
   notify(method: string, ...params: unknown[]): void {
-    this.#sender.notify(method, params);
+    this.#endpoint.notify(method, params);
   }
 
   get remote(): Remote<UntypedApi> {
@@ -30,12 +28,12 @@ export class SessionHandle extends PeerHandle implements Session {
   }
 
   with(options: CallOptions): Caller {
-    return callerOf(this.#sender, this.#sender.settings.timeout, undefined, options);
+    return callerOf(this.#endpoint, this.#endpoint.settings.timeout, undefined, options);
   }
 }
 
 function callerOf(
-  sender: Sender,
+  endpoint: RpcEndpoint,
   baseTimeout: number,
   baseSignal: AbortSignal | undefined,
   options: CallOptions,
@@ -43,12 +41,12 @@ function callerOf(
   const timeout = timeoutOption("timeout", options.timeout, baseTimeout);
   const signal = options.signal ?? baseSignal;
   const caller: Caller = {
-    call: (method, ...params) => sender.call(method, params, timeout, signal),
-    notify: (method, ...params) => sender.notify(method, params),
+    call: (method, ...params) => endpoint.call(method, params, timeout, signal),
+    notify: (method, ...params) => endpoint.notify(method, params),
     get remote(): Remote<UntypedApi> {
       return remoteOf(caller);
     },
-    with: (more) => callerOf(sender, timeout, signal, more),
+    with: (more) => callerOf(endpoint, timeout, signal, more),
   };
   return caller;
 }

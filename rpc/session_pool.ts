@@ -1,3 +1,5 @@
+/** Shares one session for each address among all who ask. */
+
 import { limitOption } from "../codec/internal.ts";
 import { connect, type ConnectOptions } from "./connect.ts";
 import { closeTimeout, endpointOf } from "./core/internal.ts";

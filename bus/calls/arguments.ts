@@ -1,3 +1,5 @@
+/** Marks the arguments that Ruby treats apart: keywords and a block. */
+
 import { symbolKeys } from "../ruby/symbol.ts";
 
 const keywordSets = new WeakSet<object>();

@@ -1,5 +1,7 @@
+/** The promise of a call to a remote function. */
+
 /**
- * The promise of a call to a remote function. Callbacks are often called with no `await`, and
+ * Callbacks are often called with no `await`, and
  * JavaScript itself calls a peer's `then` or `toString` so. A peer must not be able to end this
  * process that way, so a rejection that nobody listens for is reported instead of left unhandled.
  */

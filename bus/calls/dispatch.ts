@@ -5,7 +5,7 @@ import type { Handle } from "../proxy.ts";
 import { methodOf } from "../references/own_handle.ts";
 import { isSymbol } from "../ruby/symbol.ts";
 import { isGeneratorMethod } from "../streams/enumerator.ts";
-import type { Invoke } from "../wire/messages.ts";
+import type { Message } from "../wire/messages.ts";
 import { type Block, block, keywords } from "./arguments.ts";
 
 export function apply(object: object, method: Method, params: unknown[], body?: Block): unknown {
@@ -34,7 +34,7 @@ export function rubyMethod(object: object, name: string, other: unknown): unknow
 /** Passes a call on, as it came, to the process that owns its target. */
 export function forward(
   target: Handle,
-  message: Invoke,
+  message: Message,
   body: Block | undefined,
   signal: AbortSignal,
 ): Promise<unknown> {

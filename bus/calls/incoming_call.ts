@@ -1,70 +1,53 @@
+/** A call from the peer, from its method to its answer. */
+
 import { messageOf, quote } from "../../codec/internal.ts";
-import { currentContext, Handling, type Intercept, isThenable } from "../../rpc/core/internal.ts";
-import type { Call, Connection } from "../connection.ts";
+import { currentContext, IncomingCall, isThenable } from "../../rpc/core/internal.ts";
+import type { BusChannel } from "../bus_channel.ts";
+import type { Call, ConnectionOptions } from "../connection.ts";
 import { NameError, StaleReferenceError, Throw } from "../errors.ts";
 import { handleOf } from "../proxy.ts";
 import type { ImportHandle } from "../references/imports.ts";
 import { methodOf } from "../references/own_handle.ts";
 import { Enumerator, sourceOf } from "../streams/enumerator.ts";
-import { ERROR, type Invoke, RETURN, THROW } from "../wire/messages.ts";
+import { ERROR, type Hold, type Message, NONE, RETURN, THROW } from "../wire/messages.ts";
 import { apply, forward, rubyMethod } from "./dispatch.ts";
-import { asError, holdsOf, type Line } from "./outgoing_call.ts";
+import { asError, holdsOf } from "./outgoing_call.ts";
 import { Yielder } from "./yielder.ts";
-
-/** What a call needs of the link that it came on. */
-export interface Service extends Line {
-  readonly connection: Connection;
-  readonly bindings: ReadonlyMap<string, object>;
-  readonly timeout: number;
-  readonly intercept: Intercept<Call> | undefined;
-  /** Forgets the transaction. */
-  ended(call: IncomingCall): void;
-  report(error: unknown): void;
-}
 
 /** The call that the running method serves. Ask before the method's first `await` or `yield`. */
 export function currentCall(): Call {
-  return currentContext(IncomingCall);
+  return currentContext(BusIncomingCall);
 }
 
-/** The callee's side of a transaction. */
-export class IncomingCall extends Handling<Call> {
-  readonly message: Invoke;
+export class BusIncomingCall extends IncomingCall<Call> {
+  readonly message: Message;
   readonly size: number;
   yielder: Yielder | undefined = undefined;
-  readonly #service: Service;
+  readonly #channel: BusChannel;
   /** A temporary target is found on arrival, since its release may follow before the call starts. */
   readonly #target: object | undefined;
-  readonly #fault: Error | undefined;
   /** Holds that nobody else has been given, and so are ours to release at the end. */
-  #references: readonly ImportHandle[];
+  #holds: readonly Hold[];
   readonly #params: unknown[];
   #context: Call | undefined = undefined;
   #aborter: AbortController | undefined = undefined;
   #cancelled: Error | undefined = undefined;
   #closedByCaller = false;
 
-  constructor(
-    service: Service,
-    message: Invoke,
-    size: number,
-    target: object | undefined,
-    references: readonly ImportHandle[],
-    fault: Error | undefined,
-  ) {
+  constructor(channel: BusChannel, message: Message, size: number) {
     super();
-    this.#service = service;
+    const { name, holds } = message;
+    this.#channel = channel;
     this.message = message;
     this.size = size;
-    this.#target = target;
-    this.#references = references;
-    this.#fault = fault;
+    const target = this.#target = typeof name === "number" ? channel.exports.get(name) : undefined;
+    this.#holds = holds;
     this.#params = message.keywords ? [...message.args, message.keywords] : message.args;
     // A proxy that we pass calls on to must last until this one has been passed on.
     const via = handleOf(target) as ImportHandle | undefined;
     if (typeof via?.name === "number") {
       via.arrived();
-      this.#references = [...references, via];
+      this.#holds = [...holds, via];
     }
   }
 
@@ -74,7 +57,7 @@ export class IncomingCall extends Handling<Call> {
       name: this.message.name,
       method: this.message.method,
       params: this.#params,
-      connection: this.#service.connection,
+      connection: this.#channel.endpoint.peer,
       get signal(): AbortSignal {
         return signal();
       },
@@ -87,25 +70,25 @@ export class IncomingCall extends Handling<Call> {
     return this.#aborter.signal;
   }
 
-  protected prepare(): Intercept<Call> | undefined {
-    const obstacle = this.#fault ?? this.#cancelled;
+  protected prepare(): ConnectionOptions["intercept"] {
+    const obstacle = this.message.fault ?? this.#cancelled;
     if (obstacle !== undefined) throw obstacle;
-    return this.#service.intercept;
+    return this.#channel.endpoint.settings.intercept;
   }
 
   refuse(error: Error): boolean {
     this.#respond(error, true);
-    this.#service.channel.checkOvershoot();
+    this.#channel.checkOvershoot();
     this.discard();
     return true;
   }
 
   /** Frees what the call holds. */
   discard(): void {
-    this.#service.ended(this);
-    if (this.#references.length === 0) return;
-    for (const reference of this.#references) reference.release();
-    this.#references = NONE;
+    this.#channel.incoming.delete(this.message.id);
+    if (this.#holds.length === 0) return;
+    for (const hold of this.#holds) hold.release();
+    this.#holds = NONE;
   }
 
   cancel(reason: Error, byCaller: boolean): void {
@@ -118,9 +101,9 @@ export class IncomingCall extends Handling<Call> {
 
   protected run(): unknown {
     const { message } = this;
-    const service = this.#service;
+    const { endpoint } = this.#channel;
     const { name, method } = message;
-    const target = typeof name === "string" ? service.bindings.get(name) : this.#target;
+    const target = typeof name === "string" ? endpoint.bindings.get(name) : this.#target;
     if (target === undefined) {
       if (typeof name === "string") throw new NameError(`Object not found: ${name}`);
       throw new StaleReferenceError(
@@ -128,20 +111,20 @@ export class IncomingCall extends Handling<Call> {
       );
     }
     if (message.hasBlock) {
-      this.yielder ??= new Yielder(service, message.id, service.timeout);
+      this.yielder ??= new Yielder(this.#channel, message.id, endpoint.settings.timeout);
       if (this.#cancelled) this.yielder.stop(this.#cancelled);
     }
     const via = handleOf(target);
     if (via !== undefined) {
       const result = forward(via, message, this.yielder?.block, this.#signal);
       return result.finally(() => {
-        this.#references = [...this.#references, ...holdsOf(result)];
+        this.#holds = [...this.#holds, ...holdsOf(result)];
       });
     }
     const body = methodOf(target, method);
     if (body === undefined) return rubyMethod(target, method, this.#params[0]);
     // From here on the method owns the holds in its arguments.
-    this.#references = NONE;
+    this.#holds = NONE;
     const result = apply(target, body, this.#params, this.yielder?.block);
     if (!isThenable(result)) return this.#adopt(result);
     return Promise.resolve(result).then((value) => this.#adopt(value));
@@ -152,11 +135,11 @@ export class IncomingCall extends Handling<Call> {
     const source = sourceOf(result);
     if (source === undefined) return result;
     return this.yielder?.drive(source) ??
-      new Enumerator(source, (error) => this.#service.report(error));
+      new Enumerator(source, (error) => this.#channel.endpoint.report(error));
   }
 
   protected ran(outcome: unknown, failed: boolean): void {
-    const { channel } = this.#service;
+    const channel = this.#channel;
     const idle = this.yielder?.idle;
     if (idle !== undefined) return void idle.then(() => this.ran(outcome, failed));
     if (channel.open && !channel.hasRoom) {
@@ -166,7 +149,7 @@ export class IncomingCall extends Handling<Call> {
     const stopped = failed && this.#cancelled !== undefined && outcome === this.#cancelled;
     // Nobody waits for a cancelled call that has no block, so its failure would go unheard.
     const unheard = !channel.open || (this.#closedByCaller && !this.message.hasBlock);
-    if (failed && !stopped && unheard) this.#service.report(outcome);
+    if (failed && !stopped && unheard) this.#channel.endpoint.report(outcome);
     if (stopped && this.#closedByCaller) failed = this.#respond(null, false);
     else failed = this.#respond(outcome, failed);
     this.discard();
@@ -175,9 +158,9 @@ export class IncomingCall extends Handling<Call> {
 
   /** Returns whether the call has failed, which it also has if its result cannot be packed. */
   #respond(outcome: unknown, failed: boolean): boolean {
-    const { channel, messages } = this.#service;
+    const { open, messages } = this.#channel;
     const { id } = this.message;
-    if (!channel.open) {
+    if (!open) {
       Enumerator.stop(Object(outcome));
       return failed;
     }
@@ -191,14 +174,13 @@ export class IncomingCall extends Handling<Call> {
       try {
         messages.respond(ERROR, id, new Error(`Cannot send the answer: ${messageOf(error)}`));
       } catch {
-        this.#service.report(error);
+        this.#channel.endpoint.report(error);
       }
       return true;
     }
   }
 }
 
-const NONE: readonly ImportHandle[] = [];
 const BLOCK_ENDED = new TypeError(
   "Cannot call a block after its call has returned: pass a function",
 );

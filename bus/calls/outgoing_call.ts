@@ -1,35 +1,36 @@
+/** A call of ours, from its message to its answer. */
+
 import { messageOf } from "../../codec/internal.ts";
-import type { Channel, PendingCall, PendingCalls } from "../../rpc/core/internal.ts";
+import type { OutgoingCall } from "../../rpc/core/internal.ts";
 import { MalformedMessageError, RemoteError } from "../../rpc/core/mod.ts";
+import type { BusChannel } from "../bus_channel.ts";
+import type { BusEndpoint } from "../bus_endpoint.ts";
 import { Throw } from "../errors.ts";
 import type { ImportHandle } from "../references/imports.ts";
-import { ItemIterator, iterateResult, type Producer } from "../streams/item_iterator.ts";
-import type { Invocation, MessageWriter } from "../wire/message_writer.ts";
-import { CLOSE, ERROR, NEXT, type Response, RETURN, THROW } from "../wire/messages.ts";
+import { ItemIterator, iterateResult } from "../streams/item_iterator.ts";
+import type { Invocation } from "../wire/message_writer.ts";
+import {
+  CLOSE,
+  ERROR,
+  type Hold,
+  type Message,
+  NEXT,
+  NONE,
+  RETURN,
+  THROW,
+} from "../wire/messages.ts";
 import { type Block, isBlock, isKeywords } from "./arguments.ts";
 import { CallbackPromise } from "./callback_promise.ts";
 
-/** The link that a call went out on. */
-export interface Line {
-  readonly channel: Channel;
-  readonly messages: MessageWriter;
-  readonly isPackbus: boolean | undefined;
-}
-
-interface Caller {
-  readonly calls: PendingCalls<OutgoingCall>;
-  report(error: unknown): void;
-}
-
-const resultHolds = new WeakMap<Promise<unknown>, readonly ImportHandle[]>();
+const resultHolds = new WeakMap<Promise<unknown>, readonly Hold[]>();
 
 /** The holds that came with a call's result, for a forwarder to give back. */
-export function holdsOf(call: Promise<unknown>): readonly ImportHandle[] {
+export function holdsOf(call: Promise<unknown>): readonly Hold[] {
   return resultHolds.get(call) ?? [];
 }
 
 /** What a peer's Error or Throw means here. */
-export function thrownBy({ type, result }: Response): unknown {
+export function thrownBy({ type, result }: Message): unknown {
   if (type === THROW) {
     return Array.isArray(result) ? new Throw(result[0], result[1]) : new Throw(result);
   }
@@ -41,8 +42,8 @@ export function asError(thrown: unknown): Error {
   return thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown });
 }
 
-/** The caller's side of a transaction. It holds its target until it has settled. */
-export class OutgoingCall implements PendingCall, Invocation, Producer {
+/** It holds its target until it has settled. */
+export class BusOutgoingCall implements OutgoingCall, Invocation {
   id = 0;
   deadline = Infinity;
   sent = false;
@@ -53,9 +54,10 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   readonly signal: AbortSignal | undefined;
   args: unknown[];
   keywords: Record<string, unknown> | undefined = undefined;
-  readonly #caller: Caller;
+  readonly #endpoint: BusEndpoint;
   #consumer: Block | ItemIterator | undefined = undefined;
-  #line: Line | undefined = undefined;
+  readonly #madeOn: BusChannel | undefined;
+  #channel: BusChannel | undefined = undefined;
   /** Where the message's last byte, the block flag, lies in the batch that it was packed for. */
   #batch = -1;
   #flagAt = 0;
@@ -65,14 +67,15 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   #reject!: (error: unknown) => void;
 
   constructor(
-    caller: Caller,
+    endpoint: BusEndpoint,
     target: ImportHandle,
     method: string,
     args: unknown[],
     timeout: number,
     signal: AbortSignal | undefined,
   ) {
-    this.#caller = caller;
+    this.#endpoint = endpoint;
+    this.#madeOn = endpoint.channel;
     this.target = target;
     this.method = method;
     this.timeout = timeout;
@@ -95,14 +98,15 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   }
 
   /** Returns false if it must wait until the peer is known. */
-  send(line: Line): boolean {
-    const { channel } = line;
+  send(channel: BusChannel): boolean {
+    // A temporary name means nothing, or something else, on a later link.
+    if (channel !== this.#madeOn) this.target.checkLive(this.method);
     channel.checkRoom();
-    if (!line.messages.invoke(this)) return false;
-    this.#line = line;
+    if (!channel.messages.invoke(this)) return false;
+    this.#channel = channel;
     this.#batch = channel.writer.batch;
     this.#flagAt = channel.writer.encoder.position - 1;
-    this.args = NO_ARGS;
+    this.args = NONE;
     this.keywords = undefined;
     channel.expectAnswer();
     return this.sent = true;
@@ -114,17 +118,17 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
    */
   #iterate(): AsyncIterator<unknown> {
     if (this.hasBlock) throw new TypeError("Cannot loop over a call that has a block or a loop");
-    const writer = this.#line?.channel.writer;
-    if (!this.#caller.calls.has(this) || (writer && writer.batch !== this.#batch)) {
+    const writer = this.#channel?.writer;
+    if (!this.#endpoint.calls.has(this) || (writer && writer.batch !== this.#batch)) {
       return iterateResult(this.promise);
     }
     if (writer) writer.encoder.bytes[this.#flagAt] = 0xc3;
     return this.#consumer = new ItemIterator(this, this.promise);
   }
 
-  settle(response: Response, references: readonly ImportHandle[]): void {
-    if (references.length > 0) resultHolds.set(this.promise, references);
-    this.#caller.calls.remove(this);
+  settle(response: Message): void {
+    if (response.holds.length > 0) resultHolds.set(this.promise, response.holds);
+    this.#endpoint.calls.remove(this);
     if (response.type === RETURN) this.#resolve(response.result);
     else this.#throw(thrownBy(response));
     this.#end();
@@ -139,13 +143,13 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
   #throw(error: unknown): void {
     const { promise } = this;
     if (promise instanceof CallbackPromise) {
-      promise.reportUnlessHeard((e) => this.#caller.report(e));
+      promise.reportUnlessHeard((e) => this.#endpoint.report(e));
     }
     this.#reject(error);
   }
 
   #end(): void {
-    this.#line = undefined;
+    this.#channel = undefined;
     this.target.callEnded();
   }
 
@@ -154,7 +158,7 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
     const consumer = this.#consumer;
     if (this.#stopping) return false;
     if (consumer === undefined || this.#awaitsAnswer || !Array.isArray(args)) {
-      this.#caller.calls.fail(this, new MalformedMessageError("The peer yielded out of turn"));
+      this.#endpoint.calls.fail(this, new MalformedMessageError("The peer yielded out of turn"));
       return false;
     }
     // The clock times the peer, not our block.
@@ -183,28 +187,28 @@ export class OutgoingCall implements PendingCall, Invocation, Producer {
       if (thrown instanceof Throw) throw thrown;
       this.#answer(ERROR, asError(thrown));
     } catch {
-      this.#caller.calls.fail(this, thrown);
+      this.#endpoint.calls.fail(this, thrown);
     }
   }
 
   #answer(type: typeof NEXT | typeof ERROR, result: unknown): void {
-    if (!this.#line?.channel.open || this.#stopping) return;
-    this.#line.messages.respond(type, this.id, result);
+    if (!this.#channel?.open || this.#stopping) return;
+    this.#channel.messages.respond(type, this.id, result);
     this.#awaitsAnswer = false;
-    this.#caller.calls.restartClock(this);
+    this.#endpoint.calls.restartClock(this);
   }
 
   /** Close stops Ruby at its next yield, and cancels any call to packbus. */
   stop(): void {
-    const line = this.#line;
+    const channel = this.#channel;
     if (this.#stopping) return;
     this.#stopping = true;
-    if (line === undefined) return this.#caller.calls.fail(this, new Error("The loop ended first"));
-    if (this.#caller.calls.has(this)) this.#caller.calls.restartClock(this);
-    if (!this.hasBlock && line.isPackbus === false) return;
+    if (channel === undefined) {
+      return this.#endpoint.calls.fail(this, new Error("The loop ended first"));
+    }
+    if (this.#endpoint.calls.has(this)) this.#endpoint.calls.restartClock(this);
+    if (!this.hasBlock && channel.isPackbus === false) return;
     // An abort can come from a getter, in the middle of packing another message.
-    queueMicrotask(() => line.channel.open && line.messages.respond(CLOSE, this.id, null));
+    queueMicrotask(() => channel.open && channel.messages.respond(CLOSE, this.id, null));
   }
 }
-
-const NO_ARGS: unknown[] = [];

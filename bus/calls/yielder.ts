@@ -1,22 +1,24 @@
+/** The callee's side of a block. */
+
 import { TimeoutError } from "../../rpc/core/mod.ts";
 import { after, type Timer } from "../../rpc/transport/internal.ts";
+import type { BusChannel } from "../bus_channel.ts";
 import type { Source } from "../streams/enumerator.ts";
 import { YIELD } from "../wire/messages.ts";
-import type { Line } from "./outgoing_call.ts";
 
-/** The callee's side of a block. The wire allows one yield at a time, so others wait their turn. */
+/** The wire allows one yield at a time, so others wait their turn. */
 export class Yielder {
   /** Settles once every yield so far has. It never rejects. */
   idle: Promise<unknown> | undefined = undefined;
-  readonly #line: Line;
+  readonly #channel: BusChannel;
   readonly #id: number;
   readonly #timeout: number;
   #waiting: { resolve(answer: unknown): void; reject(error: unknown): void } | undefined;
   #timer: Timer | undefined = undefined;
   #stopped: { reason: unknown } | undefined = undefined;
 
-  constructor(line: Line, id: number, timeout: number) {
-    this.#line = line;
+  constructor(channel: BusChannel, id: number, timeout: number) {
+    this.#channel = channel;
     this.#id = id;
     this.#timeout = timeout;
   }
@@ -56,9 +58,9 @@ export class Yielder {
   #yield(args: unknown[]): Promise<unknown> {
     return new Promise((resolve, reject) => {
       if (this.#stopped !== undefined) throw this.#stopped.reason;
-      const { channel, messages } = this.#line;
+      const channel = this.#channel;
       if (!channel.hasRoom) return channel.whenRoom(() => resolve(this.#yield(args)));
-      messages.respond(YIELD, this.#id, args);
+      channel.messages.respond(YIELD, this.#id, args);
       channel.expectAnswer();
       this.#waiting = { resolve, reject };
       if (this.#timeout === Infinity) return;
@@ -73,7 +75,7 @@ export class Yielder {
     const waiting = this.#waiting;
     if (waiting === undefined) return false;
     this.#waiting = undefined;
-    this.#line.channel.gotAnswer();
+    this.#channel.gotAnswer();
     if (this.#timer !== undefined) clearTimeout(this.#timer);
     if (failed) waiting.reject(outcome);
     else waiting.resolve(outcome);

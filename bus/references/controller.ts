@@ -1,3 +1,5 @@
+/** The class that marks an object as one that travels by reference. */
+
 /**
  * The base of objects that travel by reference. A peer that receives one gets a proxy, and can
  * call every method that the object's classes define. Keep the others `#private`.

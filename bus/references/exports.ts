@@ -1,3 +1,5 @@
+/** Our objects that the peer holds under temporary names. */
+
 import { LimitError } from "../../rpc/core/mod.ts";
 import { handleOf } from "../proxy.ts";
 import { Enumerator } from "../streams/enumerator.ts";
@@ -10,7 +12,7 @@ interface Entry {
 }
 
 /**
- * Our objects that the peer holds under temporary names. The names are negative, where Ruby's are
+ * The names are negative, where Ruby's are
  * positive; the client's are odd and the server's even. None is used twice.
  */
 export class ExportTable {

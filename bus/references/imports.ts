@@ -1,18 +1,12 @@
+/** The peer's objects that have a proxy here, so that one object is one proxy. */
+
 import { quote } from "../../codec/internal.ts";
 import type { CallOptions } from "../../rpc/core/mod.ts";
+import type { BusChannel } from "../bus_channel.ts";
+import type { BusEndpoint } from "../bus_endpoint.ts";
 import { StaleReferenceError } from "../errors.ts";
 import { Handle } from "../proxy.ts";
 import type { Name } from "../wire/messages.ts";
-
-/** The end that a proxy's calls leave from. */
-export interface Origin {
-  call(
-    target: ImportHandle,
-    method: string,
-    args: unknown[],
-    options?: CallOptions,
-  ): Promise<unknown>;
-}
 
 /** A table's record of one name. It outlives its handle until the peer has been told. */
 interface Entry {
@@ -28,7 +22,7 @@ interface Entry {
  * It is released once no hold and no call is left, or else when it is collected.
  */
 export class ImportHandle extends Handle {
-  readonly origin: Origin;
+  readonly endpoint: BusEndpoint;
   readonly name: Name;
   /** Set for a name that Ruby bound as a String, which a Symbol would not find. */
   readonly isText: boolean;
@@ -36,23 +30,30 @@ export class ImportHandle extends Handle {
   #holds = 0;
   #calls = 0;
 
-  constructor(origin: Origin, name: Name, isText: boolean) {
+  constructor(endpoint: BusEndpoint, name: Name, isText: boolean) {
     super();
-    this.origin = origin;
+    this.endpoint = endpoint;
     this.name = name;
     this.isText = isText;
   }
 
   invoke(method: string, args: unknown[], options?: CallOptions): Promise<unknown> {
-    return this.origin.call(this, method, args, options);
+    return this.endpoint.call(this, method, args, options);
   }
 
-  /** Throws if this can no longer be used, to call `method` or (without one) as a value. */
-  checkLive(method?: string): void {
-    if (typeof this.name === "string" || (this.#holds > 0 && this.entry!.table.open)) return;
+  get isLive(): boolean {
+    return typeof this.name === "string" || (this.#holds > 0 && this.entry!.table.open);
+  }
+
+  /** Why this can no longer be used, to call `method` or (without one) as a value. */
+  staleError(method?: string): Error {
     const action = method === undefined ? "use" : `call ${quote(method)} on`;
     const reason = this.#holds > 0 ? "its connection was lost" : "it was released";
-    throw new StaleReferenceError(`Cannot ${action} ${this.label}: ${reason}`);
+    return new StaleReferenceError(`Cannot ${action} ${this.label}: ${reason}`);
+  }
+
+  checkLive(method?: string): void {
+    if (!this.isLive) throw this.staleError(method);
   }
 
   arrived(): void {
@@ -85,16 +86,16 @@ const collected = new FinalizationRegistry<Entry>((entry) => {
   if (entry.handle.deref() === undefined) entry.table.drop(entry);
 });
 
-/** The peer's objects that have a proxy here, so that one object is one proxy. */
 export class ImportTable {
   open = true;
   readonly #entries = new Map<Name, Entry>();
-  readonly #origin: Origin;
-  #onDrop: ((name: number, count: number) => void) | undefined;
+  readonly #endpoint: BusEndpoint;
+  /** Where temporary names are given back. A table of bound names has none. */
+  #channel: BusChannel | undefined;
 
-  constructor(origin: Origin, onDrop?: (name: number, count: number) => void) {
-    this.#origin = origin;
-    this.#onDrop = onDrop;
+  constructor(endpoint: BusEndpoint, channel?: BusChannel) {
+    this.#endpoint = endpoint;
+    this.#channel = channel;
   }
 
   get size(): number {
@@ -111,7 +112,7 @@ export class ImportTable {
     let entry = this.#entries.get(key);
     let handle = entry?.handle.deref();
     if (entry === undefined || handle === undefined) {
-      handle = new ImportHandle(this.#origin, name, isText);
+      handle = new ImportHandle(this.#endpoint, name, isText);
       // The count of a handle that was collected but not yet released carries over.
       if (entry !== undefined) {
         entry.handle = new WeakRef(handle);
@@ -126,20 +127,15 @@ export class ImportTable {
     return handle;
   }
 
-  /** Releases one arrival of a name that is not in the table. */
-  decline(name: number): void {
-    this.#onDrop?.(name, 1);
-  }
-
   drop(entry: Entry): void {
     if (this.#entries.get(entry.key) !== entry) return;
     this.#entries.delete(entry.key);
-    this.#onDrop?.(entry.key as number, entry.received);
+    this.#channel?.release(entry.key as number, entry.received);
   }
 
   close(): void {
     this.open = false;
-    this.#onDrop = undefined;
+    this.#channel = undefined;
     this.#entries.clear();
   }
 }

@@ -1,3 +1,5 @@
+/** Proxies of our own objects. */
+
 import { findMethod, type Method, noMethod } from "../../rpc/core/internal.ts";
 import { Handle } from "../proxy.ts";
 import { iterateResult } from "../streams/item_iterator.ts";

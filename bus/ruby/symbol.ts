@@ -1,3 +1,5 @@
+/** Ruby's Symbols, as values and as the keys of a hash. */
+
 import { indexOfKey, isPlain, keepSparse } from "../../codec/internal.ts";
 
 /** A Ruby Symbol. It is inert: unlike `Symbol.for`, it goes away when nothing refers to it. */

@@ -1,3 +1,5 @@
+/** Finds the generator in a result, and lends it to a peer that gave no block. */
+
 import { Controller } from "../references/controller.ts";
 
 export type Source = Iterator<unknown, unknown, unknown> | AsyncIterator<unknown, unknown, unknown>;

@@ -1,21 +1,16 @@
+/** The caller's `for await` loop over what a call yields. */
+
 import { deferred } from "../../rpc/transport/internal.ts";
+import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
 
 type Step = IteratorResult<unknown, unknown>;
-
-/** The caller's side of a call that yields. */
-export interface Producer {
-  /** Asks for the next item. */
-  resume(answer: unknown): void;
-  /** Asks it to stop. The call still gets its answer. */
-  stop(): void;
-}
 
 /**
  * Turns a call's yields into a `for await` loop. Each yield is answered only when the loop asks for
  * more, so the producer is never ahead by more than one item.
  */
 export class ItemIterator implements AsyncIterableIterator<unknown> {
-  readonly #producer: Producer;
+  readonly #call: BusOutgoingCall;
   readonly #result: Promise<unknown>;
   /** The step that the producer owes. */
   #step = deferred<Step | Promise<Step>>();
@@ -25,8 +20,8 @@ export class ItemIterator implements AsyncIterableIterator<unknown> {
   #suspended = false;
   #ended: Promise<Step> | undefined = undefined;
 
-  constructor(producer: Producer, result: Promise<unknown>) {
-    this.#producer = producer;
+  constructor(call: BusOutgoingCall, result: Promise<unknown>) {
+    this.#call = call;
     this.#result = result;
     const ended = result.then((value): Step => ({ done: true, value }));
     const end = () => {
@@ -61,7 +56,7 @@ export class ItemIterator implements AsyncIterableIterator<unknown> {
       if (this.#ended !== undefined) return this.#ended;
       this.#step = deferred();
       this.#suspended = false;
-      this.#producer.resume(answer);
+      this.#call.resume(answer);
     }
     this.#started = true;
     return this.#step.promise as Promise<Step>;
@@ -72,7 +67,7 @@ export class ItemIterator implements AsyncIterableIterator<unknown> {
       const step: Step = { done: true, value };
       this.#ended = Promise.resolve(step);
       this.#step.resolve(step);
-      this.#producer.stop();
+      this.#call.stop();
       // A producer that rests at a yield stops at once, so the loop can wait for its `finally`.
       if (this.#suspended) await this.#result;
     }

@@ -1,3 +1,5 @@
+/** Errors as the bus carries them: by a name, a message and a backtrace. */
+
 import { printable } from "../../codec/internal.ts";
 import {
   ArgumentError,

@@ -1,55 +1,37 @@
+/** Reads the bus's messages and the values inside them, in place. */
+
 import { type Decoder, lenientText, quote } from "../../codec/internal.ts";
 import { isThenable } from "../../rpc/core/internal.ts";
 import { LimitError, MalformedMessageError } from "../../rpc/core/mod.ts";
 import { NameError, StaleReferenceError } from "../errors.ts";
-import type { LinkState } from "../link_state.ts";
-import type { ImportHandle } from "../references/imports.ts";
+import type { BusChannel } from "../bus_channel.ts";
 import { RubyClass } from "../ruby/ruby_class.ts";
 import { isSymbol, objectOf, reviveMap, symbol } from "../ruby/symbol.ts";
 import { hide, isBacktrace } from "./exceptions.ts";
 import * as wire from "./messages.ts";
 
-const NONE: readonly ImportHandle[] = [];
-
 /** The most in one message. An error costs far more time and heap than any other value. */
 const MAX_EXCEPTIONS = 10_000;
 
-/** Reads the bus's extensions in place. Fields after the known ones are left for later versions. */
+/** Fields after the known ones are left for later versions. */
 export class MessageParser {
   readonly #decoder: Decoder;
-  readonly #state: LinkState;
-  #message: wire.Message | undefined = undefined;
-  #references: ImportHandle[] | undefined = undefined;
+  readonly #channel: BusChannel;
+  /** What the values of the message being read have brought so far. */
+  #holds: wire.Hold[] | undefined = undefined;
   #exceptions = 0;
   #fault: Error | undefined = undefined;
 
-  constructor(decoder: Decoder, state: LinkState) {
-    this.#decoder = decoder;
-    this.#state = state;
+  constructor(channel: BusChannel) {
+    this.#decoder = channel.reader.decoder;
+    this.#channel = channel;
+  }
+
+  /** From here on, the channel's decoder gives a `Message` for each one. */
+  install(): void {
+    const decoder = this.#decoder;
     decoder.hook = (type, size, depth) => this.#extension(type, size, depth);
     if (decoder.maps === "auto") decoder.reviveMap = reviveMap;
-  }
-
-  /** The message that was just read, unless that was some other value. */
-  takeMessage(): wire.Message | undefined {
-    const message = this.#message;
-    this.#message = undefined;
-    this.#exceptions = 0;
-    return message;
-  }
-
-  /** The holds that the message brought. Whoever does not deliver it must release them. */
-  takeReferences(): readonly ImportHandle[] {
-    const references = this.#references ?? NONE;
-    this.#references = undefined;
-    return references;
-  }
-
-  /** Why a reference in the message could not be honoured. That fails its call alone. */
-  takeFault(): Error | undefined {
-    const fault = this.#fault;
-    this.#fault = undefined;
-    return fault;
   }
 
   #extension(type: number, size: number, depth: number): unknown {
@@ -57,7 +39,7 @@ export class MessageParser {
     if (type === wire.SYMBOL) return symbol(this.#text(size));
     if (type === wire.CLASS) {
       const name = this.#text(size);
-      this.#state.learn(name);
+      if (!this.#channel.isPackbus) this.#channel.rubyClasses.learn(name);
       return new RubyClass(name);
     }
     this.#decoder.spend(1, depth);
@@ -65,22 +47,35 @@ export class MessageParser {
     if (type === wire.EXCEPTION) return this.#exception(depth);
     if (type > wire.CLOSE && type !== wire.RELEASE) return undefined;
     if (depth > 1) throw this.#malformed("a message is inside another");
-    if (type === wire.INVOKE) return this.#message = this.#invoke();
-    if (type === wire.RELEASE) {
-      const name = this.#name(1);
-      return this.#message = { type, name, count: this.#hasMore ? this.#count(1) : Infinity };
-    }
-    const id = this.#count(1);
-    const result = this.#decoder.value(1);
-    // A promise resolved with this would call the peer's `then`, and wait on it beyond any close.
-    if (isThenable(result)) this.#refuse(() => new MalformedMessageError("Cannot take a thenable"));
-    return this.#message = { type: type as wire.Response["type"], id, result };
+    return this.#message(type);
   }
 
-  #invoke(): wire.Invoke {
+  #message(type: number): wire.Message {
+    const message = new wire.Message(type);
+    if (type === wire.INVOKE) {
+      this.#invoke(message);
+    } else if (type === wire.RELEASE) {
+      message.name = this.#name(1);
+      message.count = this.#hasMore ? this.#count(1) : Infinity;
+    } else {
+      message.id = this.#count(1);
+      message.result = this.#decoder.value(1);
+      // A promise resolved with this would call the peer's `then`, and wait on it beyond any close.
+      if (isThenable(message.result)) {
+        this.#refuse(() => new MalformedMessageError("Cannot take a thenable"));
+      }
+    }
+    message.holds = this.#holds ?? wire.NONE;
+    message.fault = this.#fault;
+    this.#holds = this.#fault = undefined;
+    this.#exceptions = 0;
+    return message;
+  }
+
+  #invoke(message: wire.Message): void {
     const decoder = this.#decoder;
-    const id = this.#count(1);
-    const name = this.#name(1);
+    message.id = this.#count(1);
+    message.name = this.#name(1);
     const count = this.#count(1);
     decoder.spend(count, 1);
     const method = count > 0 ? this.#name(1) : undefined;
@@ -99,33 +94,35 @@ export class MessageParser {
         decoder.refuse("duplicate-key", decoder.position, "a call has one keyword twice");
       }
     }
-    const hasBlock = decoder.value(1) === true;
-    return { type: wire.INVOKE, id, name, method, args, keywords, hasBlock };
+    message.method = method;
+    message.args = args;
+    message.keywords = keywords;
+    message.hasBlock = decoder.value(1) === true;
   }
 
   #reference(depth: number): unknown {
-    const { exports, imports, home, isPackbus } = this.#state;
+    const { exports, imports, endpoint, isPackbus } = this.#channel;
     const code = this.#decoder.bytes[this.#decoder.position]!;
     const name = this.#name(depth);
-    const limit = home.rules.maxReferences;
+    const limit = endpoint.settings.maxReferences;
     if (typeof name === "string") {
       const saysOurs = this.#hasMore && this.#decoder.value(depth) === true;
-      const own = saysOurs || !isPackbus ? home.bindings.get(name) : undefined;
+      const own = saysOurs || !isPackbus ? endpoint.bindings.get(name) : undefined;
       if (own !== undefined) return own;
       if (saysOurs) return this.#refuse(() => new NameError(`Object not found: ${name}`));
-      if (home.namedImports.size >= limit) return this.#overLimit(limit);
-      return home.namedImports.take(name, code < 0xc0 || code >= 0xd9).proxy;
+      if (endpoint.namedImports.size >= limit) return this.#overLimit(limit);
+      return endpoint.namedImports.take(name, code < 0xc0 || code >= 0xd9).proxy;
     }
     if (exports.isOurs(name)) {
       return exports.get(name) ??
         this.#refuse(() => new StaleReferenceError(`Cannot use proxy ${name}: it was released`));
     }
     if (imports.size >= limit && !imports.has(name)) {
-      imports.decline(name);
+      this.#channel.release(name, 1);
       return this.#overLimit(limit);
     }
     const handle = imports.take(name);
-    (this.#references ??= []).push(handle);
+    (this.#holds ??= []).push(handle);
     return handle.proxy;
   }
 
@@ -154,8 +151,8 @@ export class MessageParser {
         new LimitError(`Cannot take over ${MAX_EXCEPTIONS} exceptions at once`)
       );
     }
-    this.#state.learn(name);
-    const { errors } = this.#state.home.rules;
+    if (!this.#channel.isPackbus) this.#channel.rubyClasses.learn(name);
+    const { errors } = this.#channel.endpoint.settings;
     const error = errors.rebuild(name, message, isBacktrace(backtrace) ? backtrace : null);
     if (typeof details.code === "string" || typeof details.code === "number") {
       Object.defineProperty(error, "code", {

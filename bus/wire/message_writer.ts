@@ -1,7 +1,9 @@
+/** Packs messages straight into the outgoing buffer. One that fails leaves no byte or export. */
+
 import { PackFault } from "../../codec/internal.ts";
 import type { BatchWriter } from "../../rpc/core/internal.ts";
-import type { LinkState } from "../link_state.ts";
-import { INVOKE, type Name, RELEASE, type Response, SYMBOL } from "./messages.ts";
+import type { BusChannel } from "../bus_channel.ts";
+import { INVOKE, type Name, RELEASE, SYMBOL } from "./messages.ts";
 import { ValueWriter } from "./value_writer.ts";
 
 /** Ruby's unpacker has a stack of 128, and its connection dies when that overflows. */
@@ -16,17 +18,17 @@ export interface Invocation {
   readonly hasBlock: boolean;
 }
 
-/** Packs messages straight into the outgoing buffer. One that fails leaves no byte or export. */
 export class MessageWriter {
   readonly #writer: BatchWriter;
-  readonly #state: LinkState;
+  readonly #channel: BusChannel;
   readonly #values: ValueWriter;
   readonly #maxDepth: number;
 
-  constructor(writer: BatchWriter, state: LinkState) {
+  constructor(channel: BusChannel) {
+    const { writer } = channel;
     this.#writer = writer;
-    this.#state = state;
-    this.#values = new ValueWriter(writer.encoder, state);
+    this.#channel = channel;
+    this.#values = new ValueWriter(writer.encoder, channel);
     this.#maxDepth = writer.encoder.maxDepth;
   }
 
@@ -52,14 +54,16 @@ export class MessageWriter {
     } catch (thrown) {
       const fault = PackFault.within(thrown, place, args);
       const error = this.#abandon(fault);
-      if (values.undecided || (fault.tooDeep && this.#state.isPackbus === undefined)) return false;
+      if (values.undecided || (fault.tooDeep && this.#channel.isPackbus === undefined)) {
+        return false;
+      }
       throw error;
     }
     this.#commit(at, false);
     return true;
   }
 
-  respond(type: Response["type"], id: number, result: unknown): void {
+  respond(type: number, id: number, result: unknown): void {
     const encoder = this.#writer.encoder;
     const start = this.#begin();
     let at: number;
@@ -77,13 +81,15 @@ export class MessageWriter {
     const encoder = this.#writer.encoder;
     const start = this.#begin();
     let at = encoder.number(name, encoder.openExt(start));
-    if (this.#state.isPackbus) at = encoder.number(count, at);
+    if (this.#channel.isPackbus) at = encoder.number(count, at);
     this.#commit(encoder.closeExt(RELEASE, start, at), true);
   }
 
   #begin(): number {
     const start = this.#writer.begin();
-    const depth = this.#state.isPackbus ? this.#maxDepth : Math.min(this.#maxDepth, RUBY_MAX_DEPTH);
+    const depth = this.#channel.isPackbus
+      ? this.#maxDepth
+      : Math.min(this.#maxDepth, RUBY_MAX_DEPTH);
     this.#writer.encoder.maxDepth = depth;
     this.#values.undecided = false;
     return start;

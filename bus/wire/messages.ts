@@ -26,33 +26,33 @@ export const GREETING_NAME = "packbus.greeting";
 /** A bound name, or the number of a temporary one. */
 export type Name = string | number;
 
-export interface Invoke {
-  readonly type: typeof INVOKE;
-  readonly id: number;
-  readonly name: Name;
-  readonly method: string;
-  readonly args: unknown[];
-  readonly keywords: Record<string, unknown> | undefined;
-  readonly hasBlock: boolean;
+/** Something that arrived in a message, and must be given back by whoever does not keep it. */
+export interface Hold {
+  release(): void;
 }
 
-export interface Response {
-  readonly type:
-    | typeof RETURN
-    | typeof YIELD
-    | typeof ERROR
-    | typeof NEXT
-    | typeof THROW
-    | typeof CLOSE;
-  readonly id: number;
-  readonly result: unknown;
-}
+export const NONE: never[] = [];
 
-export interface Release {
-  readonly type: typeof RELEASE;
-  readonly name: Name;
-  /** How many of the times that it was sent. Ruby does not count, and means all. */
-  readonly count: number;
-}
+/** A message that has been read. Each type fills in its own fields. */
+export class Message {
+  readonly type: number;
+  id = 0;
+  /** The target of an Invoke, or what a Release gives back. */
+  name: Name = "";
+  method = "";
+  args: unknown[] = NONE;
+  keywords: Record<string, unknown> | undefined = undefined;
+  hasBlock = false;
+  /** What any answer carries. */
+  result: unknown = null;
+  /** How many of the times that it was sent a Release gives back. Ruby means all. */
+  count = 0;
+  /** Whoever does not deliver the message must release these. */
+  holds: readonly Hold[] = NONE;
+  /** Why a value in it could not be honoured. That fails its call alone. */
+  fault: Error | undefined = undefined;
 
-export type Message = Invoke | Response | Release;
+  constructor(type: number) {
+    this.type = type;
+  }
+}

@@ -1,3 +1,5 @@
+/** Packs the values that the bus adds to MessagePack, and refuses those that would kill Ruby. */
+
 import {
   type Encoder,
   type EncoderHook,
@@ -8,7 +10,7 @@ import {
 } from "../../codec/internal.ts";
 import { Ext, Timestamp } from "../../codec/mod.ts";
 import { isBlock } from "../calls/arguments.ts";
-import type { LinkState } from "../link_state.ts";
+import type { BusChannel } from "../bus_channel.ts";
 import { type Handle, handleOf } from "../proxy.ts";
 import type { ImportHandle } from "../references/imports.ts";
 import { OwnHandle } from "../references/own_handle.ts";
@@ -19,19 +21,18 @@ import { CLASS, EXCEPTION, isReserved, type Name, PROXY, SYMBOL } from "./messag
 
 const MAX_CAUSES = 8;
 
-/** Packs the values that the bus adds to MessagePack, and refuses those that would kill Ruby. */
 export class ValueWriter implements EncoderHook {
   /** Set when a value failed only because it is not yet known what the peer is. */
   undecided = false;
   readonly #encoder: Encoder;
-  readonly #state: LinkState;
+  readonly #channel: BusChannel;
   /** The exports counted for the message being packed. */
   readonly #exported: number[] = [];
   #causes = 0;
 
-  constructor(encoder: Encoder, state: LinkState) {
+  constructor(encoder: Encoder, channel: BusChannel) {
     this.#encoder = encoder;
-    this.#state = state;
+    this.#channel = channel;
     encoder.extend(encoder.types, this);
   }
 
@@ -42,7 +43,7 @@ export class ValueWriter implements EncoderHook {
 
   /** Takes back the references of a message, from the `from`th on, that will not be sent. */
   rollBack(from = 0): void {
-    for (const name of this.#exported.splice(from)) this.#state.exports.release(name, 1);
+    for (const name of this.#exported.splice(from)) this.#channel.exports.release(name, 1);
   }
 
   text(type: number, text: string, at: number): number {
@@ -82,13 +83,15 @@ export class ValueWriter implements EncoderHook {
       return encoder.entries(entries, value, at, depth + 1);
     }
     if (value instanceof SymbolValue) return this.text(SYMBOL, value.name, at);
-    const type = this.#state.home.rules.referenceTypeOf(value);
+    const type = this.#channel.endpoint.settings.referenceTypeOf(value);
     if (type >= 0) return this.#export(type, value, at, depth);
     if (encoder.types.packs && encoder.types.forValue(value)) return -1;
     if (value instanceof Error) return this.#exception(value, at, depth + 1);
     if (value instanceof RubyClass) {
       const { name } = value;
-      if (!CORE_CLASSES.has(name) && !CORE_ERRORS.has(name) && !this.#state.canResolve(name)) {
+      if (
+        !CORE_CLASSES.has(name) && !CORE_ERRORS.has(name) && !this.#channel.rubyClasses.has(name)
+      ) {
         this.#requirePackbus(value, "unless it is in rubyClasses");
       }
       return this.text(CLASS, name, at);
@@ -103,7 +106,7 @@ export class ValueWriter implements EncoderHook {
     } else if (value instanceof Ext) {
       if (isReserved(value.type)) throw new PackFault("Ext", `type ${value.type} is the bus's own`);
       this.#requirePackbus(value, "unless both ends register its type");
-    } else if (value instanceof Map && !this.#state.isPackbus) {
+    } else if (value instanceof Map && !this.#channel.isPackbus) {
       // Ruby would ask the proxy for its hash from inside its read loop, and hang.
       for (const key of value.keys()) {
         if (this.#holdsReference(key, 0)) {
@@ -116,7 +119,7 @@ export class ValueWriter implements EncoderHook {
   #holdsReference(key: unknown, depth: number): boolean {
     if (typeof key !== "object" || key === null) return typeof key === "function";
     this.#encoder.checkDepth(depth);
-    if (this.#state.home.rules.referenceTypeOf(key) >= 0) return true;
+    if (this.#channel.endpoint.settings.referenceTypeOf(key) >= 0) return true;
     const inside = key instanceof Map
       ? [...key]
       : key instanceof Uint8Array
@@ -127,7 +130,7 @@ export class ValueWriter implements EncoderHook {
 
   /** Whether the peer is packbus. Until that is known, the message fails, to be packed again. */
   #isPackbus(value: unknown): boolean {
-    const { isPackbus } = this.#state;
+    const { isPackbus } = this.#channel;
     if (isPackbus !== undefined) return isPackbus;
     this.undecided = true;
     throw new PackFault(kindOf(value), "the peer has not answered the greeting");
@@ -145,19 +148,19 @@ export class ValueWriter implements EncoderHook {
   }
 
   #proxy(handle: Handle, at: number, depth: number): number {
-    const { home } = this.#state;
+    const { endpoint } = this.#channel;
     const encoder = this.#encoder;
     encoder.checkDepth(depth + 1);
     if (handle instanceof OwnHandle) {
       const { name, object } = handle;
-      if (name === undefined || home.bindings.get(name) !== object) {
+      if (name === undefined || endpoint.bindings.get(name) !== object) {
         return this.#export(PROXY, object, at, depth);
       }
       return encoder.closeExt(PROXY, at, this.name(name, false, encoder.openExt(at)));
     }
     const theirs = handle as ImportHandle;
     theirs.checkLive();
-    if (theirs.origin !== home) return this.#export(PROXY, theirs.proxy, at, depth);
+    if (theirs.endpoint !== endpoint) return this.#export(PROXY, theirs.proxy, at, depth);
     let end = this.name(theirs.name, theirs.isText, encoder.openExt(at));
     // Both ends may bind one name, so packbus is told that it is its own that is meant.
     if (typeof theirs.name === "string" && this.#isPackbus(theirs)) {
@@ -169,17 +172,17 @@ export class ValueWriter implements EncoderHook {
   #export(type: number, object: object, at: number, depth: number): number {
     const encoder = this.#encoder;
     encoder.checkDepth(depth + 1);
-    const name = this.#state.exports.add(object);
+    const name = this.#channel.exports.add(object);
     this.#exported.push(name);
     return encoder.closeExt(type, at, encoder.number(name, encoder.openExt(at)));
   }
 
   #exception(error: Error, at: number, depth: number): number {
-    const { errors, sendStacks } = this.#state.home.rules;
+    const { errors, sendStacks } = this.#channel.endpoint.settings;
     const encoder = this.#encoder;
     const isPackbus = this.#isPackbus(error);
     let name = errors.nameOf(error);
-    if (!isPackbus && !CORE_ERRORS.has(name) && !this.#state.canResolve(name)) {
+    if (!isPackbus && !CORE_ERRORS.has(name) && !this.#channel.rubyClasses.has(name)) {
       name = "RuntimeError";
     }
     encoder.checkDepth(depth);

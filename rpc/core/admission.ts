@@ -1,45 +1,29 @@
+/** Decides when the peer's calls start. */
+
 import { after, type Timer } from "../transport/internal.ts";
+import type { Channel } from "./channel.ts";
 import { ServerBusyError } from "./errors.ts";
+import type { IncomingCall } from "./incoming_call.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
 
-/** A call from the peer. Once started, it must be handed to `finish` exactly once. */
-export interface Job {
-  /** The size of its message. */
-  readonly size: number;
-  start(): void;
-  /** Answers with the error instead of starting. A notification cannot, and returns false. */
-  refuse(error: Error): boolean;
-}
-
-interface Owner {
-  /** Whether our answers are piling up unread. */
-  readonly congested: boolean;
-  /** Whether reading may stop. It may not while the peer owes us an answer. */
-  readonly mayPause: boolean;
-  setPaused(paused: boolean): void;
-  /** A job can be neither held nor refused. */
-  overflowed(): void;
-  settled(): void;
-}
-
 /** With every place taken and none freed for this long, the calls may be waiting on each other. */
 const STALL_MS = 1000;
-/** The most jobs to hold when reading cannot stop. */
+/** The most calls to hold when reading cannot stop. */
 const MAX_WAITING = 100_000;
 
 /**
- * Decides when the peer's calls start. They wait, in order, while too many are running or the peer
+ * Calls wait, in order, while too many are running or the peer
  * is not reading; reading then stops, which holds the peer back. Where stopping could deadlock,
  * they wait up to a bound instead, and are refused beyond it.
  */
 export class Admission {
   running = 0;
-  /** Set during set-up, to tell which jobs must wait for its end. */
-  #holds: ((job: Job) => boolean) | undefined = undefined;
+  /** Set during set-up, to tell which calls must wait for its end. */
+  #holds: ((call: IncomingCall) => boolean) | undefined = undefined;
   readonly #settings: Settings;
-  readonly #owner: Owner;
-  readonly #waiting = new Queue<Job>();
+  readonly #channel: Channel;
+  readonly #waiting = new Queue<IncomingCall>();
   #runningBytes = 0;
   #waitingBytes = 0;
   #pumping = false;
@@ -47,9 +31,9 @@ export class Admission {
   #stalled = false;
   #timer: Timer | undefined = undefined;
 
-  constructor(settings: Settings, owner: Owner) {
+  constructor(settings: Settings, channel: Channel) {
     this.#settings = settings;
-    this.#owner = owner;
+    this.#channel = channel;
   }
 
   get waiting(): number {
@@ -61,49 +45,49 @@ export class Admission {
       this.#runningBytes >= this.#settings.maxQueuedBytes;
   }
 
-  /** Takes a job. With a `refusal`, only one that cannot be refused will run. */
-  submit(job: Job, refusal: string | undefined): void {
+  /** Takes a call. With a `refusal`, only one that cannot be refused will run. */
+  submit(call: IncomingCall, refusal: string | undefined): void {
     this.#settings.tell("callStarted");
-    if (refusal !== undefined && this.#refuse(job, refusal)) return;
+    if (refusal !== undefined && this.#refuse(call, refusal)) return;
     const isNext = this.#waiting.size === 0 || this.#holds !== undefined;
-    if (isNext && this.#mayStart(job)) return this.#start(job);
-    if (this.#stalled && this.#refuse(job, this.#capped())) return;
+    if (isNext && this.#mayStart(call)) return this.#start(call);
+    if (this.#stalled && this.#refuse(call, this.#capped())) return;
     const overfull = this.#waiting.size >= MAX_WAITING ||
       this.#waitingBytes >= this.#settings.maxQueuedBytes;
-    if (overfull && !this.#owner.mayPause) {
-      if (this.#refuse(job, "too many calls are waiting")) return;
+    if (overfull && !this.#channel.mayPause) {
+      if (this.#refuse(call, "too many calls are waiting")) return;
       this.#settings.tell("callEnded", true);
-      return this.#owner.overflowed();
+      return this.#channel.overflowed();
     }
-    this.#waiting.push(job);
-    this.#waitingBytes += job.size;
+    this.#waiting.push(call);
+    this.#waitingBytes += call.size;
     this.pump();
   }
 
-  #refuse(job: Job, reason: string): boolean {
-    if (!job.refuse(new ServerBusyError(`Cannot take the call: ${reason}`))) return false;
+  #refuse(call: IncomingCall, reason: string): boolean {
+    if (!call.refuse(new ServerBusyError(`Cannot take the call: ${reason}`))) return false;
     this.#settings.tell("callEnded", true);
     return true;
   }
 
-  finish(job: Job, failed: boolean): void {
+  finish(call: IncomingCall, failed: boolean): void {
     this.running--;
-    this.#runningBytes -= job.size;
+    this.#runningBytes -= call.size;
     this.#progressed = true;
     this.#stalled = false;
     this.#settings.tell("callEnded", failed);
     if (this.#waiting.size > 0) this.pump();
-    else if (this.running === 0) this.#owner.settled();
+    else if (this.running === 0) this.#channel.checkIdle();
   }
 
-  /** Sets or ends the hold, and starts the jobs that it lets pass. */
-  hold(holds: ((job: Job) => boolean) | undefined): void {
+  /** Sets or ends the hold, and starts the calls that it lets pass. */
+  hold(holds: ((call: IncomingCall) => boolean) | undefined): void {
     this.#holds = holds;
     if (holds !== undefined) {
-      const jobs = this.#waiting.takeAll();
-      const held = new Set(jobs.filter(holds));
-      for (const job of jobs) if (!held.has(job)) this.#waiting.push(job);
-      for (const job of held) this.#waiting.push(job);
+      const calls = this.#waiting.takeAll();
+      const held = new Set(calls.filter(holds));
+      for (const call of calls) if (!held.has(call)) this.#waiting.push(call);
+      for (const call of held) this.#waiting.push(call);
     }
     this.pump();
   }
@@ -113,45 +97,45 @@ export class Admission {
     if (this.#pumping) return;
     this.#pumping = true;
     while (this.#waiting.size > 0 && this.#mayStart(this.#waiting.peek()!)) {
-      const job = this.#waiting.shift()!;
-      this.#waitingBytes -= job.size;
-      this.#start(job);
+      const call = this.#waiting.shift()!;
+      this.#waitingBytes -= call.size;
+      this.#start(call);
     }
     this.#pumping = false;
-    this.#owner.setPaused(this.#waiting.size > 0 && this.#owner.mayPause);
+    this.#channel.setPaused(this.#waiting.size > 0 && this.#channel.mayPause);
     if (this.#waiting.size === 0) {
       this.#stopTimer();
-      this.#owner.settled();
+      this.#channel.checkIdle();
     } else if (this.#timer === undefined && this.full && !this.#stalled) {
       this.#progressed = false;
       this.#timer = after(STALL_MS, () => this.#checkProgress());
     }
   }
 
-  /** Forgets the jobs that have not started. */
+  /** Forgets the calls that have not started. */
   stop(): void {
     for (const _ of this.#waiting.takeAll()) this.#settings.tell("callEnded", true);
     this.#waitingBytes = 0;
     this.#stopTimer();
   }
 
-  #mayStart(job: Job): boolean {
-    return !this.full && !this.#owner.congested && !this.#holds?.(job);
+  #mayStart(call: IncomingCall): boolean {
+    return !this.full && !this.#channel.congested && !this.#holds?.(call);
   }
 
-  #start(job: Job): void {
+  #start(call: IncomingCall): void {
     this.running++;
-    this.#runningBytes += job.size;
-    job.start();
+    this.#runningBytes += call.size;
+    call.start();
   }
 
   #checkProgress(): void {
     this.#timer = undefined;
-    if (!this.#progressed && this.full && !this.#owner.congested) {
+    if (!this.#progressed && this.full && !this.#channel.congested) {
       this.#stalled = true;
-      for (const job of this.#waiting.takeAll()) {
-        if (this.#refuse(job, this.#capped())) this.#waitingBytes -= job.size;
-        else this.#waiting.push(job);
+      for (const call of this.#waiting.takeAll()) {
+        if (this.#refuse(call, this.#capped())) this.#waitingBytes -= call.size;
+        else this.#waiting.push(call);
       }
     }
     this.pump();

@@ -1,12 +1,9 @@
+/** Gathers a channel's outgoing messages, and writes them to its link. */
+
 import { type Encoder, PackFault, returnSlab, type Slab } from "../../codec/internal.ts";
 import type { Link } from "../transport/internal.ts";
 import { LimitError, RpcError } from "../transport/mod.ts";
-
-interface Owner {
-  /** A write finished, so there is more room. */
-  written(): void;
-  writeFailed(error: unknown): void;
-}
+import type { Channel } from "./channel.ts";
 
 /** This many answers go out at once, so that the peer works on them while we work on the rest. */
 const EARLY_ANSWERS = 64;
@@ -25,7 +22,7 @@ export class BatchWriter {
   /** How much of `queued` is answers to the peer. */
   queuedAnswers = 0;
   readonly #link: Link;
-  readonly #owner: Owner;
+  readonly #channel: Channel;
   readonly #maxMessageBytes: number;
   #writing = 0;
   #gatheredAnswers = 0;
@@ -35,11 +32,11 @@ export class BatchWriter {
   #total = 0;
   #waiters: { mark: number; resolve: () => void }[] = [];
 
-  constructor(link: Link, encoder: Encoder, maxMessageBytes: number, owner: Owner) {
-    this.#link = link;
+  constructor(channel: Channel, encoder: Encoder, maxMessageBytes: number) {
+    this.#link = channel.link;
     this.encoder = encoder;
     this.#maxMessageBytes = maxMessageBytes;
-    this.#owner = owner;
+    this.#channel = channel;
   }
 
   get queued(): number {
@@ -124,7 +121,7 @@ export class BatchWriter {
     this.#link.write(slab.bytes.subarray(0, size)).then(
       () => this.#wrote(slab, size, answers),
       (error) => {
-        this.#owner.writeFailed(error);
+        this.#channel.writeFailed(error);
         this.#wrote(slab, size, answers);
       },
     );
@@ -143,6 +140,6 @@ export class BatchWriter {
       for (const { resolve } of waiters.splice(0, waiting < 0 ? Infinity : waiting)) resolve();
     }
     this.flush();
-    this.#owner.written();
+    this.#channel.written();
   }
 }

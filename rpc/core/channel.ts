@@ -1,4 +1,7 @@
+/** One link in use, from its first byte to its close: framing, writing and backpressure. */
+
 import { encoderOf, type Slab } from "../../codec/internal.ts";
+import type { UnpackError } from "../../codec/mod.ts";
 import {
   type Deferred,
   deferred,
@@ -10,35 +13,25 @@ import {
 import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import { Admission } from "./admission.ts";
 import { BatchWriter } from "./batch_writer.ts";
-import { MessageReader, type Protocol } from "./message_reader.ts";
+import type { Endpoint } from "./endpoint.ts";
+import type { IncomingCall } from "./incoming_call.ts";
+import { MessageReader } from "./message_reader.ts";
 import { Queue } from "./queue.ts";
-import type { Settings } from "./settings.ts";
-
-export interface ChannelOwner extends Protocol {
-  readonly settings: Settings;
-  /** The peer has finished writing. Close the channel, now or once its calls are answered. */
-  inputEnded(channel: Channel): void;
-  /** No more will be read or sent. */
-  channelEnded(channel: Channel, error: Error | undefined): void;
-  /** No call from the peer is running or waiting. */
-  checkIdle(): void;
-  report(error: unknown): void;
-}
 
 /** Unread answers beyond this hold back the peer's next calls. */
 const HIGH_WATER = 1 << 20;
 /** Closing a socket with input unread resets it, which can destroy output on its way. */
 const LINGER_MS = 500;
 
-/** One link, from its first byte to its close: framing, writing and backpressure. */
-export class Channel implements Receiver {
+/** RPC and the bus each add their messages. */
+export abstract class Channel implements Receiver {
+  readonly endpoint: Endpoint;
   readonly link: Link;
   readonly reader: MessageReader;
   readonly writer: BatchWriter;
   readonly admission: Admission;
   open = true;
   inputOpen = true;
-  readonly #owner: ChannelOwner;
   readonly #maxQueued: number;
   /** Messages of ours that the peer has yet to answer, whether or not anyone still waits. */
   #owed = 0;
@@ -49,16 +42,30 @@ export class Channel implements Receiver {
   #released = false;
   readonly #closed = deferred();
 
-  constructor(link: Link, owner: ChannelOwner) {
-    const { factory, codec, maxQueuedBytes } = owner.settings;
+  constructor(link: Link, endpoint: Endpoint) {
+    const { factory, codec, maxQueuedBytes } = endpoint.settings;
     this.link = link;
-    this.#owner = owner;
+    this.endpoint = endpoint;
     this.#maxQueued = maxQueuedBytes;
-    this.reader = new MessageReader(factory.unpacker(codec), owner, link.remoteAddress);
+    this.reader = new MessageReader(factory.unpacker(codec), this);
     const encoder = encoderOf(factory.packer(codec));
-    this.writer = new BatchWriter(link, encoder, this.reader.decoder.limits.bytes, this);
-    this.admission = new Admission(owner.settings, this);
+    this.writer = new BatchWriter(this, encoder, this.reader.decoder.limits.bytes);
+    this.admission = new Admission(endpoint.settings, this);
   }
+
+  /** Runs the user's set-up. What it returns, if anything, tells when that is done. */
+  abstract setUp(): unknown;
+  /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */
+  abstract startsMessage(byte: number): boolean;
+  /**
+   * Handles a message, or returns what is wrong with it. `refusal` is set when a value inside was
+   * unreadable and stands as null, which fails that message's call and nothing else.
+   */
+  abstract receive(message: unknown, size: number, refusal?: UnpackError): string | undefined;
+  /** The peer has finished writing. Close, now or once its calls are answered. */
+  protected abstract inputEnded(): void;
+  /** Frees what belonged to this channel, which has ended. */
+  abstract free(reason: Error): void;
 
   /** Resolves when the link has been closed. */
   get closed(): Promise<void> {
@@ -75,7 +82,7 @@ export class Channel implements Receiver {
     const fault = this.reader.feed(chunk, size, isDatagram);
     if (this.writer.queuedAnswers > 0) this.writer.flush();
     if (fault === undefined) return;
-    if (isDatagram) this.#owner.report(fault);
+    if (isDatagram) this.endpoint.report(fault);
     else this.fail(fault);
   }
 
@@ -86,7 +93,14 @@ export class Channel implements Receiver {
     if (!this.open) return;
     const fault = error === undefined ? this.reader.end() : this.#lost(error);
     if (fault !== undefined) this.fail(fault);
-    else this.#owner.inputEnded(this);
+    else this.inputEnded();
+  }
+
+  /** Starts a call from the peer, sooner or later, unless we are closing. */
+  protected submit(call: IncomingCall): void {
+    // While the peer owes us an answer, its call may be a step towards that answer.
+    const closing = this.endpoint.isDraining && !this.isOwed;
+    this.admission.submit(call, closing ? "the connection is closing" : undefined);
   }
 
   /** Notes that we sent something that the peer will answer. */
@@ -135,6 +149,7 @@ export class Channel implements Receiver {
     return this.#owed === 0 && this.link.setPaused !== undefined;
   }
 
+  /** Whether our answers are piling up unread. */
   get congested(): boolean {
     const limit = this.#owed === 0 ? Math.min(HIGH_WATER, this.#maxQueued) : this.#maxQueued;
     return this.writer.queuedAnswers >= limit || (this.#waitingForRoom?.size ?? 0) > 0;
@@ -144,18 +159,21 @@ export class Channel implements Receiver {
     if (paused !== this.#paused) this.link.setPaused?.(this.#paused = paused);
   }
 
+  /** A call can be neither held nor refused. */
   overflowed(): void {
     const error = new LimitError(
       `Cannot serve ${this.link.remoteAddress}: its notifications exceed maxQueuedBytes`,
     );
     if (this.link.maxDatagram === undefined) this.fail(error);
-    else this.#owner.report(error);
+    else this.endpoint.report(error);
   }
 
-  settled(): void {
-    this.#owner.checkIdle();
+  /** Called when the peer's calls may all have finished. */
+  checkIdle(): void {
+    this.endpoint.checkIdle();
   }
 
+  /** A write finished, so there is more room. */
   written(): void {
     const waiting = this.#waitingForRoom;
     while (waiting !== undefined && waiting.size > 0 && this.hasRoom) waiting.shift()!();
@@ -175,7 +193,7 @@ export class Channel implements Receiver {
   /** Ends at once. */
   fail(error: Error): void {
     const peersFault = error instanceof MalformedMessageError || error instanceof LimitError;
-    if (this.open && peersFault) this.#owner.report(error);
+    if (this.open && peersFault) this.endpoint.report(error);
     this.#stop(error);
     this.#release();
   }
@@ -204,10 +222,9 @@ export class Channel implements Receiver {
   #stop(error: Error | undefined): void {
     if (!this.open) return;
     this.open = false;
-    this.reader.stopped = true;
     this.admission.stop();
     this.setPaused(false);
-    this.#owner.channelEnded(this, error);
+    this.endpoint.channelEnded(this, error);
     for (const action of this.#waitingForRoom?.takeAll() ?? []) action();
   }
 

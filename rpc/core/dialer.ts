@@ -1,3 +1,5 @@
+/** Makes an endpoint's first link and, with `reconnect`, each later one. */
+
 import { limitOption } from "../../codec/internal.ts";
 import { deferred, delay, dial, linkTo, timeoutOption } from "../transport/internal.ts";
 import { AddressError, PermissionError, StreamClosedError, type Target } from "../transport/mod.ts";
@@ -7,7 +9,6 @@ import type { DialOptions } from "./options.ts";
 /** A connection that lasted this long starts the backoff afresh. */
 const STABLE_MS = 1000;
 
-/** Makes an endpoint's first connection and, with `reconnect`, each later one. */
 export async function establish(
   endpoint: Endpoint,
   target: Target,

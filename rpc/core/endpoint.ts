@@ -1,11 +1,12 @@
+/** One end's life across any number of channels: its calls, what waits for a link, and closing. */
+
 import { quote } from "../../codec/internal.ts";
-import type { UnpackError } from "../../codec/mod.ts";
 import { type Deferred, deferred, type Link, within } from "../transport/internal.ts";
 import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
-import type { Job } from "./admission.ts";
-import { Channel, type ChannelOwner } from "./channel.ts";
+import type { Channel } from "./channel.ts";
 import type { CloseOptions, State } from "./options.ts";
-import { type PendingCall, PendingCalls } from "./pending_calls.ts";
+import type { OutgoingCall } from "./outgoing_call.ts";
+import { PendingCalls } from "./pending_calls.ts";
 import { guard, type Settings } from "./settings.ts";
 
 /** Sends something, or returns false if it must wait longer. */
@@ -16,10 +17,9 @@ export function closeTimeout({ timeout = 5000 }: CloseOptions = {}): number {
   throw new RangeError(`Cannot use timeout ${String(timeout)}: give milliseconds, or Infinity`);
 }
 
-/** The life of one end, across any number of links. RPC and the bus each add their messages. */
-export abstract class Endpoint<C extends PendingCall = PendingCall> implements ChannelOwner {
+export abstract class Endpoint {
   readonly settings: Settings;
-  readonly calls: PendingCalls<C>;
+  readonly calls: PendingCalls<OutgoingCall>;
   /** The channel that is open, if any. */
   channel: Channel | undefined = undefined;
   state: State = "connecting";
@@ -41,20 +41,19 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
 
   constructor(settings: Settings, firstId: number, idStep: number) {
     this.settings = settings;
-    this.calls = new PendingCalls(firstId, idStep, settings.maxPendingCalls, (call) => {
-      this.#unsent?.delete(call);
-      this.#parked?.delete(call);
-      this.checkIdle();
-    });
+    this.calls = new PendingCalls<OutgoingCall>(
+      firstId,
+      idStep,
+      settings.maxPendingCalls,
+      (call) => {
+        this.#unsent?.delete(call);
+        this.#parked?.delete(call);
+        this.checkIdle();
+      },
+    );
   }
 
-  abstract startsMessage(byte: number): boolean;
-  abstract receive(message: unknown, size: number, refusal?: UnpackError): string | undefined;
-  abstract inputEnded(channel: Channel): void;
-  /** Sets up a new channel. What it returns tells when the user's set-up is done. */
-  protected abstract opened(channel: Channel): unknown;
-  /** Frees what belonged to the channel that ended. */
-  protected abstract lost(error: Error): void;
+  protected abstract createChannel(link: Link): Channel;
 
   get closed(): Promise<Error | undefined> {
     return this.#closed.promise;
@@ -64,17 +63,21 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
     return this.#unsent !== undefined;
   }
 
+  get isDraining(): boolean {
+    return this.#draining !== undefined;
+  }
+
   /** Takes a link into use. It rejects, and drops the link, if the user's set-up fails. */
   async attach(link: Link): Promise<void> {
     if (this.state === "closed") return void link.close();
-    const channel = this.channel = new Channel(link, this);
     this.remoteAddress = link.remoteAddress;
+    const channel = this.channel = this.createChannel(link);
     this.state = "open";
     this.#parked = this.#unsent;
     this.#unsent = undefined;
     try {
       link.start(channel);
-      const ready = this.opened(channel);
+      const ready = channel.setUp();
       if (ready !== undefined) {
         this.announce(undefined);
         await ready;
@@ -116,6 +119,23 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
     return new kind(text, cause && { cause });
   }
 
+  /** Sends a call now, or once it can go. Every failure is the call's own. */
+  send(call: OutgoingCall): void {
+    try {
+      this.checkOpen(call.method);
+      this.calls.add(call);
+    } catch (error) {
+      return call.fail(error);
+    }
+    try {
+      const { channel } = this;
+      if (channel !== undefined && this.#unsent === undefined && call.send(channel)) return;
+      this.defer(call, (later) => call.send(later));
+    } catch (error) {
+      this.calls.fail(call, error);
+    }
+  }
+
   /** Keeps something back until `sendUnsent`, behind whatever waits already. */
   defer(key: unknown, send: Unsent): void {
     const unsent = this.#unsent ??= new Map();
@@ -134,20 +154,13 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
       try {
         if (!send(channel)) return;
       } catch (error) {
-        if (this.calls.has(key as C)) this.calls.fail(key as C, error);
+        if (this.calls.has(key as OutgoingCall)) this.calls.fail(key as OutgoingCall, error);
         else this.report(error);
       }
       unsent.delete(key);
     }
     this.#unsent = undefined;
     this.checkIdle();
-  }
-
-  /** Starts a call from the peer, sooner or later, unless we are closing. */
-  submit(channel: Channel, job: Job): void {
-    // While the peer owes us an answer, its call may be a step towards that answer.
-    const closing = this.#draining !== undefined && !channel.isOwed;
-    channel.admission.submit(job, closing ? "the connection is closing" : undefined);
   }
 
   checkIdle(): void {
@@ -165,12 +178,12 @@ export abstract class Endpoint<C extends PendingCall = PendingCall> implements C
     this.state = final || this.state === "closed" ? "closed" : "connecting";
     this.#reason = error;
     this.failSent(error);
-    this.lost(this.closedError("go on", error));
+    channel.free(this.closedError("go on", error));
     if (this.state === "closed") this.#finish(error);
     else this.redial!.start(error);
   }
 
-  protected failSent(cause: Error | undefined): void {
+  failSent(cause: Error | undefined): void {
     this.calls.failAll((call) => this.closedError(`finish ${quote(call.method)}`, cause), false);
   }
 

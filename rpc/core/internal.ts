@@ -1,21 +1,15 @@
 /** The core's door for RPC, the bus and metrics: what they need beyond the public names of mod.ts. */
 
-export type { Job } from "./admission.ts";
 export type { BatchWriter } from "./batch_writer.ts";
-export type { Channel } from "./channel.ts";
+export { Channel } from "./channel.ts";
 export { establish } from "./dialer.ts";
 export { closeTimeout, Endpoint } from "./endpoint.ts";
-export { currentContext, Handling, type Intercept } from "./handling.ts";
 export { IdTable } from "./id_table.ts";
-export {
-  findMethod,
-  isLocalName,
-  isThenable,
-  localMember,
-  type Method,
-  noMethod,
-} from "./methods.ts";
+export { currentContext, IncomingCall } from "./incoming_call.ts";
+export * from "./methods.ts";
+export type { OutgoingCall } from "./outgoing_call.ts";
 export { endpointOf, PeerHandle } from "./peer_handle.ts";
-export type { PendingCall, PendingCalls } from "./pending_calls.ts";
+export type { PendingCalls } from "./pending_calls.ts";
+export { Queue } from "./queue.ts";
 export { PeerServer } from "./server.ts";
 export { guard, logError, Settings } from "./settings.ts";

@@ -1,3 +1,5 @@
+/** Cuts the bytes from a link into messages, and hands each to the channel. */
+
 import {
   decodeLeniently,
   type Decoder,
@@ -15,31 +17,20 @@ import {
   StreamClosedError,
   type TransportError,
 } from "../transport/mod.ts";
-
-export interface Protocol {
-  /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */
-  startsMessage(byte: number): boolean;
-  /**
-   * Handles a message, or returns what is wrong with it. `refusal` is set when a value inside was
-   * unreadable and stands as null, which fails that message's call and nothing else.
-   */
-  receive(message: unknown, size: number, refusal: UnpackError | undefined): string | undefined;
-}
+import type { Channel } from "./channel.ts";
 
 const SHOWN_BYTES = 32;
 
-/** Cuts the bytes from a link into messages. */
 export class MessageReader {
   readonly decoder: Decoder;
-  stopped = false;
   readonly #unpacker: Unpacker;
-  readonly #protocol: Protocol;
+  readonly #channel: Channel;
   readonly #from: string;
 
-  constructor(unpacker: Unpacker, protocol: Protocol, from: string) {
+  constructor(unpacker: Unpacker, channel: Channel) {
     this.#unpacker = unpacker;
-    this.#protocol = protocol;
-    this.#from = from;
+    this.#channel = channel;
+    this.#from = channel.link.remoteAddress;
     this.decoder = decoderOf(unpacker);
     this.decoder.tolerant = true;
   }
@@ -52,16 +43,16 @@ export class MessageReader {
     if (!isLent) unpacker.feed(bytes.subarray(0, size));
     const decoder = this.decoder;
     let fault: TransportError | undefined;
-    while (fault === undefined && unpacker.size > 0 && !this.stopped) {
+    while (fault === undefined && unpacker.size > 0 && this.#channel.open) {
       const before = unpacker.size;
       let problem: string | undefined;
       try {
-        if (!this.#protocol.startsMessage(decoder.bytes[decoder.position]!)) {
+        if (!this.#channel.startsMessage(decoder.bytes[decoder.position]!)) {
           problem = "this is not the start of a message";
         } else if (unpacker.hasValue) {
           decoder.refusal = undefined;
           const message = unpacker.read();
-          problem = this.#protocol.receive(message, before - unpacker.size, decoder.refusal);
+          problem = this.#channel.receive(message, before - unpacker.size, decoder.refusal);
         } else if (isDatagram) {
           problem = "the datagram ends inside a message";
         } else {
@@ -77,7 +68,7 @@ export class MessageReader {
         fault = new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
       }
     }
-    if (fault !== undefined || this.stopped) unpacker.reset();
+    if (fault !== undefined || !this.#channel.open) unpacker.reset();
     else if (isLent) keepRest(unpacker);
     return fault;
   }

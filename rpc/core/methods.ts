@@ -1,3 +1,5 @@
+/** Which methods of an object a peer may call, and which names a proxy keeps to itself. */
+
 import { quote } from "../../codec/internal.ts";
 import { NoMethodError } from "./errors.ts";
 

@@ -1,3 +1,5 @@
+/** The public types of a connection and a server, which RPC and the bus share. */
+
 import type { Port, StreamPair } from "../transport/mod.ts";
 import type { CloseOptions, State } from "./options.ts";
 

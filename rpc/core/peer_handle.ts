@@ -1,3 +1,5 @@
+/** What users hold of an endpoint, so that none of its workings become public. */
+
 import type { Endpoint } from "./endpoint.ts";
 import type { CloseOptions, State } from "./options.ts";
 import type { Peer } from "./peer.ts";
@@ -5,7 +7,6 @@ import type { Peer } from "./peer.ts";
 /** For the rest of this package, and its tests. */
 export let endpointOf: (peer: Peer) => Endpoint;
 
-/** What users hold of an endpoint, so that none of its workings become public. */
 export class PeerHandle implements Peer {
   readonly #endpoint: Endpoint;
 

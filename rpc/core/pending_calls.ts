@@ -1,30 +1,19 @@
+/** The calls that await an answer, with one timer for all deadlines and one listener a signal. */
+
 import { quote } from "../../codec/internal.ts";
 import { after, type Timer } from "../transport/internal.ts";
 import { LimitError } from "../transport/mod.ts";
 import { TimeoutError } from "./errors.ts";
 import { IdTable } from "./id_table.ts";
+import type { OutgoingCall } from "./outgoing_call.ts";
 
-/** A call of ours, from when it is made until it settles. */
-export interface PendingCall {
-  id: number;
-  deadline: number;
-  /** Set once it is queued on a channel. From then on it is never sent again. */
-  sent: boolean;
-  readonly method: string;
-  readonly timeout: number;
-  readonly signal: AbortSignal | undefined;
-  /** It has left the table unanswered. */
-  fail(error: unknown): void;
-}
-
-/** The calls that await an answer, with one timer for all deadlines and one listener a signal. */
-export class PendingCalls<C extends PendingCall> {
+export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   /** The id to try next. */
   nextId: number;
   readonly #calls = new IdTable<C>();
   readonly #step: number;
   readonly #limit: number;
-  readonly #onRemoved: (call: PendingCall) => void;
+  readonly #onRemoved: (call: object) => void;
   #watched: Map<AbortSignal, { calls: IdTable<C>; listener: () => void }> | undefined = undefined;
   #timer: Timer | undefined = undefined;
   #timerAt = Infinity;
@@ -33,7 +22,7 @@ export class PendingCalls<C extends PendingCall> {
     firstId: number,
     step: number,
     limit: number,
-    onRemoved: (call: PendingCall) => void,
+    onRemoved: (call: object) => void,
   ) {
     this.nextId = firstId;
     this.#step = step;

@@ -1,3 +1,5 @@
+/** Listens on any number of targets, and gives each link an endpoint. */
+
 import { limitOption } from "../../codec/internal.ts";
 import {
   type Acceptor,
@@ -22,7 +24,6 @@ import type { CloseOptions, ServerOptions } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
 import type { Settings } from "./settings.ts";
 
-/** Listens on any number of targets, and gives each connection an endpoint. */
 export class PeerServer<P> implements Server<P> {
   readonly #settings: Settings;
   readonly #options: ServerOptions<never>;

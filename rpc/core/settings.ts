@@ -1,10 +1,11 @@
+/** Options, checked once and shared by all the connections of a server, and their hooks. */
+
 import { limitOption, messageOf, plainFactory, printable } from "../../codec/internal.ts";
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
 import { timeoutOption } from "../transport/internal.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
 
-/** Options, checked once and shared by all the connections of a server. */
 export class Settings {
   readonly timeout: number;
   readonly factory: Factory;

@@ -8,8 +8,8 @@ import * as rpc from "../../rpc/mod.ts";
 import { connect, currentCall, listen, spawn } from "../../rpc/mod.ts";
 import { SocketLink } from "../../rpc/transport/deno_sockets.ts";
 import { dialNode } from "../../rpc/transport/node_sockets.ts";
-import { rpcEndpoints } from "../../rpc/rpc_endpoint.ts";
-import { Settings } from "../../rpc/core/settings.ts";
+import { RpcEndpoint } from "../../rpc/rpc_endpoint.ts";
+import { RpcSettings } from "../../rpc/rpc_settings.ts";
 import { LOOPBACK, never, recorder } from "../support/events.ts";
 import { denoScript, output, start, tempDir } from "../support/processes.ts";
 import { ca, identity } from "../support/tls.ts";
@@ -101,7 +101,7 @@ Deno.test("a socket that takes five bytes a write carries whole messages, in ord
     closeWrite: () => Promise.resolve(),
     close() {},
   };
-  const endpoint = rpcEndpoints(new Settings({}, 1000), {}, {})();
+  const endpoint = new RpcEndpoint(new RpcSettings({ timeout: 1000 }, {}));
   await endpoint.attach(new SocketLink(socket, "test"));
   const calls = Promise.allSettled(["a", "b", "c"].map(async (name, index) => {
     for (let turn = 0; turn < index * 2; turn++) await null;

@@ -1,25 +1,28 @@
-import type { Job } from "./admission.ts";
-import { isThenable } from "./methods.ts";
+/** Runs a call from the peer: through the hook if there is one, and with no promise if it can. */
 
-export type Intercept<Context> = (call: Context, next: () => Promise<unknown>) => unknown;
+import { isThenable } from "./methods.ts";
 
 const running: { call: unknown } = { call: undefined };
 
 /** The context of the call whose handler is running, up to that handler's first `await`. */
 export function currentContext<Context>(
-  kind: abstract new (...args: never[]) => Handling<Context>,
+  kind: abstract new (...args: never[]) => IncomingCall<Context>,
 ): Context {
   if (running.call instanceof kind) return running.call.context;
   throw new TypeError("Cannot tell the current call: ask in a handler, before its first await");
 }
 
-/** Runs a call from the peer: through the hook if there is one, and with no promise if it can. */
-export abstract class Handling<Context> implements Job {
+/** Once started, it must be handed to its channel's `admission.finish` exactly once. */
+export abstract class IncomingCall<Context = unknown> {
+  /** The size of its message. */
   abstract readonly size: number;
   abstract readonly context: Context;
+  /** Answers with the error instead of starting. A notification cannot, and returns false. */
   abstract refuse(error: Error): boolean;
-  /** Throws if the call cannot run after all. */
-  protected abstract prepare(): Intercept<Context> | undefined;
+  /** Throws if the call cannot run after all, and gives the hook to run it through. */
+  protected abstract prepare():
+    | ((call: never, next: () => Promise<unknown>) => unknown)
+    | undefined;
   protected abstract run(): unknown;
   protected abstract ran(outcome: unknown, failed: boolean): void;
 
@@ -27,8 +30,10 @@ export abstract class Handling<Context> implements Job {
     let result: unknown;
     try {
       const intercept = this.prepare();
-      // deno-lint-ignore require-await
-      result = intercept ? intercept(this.context, async () => this.#enter()) : this.#enter();
+      result = intercept
+        // deno-lint-ignore require-await
+        ? intercept(this.context as never, async () => this.#enter())
+        : this.#enter();
       if (isThenable(result)) {
         Promise.resolve(result)
           .then((value) => this.ran(value, false), (error) => this.ran(error, true));

@@ -1,0 +1,57 @@
+/** A request of ours, from its message to its response. */
+
+import { quote } from "../codec/internal.ts";
+import type { UnpackError } from "../codec/mod.ts";
+import type { OutgoingCall } from "./core/internal.ts";
+import { MalformedMessageError } from "./core/mod.ts";
+import type { RpcChannel } from "./rpc_channel.ts";
+import { fromWire } from "./wire_errors.ts";
+
+const NO_PARAMS: readonly unknown[] = [];
+
+export class RpcOutgoingCall implements OutgoingCall {
+  id = 0;
+  deadline = Infinity;
+  sent = false;
+  readonly method: string;
+  readonly timeout: number;
+  readonly signal: AbortSignal | undefined;
+  readonly fail: (error: unknown) => void;
+  readonly #resolve: (result: unknown) => void;
+  #params: readonly unknown[];
+
+  constructor(
+    method: string,
+    params: readonly unknown[],
+    timeout: number,
+    signal: AbortSignal | undefined,
+    resolve: (result: unknown) => void,
+    reject: (error: unknown) => void,
+  ) {
+    this.method = method;
+    this.#params = params;
+    this.timeout = timeout;
+    this.signal = signal;
+    this.#resolve = resolve;
+    this.fail = reject;
+  }
+
+  send(channel: RpcChannel): boolean {
+    if (!channel.inputOpen) return false;
+    channel.send(this.id, this.method, this.#params);
+    channel.expectAnswer();
+    this.#params = NO_PARAMS;
+    return this.sent = true;
+  }
+
+  settle(error: unknown, result: unknown, cause: UnpackError | undefined): void {
+    if (cause !== undefined) {
+      const text = `Cannot read the answer to ${quote(this.method)}: ${cause.message}`;
+      this.fail(new MalformedMessageError(text, { cause }));
+    } else if (error === null) {
+      this.#resolve(result);
+    } else {
+      this.fail(fromWire(error, result, quote(this.method)));
+    }
+  }
+}

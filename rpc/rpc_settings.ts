@@ -1,0 +1,33 @@
+/** RPC's own options, checked once and shared by all the connections of a server. */
+
+import { choiceOption } from "../codec/internal.ts";
+import { Settings } from "./core/internal.ts";
+import type { PeerOptions } from "./core/mod.ts";
+import { checkHandlers } from "./handlers.ts";
+import type { SessionOptions } from "./session.ts";
+
+const DEFAULT_TIMEOUT = 30_000;
+
+export class RpcSettings extends Settings {
+  /** An object, or a factory of one. */
+  readonly handlers: object;
+  readonly allowed: ReadonlySet<string> | undefined;
+  readonly intercept: SessionOptions["intercept"];
+  readonly replyOrder: SessionOptions["replyOrder"];
+
+  constructor(options: PeerOptions<never> & SessionOptions, handlers: object) {
+    super(options, DEFAULT_TIMEOUT);
+    this.handlers = checkHandlers(handlers);
+    this.allowed = options.methods && new Set(options.methods);
+    this.intercept = options.intercept;
+    this.replyOrder = choiceOption(
+      "replyOrder",
+      options.replyOrder,
+      [
+        "auto",
+        "any",
+        "newest-first",
+      ] as const,
+    );
+  }
+}
