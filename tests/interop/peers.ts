@@ -10,6 +10,8 @@ export const BUN = Deno.env.get("PACKBUS_BUN") ?? "bun";
 export const DENO_OLDEST = Deno.env.get("PACKBUS_DENO_OLDEST") ?? "deno-oldest";
 /** The environment in which `go` finds Debian's packages, and fetches none. */
 export const GO_ENV = { GOPATH: "/usr/share/gocode", GO111MODULE: "off" };
+/** The commit of the first release, which is a peer too. */
+export const RELEASE = "881d468dafd95710acfc476add1bba4a106c5425";
 
 const gem = (path: string, name: string): [string[], string] => [
   [RUBY, "-e", `require "${path}"`],
@@ -35,6 +37,10 @@ const PEERS = {
   pynvim: [[PYTHON, "-c", "import pynvim"], "pynvim (apt-get install python3-pynvim)"],
   "nats-server": [["nats-server", "--version"], "NATS (apt-get install nats-server)"],
   git: [["git", "-C", repoPath(""), "rev-parse", "HEAD"], "git, and run this in a clone"],
+  release: [
+    ["git", "-C", repoPath(""), "cat-file", "-e", RELEASE],
+    "git, and run this in a clone with its history (git fetch --unshallow)",
+  ],
   "msgpack-rpc": gem("msgpack/rpc", "msgpack-rpc"),
   "async-bus": gem("async/bus", "async-bus"),
   supervisor: gem("async/service/supervisor", "async-service-supervisor"),

@@ -1,0 +1,62 @@
+/** The first release, taken from git's history, to hold today's source against. */
+
+import { existsSync } from "node:fs";
+import { pathToFileURL } from "node:url";
+import * as today from "../../mod.ts";
+import { output, repoPath } from "../support/processes.ts";
+import { RELEASE } from "./peers.ts";
+
+/** Either version. The types are today's, so a test must keep to what the release had. */
+export type Packbus = typeof today;
+
+let folder: Promise<string> | undefined;
+
+/** Kept inside .git, where no tool looks, and where Deno can reuse what it compiled. */
+async function extract(): Promise<string> {
+  const git = (...args: string[]) => output(["git", ...args], { cwd: repoPath("") });
+  const home = (await git("rev-parse", "--absolute-git-dir")).trim();
+  const path = `${home}/release-${RELEASE}`;
+  if (existsSync(path)) return path;
+  const draft = Deno.makeTempDirSync({ dir: home });
+  try {
+    await git("archive", "--prefix=tree/", `--output=${draft}/tree.tar`, RELEASE);
+    await output(["tar", "-xf", "tree.tar"], { cwd: draft });
+    Deno.renameSync(`${draft}/tree`, path);
+  } catch (error) {
+    // Another process may have been first.
+    if (!existsSync(path)) throw error;
+  } finally {
+    Deno.removeSync(draft, { recursive: true });
+  }
+  return path;
+}
+
+/** Where a file of the release is, as `repoPath` is for today's. It is only to be read. */
+export async function releasePath(path = ""): Promise<string> {
+  return `${await (folder ??= extract())}/${path}`;
+}
+
+/** The release's `codec`, `rpc`, `bus` and `metrics`. They share no class with today's. */
+export async function loadRelease(): Promise<Packbus> {
+  return await import(pathToFileURL(await releasePath("mod.ts")).href);
+}
+
+/** Runs a step with the release on the serving or writing side, and another with it opposite. */
+export function bothWays(body: (server: Packbus, client: Packbus) => void | Promise<void>) {
+  return async (t: Deno.TestContext): Promise<void> => {
+    const release = await loadRelease();
+    await t.step("the release, then today's", () => body(release, today));
+    await t.step("today's, then the release", () => body(today, release));
+  };
+}
+
+/** One of each kind of value that the release gives back as it went in. */
+export function plainValues({ Ext }: Packbus["codec"]): unknown[] {
+  return [
+    ...[null, true, false, 0, -0, -33, 2 ** 32, 0.1, NaN, -Infinity, 2n ** 64n - 1n, -(2n ** 63n)],
+    ...["", "é😀\0", "x".repeat(300), Uint8Array.of(0, 255), new Date(-1), new Date(1e12 + 1)],
+    new Ext(100, Uint8Array.of(1, 2, 3)),
+    new Map<unknown, unknown>([[1, "a"], ["b", [2]]]),
+    { list: [[], {}, { id: 1 }], "": null },
+  ];
+}
