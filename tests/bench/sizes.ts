@@ -1,15 +1,104 @@
-/** The size of each entry point, bundled whole for a browser. */
+/**
+ * What a page loads at first, minified and gzipped, and how long Node takes to import the bus.
+ * `--files` also names the files that weigh most, and `--no-import` leaves out the slow timing.
+ */
 
+import { build, type Metafile, stop } from "esbuild";
 import { gzipSync } from "node:zlib";
-import { repoPath, run } from "../support/processes.ts";
-import { printTable } from "./measure.ts";
+import config from "../../deno.json" with { type: "json" };
+import { npmProject } from "../interop/tarball.ts";
+import { output, repoPath } from "../support/processes.ts";
+import { percentile, printTable } from "./measure.ts";
+import peers from "./package.json" with { type: "json" };
 
-const table = [["Entry point", "Minified", "Gzipped"]];
-for (const entry of ["codec/", "rpc/", "bus/", "metrics/", ""]) {
-  const args = ["bundle", "--quiet", "--platform=browser", "--minify", repoPath(`${entry}mod.ts`)];
-  const { code, bytes, stderr } = await run([Deno.execPath(), ...args], { cwd: repoPath("") });
-  if (code !== 0) throw new Error(stderr);
-  const sizes = [bytes, gzipSync(bytes)].map(({ length }) => `${Math.round(length / 1000)} kB`);
-  table.push([entry.slice(0, -1) || "all four", ...sizes]);
+const LARGEST = 20;
+const ROUNDS = 15;
+
+/** Each program keeps only what it names, as a user's bundle does. */
+const PROGRAMS: [name: string, source: string][] = [
+  ["`pack` and `unpack`", 'export { pack, unpack } from "../../codec/mod.ts"'],
+  ["msgpackr's", 'export { pack, unpack } from "msgpackr"'],
+  ["The bus's `connect`", 'export { connect } from "../../bus/mod.ts"'],
+  ["Cap'n Web's session", 'export { newWebSocketRpcSession } from "capnweb"'],
+  ...Object.entries(config.exports).filter(([entry]) => entry !== "./cli").map((
+    [entry, path],
+  ): [string, string] => [`All of \`packbus${entry.slice(1)}\``, `export * from "../../${path}"`]),
+];
+
+/** The entry's chunk and those that it imports, without those that load on demand. */
+function firstChunks(outputs: Metafile["outputs"]): Set<string> {
+  const chunks = new Set(Object.keys(outputs).filter((path) => path.endsWith("/stdin.js")));
+  for (const chunk of chunks) {
+    for (const { kind, path, external } of outputs[chunk]!.imports) {
+      if (kind === "import-statement" && !external) chunks.add(path);
+    }
+  }
+  return chunks;
 }
+
+async function weigh(contents: string) {
+  const { metafile: { outputs }, outputFiles } = await build({
+    stdin: { contents, resolveDir: repoPath("tests/bench") },
+    absWorkingDir: repoPath(""),
+    outdir: "bundle",
+    write: false,
+    metafile: true,
+    bundle: true,
+    splitting: true,
+    minify: true,
+    format: "esm",
+    platform: "browser",
+    external: ["node:*"],
+  });
+  const chunks = firstChunks(outputs);
+  const size = { minified: 0, gzipped: 0, later: 0 };
+  for (const { path, contents } of outputFiles) {
+    const isFirst = chunks.has(path.slice(repoPath("").length));
+    if (isFirst) size.minified += contents.length;
+    size[isFirst ? "gzipped" : "later"] += gzipSync(contents).length;
+  }
+  const files = [...chunks].flatMap((chunk) => Object.entries(outputs[chunk]!.inputs))
+    .map(([path, { bytesInOutput }]) => ({ path, bytes: bytesInOutput }))
+    .filter(({ bytes }) => bytes > 0).sort((a, b) => b.bytes - a.bytes);
+  return { ...size, files };
+}
+
+/** The median in milliseconds of each, in new processes that take turns. */
+async function importTimes(specifiers: string[]): Promise<number[]> {
+  using project = await npmProject(`capnweb@${peers.dependencies.capnweb}`);
+  const script = `const start = performance.now();
+    await import(process.argv[2]);
+    console.log(performance.now() - start);`;
+  Deno.writeTextFileSync(`${project.path}/time.mjs`, script);
+  const times = specifiers.map((): number[] => []);
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const [index, specifier] of specifiers.entries()) {
+      const printed = await output(["node", "time.mjs", specifier], { cwd: project.path });
+      times[index]!.push(Number(printed));
+    }
+  }
+  return times.map((samples) => percentile(samples, 0.5));
+}
+
+const kB = (bytes: number) => `${(bytes / 1000).toFixed(1)} kB`;
+
+const table = [["Loaded at first", "Minified", "Gzipped", "On demand, gzipped"]];
+for (const [name, source] of PROGRAMS) {
+  const { minified, gzipped, later, files } = await weigh(source);
+  table.push([name, kB(minified), kB(gzipped), later > 0 ? kB(later) : ""]);
+  if (Deno.args.includes("--files") && source.includes("../") && !source.includes("*")) {
+    const rows = files.slice(0, LARGEST).map(({ path, bytes }) => [path, kB(bytes)]);
+    printTable([[`${name}: the largest of ${files.length} files`, "Minified"], ...rows]);
+  }
+}
+await stop();
 printTable(table);
+
+if (!Deno.args.includes("--no-import")) {
+  const specifiers = [`${config.name}/bus`, "capnweb"];
+  const times = await importTimes(specifiers);
+  printTable([
+    [`Import on Node ${(await output(["node", "--version"])).trim()}`, "Time"],
+    ...specifiers.map((specifier, index) => [specifier, `${times[index]!.toFixed(1)} ms`]),
+  ]);
+}
