@@ -1,3 +1,5 @@
+/** Decides when a shape is worth compiling, and compiles it where the runtime allows. */
+
 import { Allowance } from "./allowance.ts";
 
 /** The most keys in a shape, and the most bytes in one of its keys. */

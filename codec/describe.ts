@@ -1,3 +1,5 @@
+/** Puts values and foreign text into words for an error message. */
+
 // deno-lint-ignore no-control-regex
 const CONTROLS = /[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g;
 

@@ -1,3 +1,5 @@
+/** The codec's two errors. */
+
 /** Why bytes could not be unpacked. */
 export type UnpackErrorCode =
   | "truncated"

@@ -1,3 +1,5 @@
+/** An extension value as it is on the wire. */
+
 import { isUint8Array } from "./kinds.ts";
 
 /** An extension value that nobody registered. It packs back unchanged. */

@@ -1,3 +1,5 @@
+/** The types with which a user defines an extension. */
+
 /** What a recursive extension writes its payload with: the packer itself. */
 export interface PayloadWriter {
   /** Writes one value. */

@@ -1,13 +1,13 @@
-import type { ExtensionType } from "./extension_type.ts";
-import type { CodecOptions, PackOptions, UnpackOptions } from "./options.ts";
-import type { Decoder } from "./read/decoder.ts";
-import { decoderOf, toBytes, Unpacker } from "./read/unpacker.ts";
-import { EMPTY_SLAB, returnSlab, takeSlab } from "./slab.ts";
-import { NO_TYPES, type TypeTable } from "./type_table.ts";
-import { encoderOf, Packer, type PackerOptions } from "./write/packer.ts";
+/** The public holder of extension types and default options. */
 
-/** Copying an input up to this size is cheaper than making a DataView of it. */
-const COPIED_BYTES = 4096;
+import type { ExtensionType } from "./extension_type.ts";
+import { chunkReaderFor, chunkReaders, encoderFor, encoders } from "./insides.ts";
+import type { CodecOptions, PackOptions, UnpackOptions } from "./options.ts";
+import { Unpacker } from "./read/unpacker.ts";
+import { hasType, withType } from "./type_table.ts";
+import { NO_TYPES } from "./types.ts";
+import { WholeCodec } from "./whole.ts";
+import { Packer, type PackerOptions } from "./write/packer.ts";
 
 /**
  * A set of extension types and options, which makes packers and unpackers. Nothing is global.
@@ -28,96 +28,61 @@ const COPIED_BYTES = 4096;
  */
 export class Factory {
   readonly #options: CodecOptions;
-  #types: TypeTable = NO_TYPES;
-  /** Kept between calls, and absent during one, so that a callback can call this factory. */
-  #idlePacker: Packer | undefined = undefined;
-  #idleDecoder: Decoder | undefined = undefined;
+  #types = NO_TYPES;
+  #whole: WholeCodec;
 
   /** Creates a factory with no types. Its options are the defaults of all that it makes. */
   constructor(options: CodecOptions = {}) {
     this.#options = { ...options };
+    this.#whole = this.#newWhole();
   }
 
   /** Adds an extension type. Packers and unpackers made earlier do not get it. */
   registerType<T>(type: ExtensionType<T>): this {
-    this.#types = this.#types.with(type);
+    this.#types = withType(this.#types, type);
+    this.#whole = this.#newWhole();
     return this;
   }
 
   /** The extension types, in the order of registration. */
   get registeredTypes(): readonly ExtensionType[] {
-    return this.#types.types;
+    return this.#types.all;
   }
 
   /** Whether a type number is registered, or a class or one of its ancestors. */
   isTypeRegistered(key: number | (abstract new (...args: never[]) => unknown)): boolean {
-    return this.#types.has(key);
+    return hasType(this.#types, key);
   }
 
   /** Makes a packer that knows these types. */
   packer(options?: PackerOptions): Packer {
     const packer = new Packer({ ...this.#options, ...options });
-    encoderOf(packer).extend(this.#types);
+    encoders.get(packer)!.extend(this.#types);
     return packer;
   }
 
   /** Makes an unpacker that knows these types. */
   unpacker(options?: UnpackOptions): Unpacker {
     const unpacker = new Unpacker({ ...this.#options, ...options });
-    decoderOf(unpacker).types = this.#types;
+    chunkReaders.get(unpacker)!.decoder.types = this.#types;
     return unpacker;
   }
 
-  /** Packs one value into an array that owns its buffer exactly. */
+  /** Packs one value into an array that owns its buffer exactly, unless it is `pooled`. */
   pack(value: unknown, options?: PackOptions): Uint8Array<ArrayBuffer> {
-    let packer = this.#idlePacker;
-    if (options !== undefined || packer === undefined) packer = this.packer(options);
-    else this.#idlePacker = undefined;
-    const encoder = encoderOf(packer);
-    if (encoder.types !== this.#types) encoder.extend(this.#types);
-    try {
-      return packer.write(value).take();
-    } finally {
-      if (options === undefined) this.#idlePacker = packer;
-      else returnSlab(encoder.detach());
-    }
+    return this.#whole.pack(value, options);
   }
 
   /** Unpacks exactly one value. */
   unpack(input: Uint8Array | ArrayBuffer, options?: UnpackOptions): unknown {
-    const bytes = toBytes(input);
-    let decoder = this.#idleDecoder;
-    if (options !== undefined || decoder === undefined) decoder = this.#wholeDecoder(options);
-    else this.#idleDecoder = undefined;
-    decoder.types = this.#types;
-    const size = bytes.length;
-    try {
-      if (size > decoder.limits.bytes) throw decoder.error("limit", 0, decoder.limits.tooLarge);
-      if (size > COPIED_BYTES) {
-        const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, size);
-        decoder.point(plain, new DataView(bytes.buffer, bytes.byteOffset, size), 0, size);
-      } else {
-        const slab = decoder.spare ??= takeSlab(COPIED_BYTES);
-        slab.bytes.set(bytes);
-        decoder.point(slab.bytes, slab.view, 0, size);
-      }
-      const value = decoder.message();
-      if (decoder.position === size) return value;
-      const reason = `${size - decoder.position} more bytes follow the value; use an Unpacker`;
-      throw decoder.error("trailing-bytes", decoder.position, reason);
-    } finally {
-      if (size > COPIED_BYTES) decoder.point(EMPTY_SLAB.bytes, EMPTY_SLAB.view, 0, 0);
-      if (options === undefined) this.#idleDecoder = decoder;
-      else returnSlab(decoder.spare ?? EMPTY_SLAB);
-    }
+    return this.#whole.unpack(input, options);
   }
 
-  /** A caller who holds the whole input has already accepted its size. */
-  #wholeDecoder(options: UnpackOptions | undefined): Decoder {
-    const { maxMessageBytes = Infinity, maxMessageValues = Infinity } = {
-      ...this.#options,
-      ...options,
-    };
-    return decoderOf(this.unpacker({ ...options, maxMessageBytes, maxMessageValues }));
+  #newWhole(): WholeCodec {
+    const newDecoder = () => chunkReaderFor(this).decoder;
+    return new WholeCodec(() => encoderFor(this), newDecoder, this.#options);
   }
 }
+
+/** A factory on which no type is ever registered. */
+export const plainFactory: Factory = /* @__PURE__ */ new Factory();

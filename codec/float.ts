@@ -1,3 +1,5 @@
+/** Wrappers that choose the float format of one number. */
+
 /** Forces one number to be packed as a float 32, rounding it to the nearest. */
 export class Float32 {
   /** The number to pack. */

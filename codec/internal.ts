@@ -1,6 +1,8 @@
 /** The codec's door for the other parts: what they need beyond the public names of mod.ts. */
 
 export { hex, kindOf, messageOf, printable, quote } from "./describe.ts";
+export { plainFactory } from "./factory.ts";
+export { chunkReaderFor, decoderOf, encoderFor, encoderOf, keepRest, lend } from "./insides.ts";
 export {
   isArrayBuffer,
   isDataView,
@@ -14,13 +16,11 @@ export {
   isUrl,
   typedArrayName,
 } from "./kinds.ts";
-export { decodeLeniently, decodeStrictly, lenientText } from "./native_text.ts";
 export { choiceOption, limitOption } from "./options.ts";
-export { plainFactory } from "./pack.ts";
+export type { ChunkReader } from "./read/chunk_reader.ts";
 export type { Decoder } from "./read/decoder.ts";
 export { indexOfKey, keepSparse } from "./read/integer_keys.ts";
-export { decoderOf, keepRest, lend } from "./read/unpacker.ts";
+export { decodeLeniently, decodeStrictly, lenientText } from "./read/native_text.ts";
 export { returnSlab, Slab, takeSlab } from "./slab.ts";
 export type { Encoder, EncoderHook } from "./write/encoder.ts";
 export { PackFault } from "./write/pack_fault.ts";
-export { encoderOf } from "./write/packer.ts";

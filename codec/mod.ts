@@ -28,7 +28,7 @@ export type { CodecOptions, CommonOptions, PackOptions, UnpackOptions } from "./
 export { pack, unpack } from "./pack.ts";
 export { PackStream, type PackStreamOptions } from "./write/pack_stream.ts";
 export { Packer, type PackerOptions } from "./write/packer.ts";
-export type { Sink } from "./sink.ts";
+export type { Sink } from "./write/sink.ts";
 export { Timestamp } from "./timestamp.ts";
 export { UnpackStream, type UnpackStreamOptions } from "./read/unpack_stream.ts";
 export { Unpacker } from "./read/unpacker.ts";

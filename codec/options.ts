@@ -1,3 +1,5 @@
+/** The codec's options, and the checks that options everywhere share. */
+
 /** Options that packing and unpacking share. */
 export interface CommonOptions {
   /** The deepest nesting of arrays, maps and recursive extensions. Default: 512. */
@@ -15,6 +17,18 @@ export interface PackOptions extends CommonOptions {
   sortKeys?: boolean;
   /** Writes no str 8 and no bin, for peers on the old spec. Binary data goes out as str. */
   compatibility?: boolean;
+  /** Leaves out the entries of objects and `Map`s whose value is `undefined`. Default: nil. */
+  omitUndefined?: boolean;
+  /**
+   * Gives what to pack in place of a value that would be refused, such as a `Set`. Return the value
+   * itself, or `undefined`, to let the refusal stand.
+   */
+  convert?(value: unknown): unknown;
+  /**
+   * Gives a small result as a view of a buffer that results share, which is quicker than owning
+   * one. It is never overwritten. Do not transfer or send its whole `buffer`.
+   */
+  pooled?: boolean;
 }
 
 /** Options for unpacking. */
@@ -26,6 +40,8 @@ export interface UnpackOptions extends CommonOptions {
    * spells number, boolean and nil keys as strings, and refuses other keys.
    */
   maps?: "auto" | "map" | "object";
+  /** What a bin gives as the key of a map: its bytes (default), or a string if it is UTF-8. */
+  binKeys?: "bytes" | "string";
   /** `"date"` (default) rounds down to the millisecond; `"exact"` gives a `Timestamp`. */
   timestamps?: "date" | "exact";
   /** What a str with invalid UTF-8 gives: an error (default), U+FFFD, or its bytes. */
@@ -36,7 +52,10 @@ export interface UnpackOptions extends CommonOptions {
   duplicateKeys?: "error" | "last";
   /** The most bytes in one message. Default: 64 MiB on streams, no limit for `unpack`. */
   maxMessageBytes?: number;
-  /** The most values in one message. Default: 5 million on streams, no limit for `unpack`. */
+  /**
+   * The most values in one message. Default: 5 million on streams. Unless it is set, `unpack`
+   * counts only bins and payloads, which each take a buffer.
+   */
   maxMessageValues?: number;
 }
 

@@ -1,16 +1,20 @@
-import { Factory } from "./factory.ts";
-import type { PackOptions, UnpackOptions } from "./options.ts";
+/** `pack` and `unpack`, for one whole value with no extension types. */
 
-/** The factory behind `pack` and `unpack`. No type is ever registered on it. */
-export const plainFactory: Factory = new Factory();
+import type { PackOptions, UnpackOptions } from "./options.ts";
+import { Decoder } from "./read/decoder.ts";
+import { WholeCodec } from "./whole.ts";
+import { Encoder } from "./write/encoder.ts";
+
+const whole = /* @__PURE__ */ new WholeCodec(() => new Encoder(), () => new Decoder());
 
 /**
- * Packs one value. The result owns its buffer exactly, so it is safe to keep, send or transfer.
+ * Packs one value. Unless it is `pooled`, the result owns its buffer exactly, so it is safe to
+ * transfer.
  *
  * @throws {PackError} With the path to a value that cannot be packed.
  */
 export function pack(value: unknown, options?: PackOptions): Uint8Array<ArrayBuffer> {
-  return plainFactory.pack(value, options);
+  return whole.pack(value, options);
 }
 
 /**
@@ -19,5 +23,5 @@ export function pack(value: unknown, options?: PackOptions): Uint8Array<ArrayBuf
  * @throws {UnpackError} With the offset of the fault, which may be bytes after the value.
  */
 export function unpack(bytes: Uint8Array | ArrayBuffer, options?: UnpackOptions): unknown {
-  return plainFactory.unpack(bytes, options);
+  return whole.unpack(bytes, options);
 }

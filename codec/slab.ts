@@ -1,4 +1,6 @@
-/** Working memory, with its view made once: creating either costs more than a small message. */
+/** Working memory, and the spare pieces of it that idle owners give back. */
+
+/** Bytes with their view, made once: creating either costs more than a small message. */
 export class Slab {
   readonly bytes: Uint8Array<ArrayBuffer>;
   readonly view: DataView;

@@ -1,3 +1,5 @@
+/** MessagePack's timestamp extension: its class, and its three forms. */
+
 export const TIMESTAMP_TYPE = -1;
 
 /** An instant with the full range and precision of MessagePack's timestamp extension. */

@@ -1,16 +1,17 @@
+/** Builds values from bytes that are all there. */
+
 import { MAX_SHAPE_KEYS } from "../compiler.ts";
 import { messageOf } from "../describe.ts";
 import { UnpackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
-import type { PayloadReader, RecursiveExtension } from "../extension_type.ts";
-import { readFloats, readIntegers } from "../number_arrays.ts";
+import type { PayloadReader } from "../extension_type.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
 import type { Slab } from "../slab.ts";
 import { readTimestamp, TIMESTAMP_TYPE } from "../timestamp.ts";
-import { NO_TYPES, type TypeTable } from "../type_table.ts";
+import { NO_TYPES } from "../types.ts";
 import { earnLearning, type KeyNode, readKey, roots } from "./key_tree.ts";
-import type { Limits } from "./limits.ts";
 import { readLooseMap } from "./loose_maps.ts";
+import { readFloats, readIntegers } from "./number_arrays.ts";
 import { buildShape } from "./read_shapes.ts";
 import { Reader } from "./reader.ts";
 
@@ -19,17 +20,19 @@ export type DecoderHook = (type: number, size: number, depth: number) => unknown
 
 const NONE: readonly never[] = [];
 
-/** Builds values from bytes that are all there. `depth` is the number of containers around. */
+/** `depth` is the number of containers around a value. */
 export class Decoder extends Reader {
-  readonly limits: Limits;
-  readonly maps: "auto" | "map" | "object";
-  readonly keepsLastDuplicate: boolean;
-  types: TypeTable = NO_TYPES;
+  maps: "auto" | "map" | "object" = "auto";
+  keepsLastDuplicate = false;
+  spellsBinKeys = false;
+  types = NO_TYPES;
+  /** What the callback of a recursive extension reads with. */
+  owner: PayloadReader | undefined = undefined;
   hook: DecoderHook | undefined = undefined;
   /** The extension type that is read as `undefined`, or -1 for none. */
   undefinedAs = -1;
   reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined = undefined;
-  /** Memory that `Factory.unpack` copies small inputs to. */
+  /** Memory that `unpack` copies small inputs to. */
   spare: Slab | undefined = undefined;
   /** The depth of the recursive extension whose callback is running, or 0. */
   depth = 0;
@@ -39,30 +42,33 @@ export class Decoder extends Reader {
    */
   #budget = 0;
   #budgetIsLimit = false;
-  readonly #maxDepth: number;
+  #maxDepth = 0;
   /** The codes below this are numbers as they stand. */
-  readonly #fixints: number;
-  readonly #maxShapeKeys: number;
-  readonly #compile: boolean;
-  readonly #exactTimestamps: boolean;
-  readonly #keepsUnknown: boolean;
-  readonly #owner: PayloadReader;
+  #fixints = 0;
+  #maxShapeKeys = 0;
+  #compile = true;
+  #exactTimestamps = false;
+  #keepsUnknown = true;
 
-  constructor(options: UnpackOptions, limits: Limits, owner: PayloadReader) {
-    super(options);
-    const { maps, duplicateKeys, timestamps, unknownExtensions } = options;
-    this.limits = limits;
+  constructor(options: UnpackOptions = {}) {
+    super();
+    this.configure(options, false);
+  }
+
+  override configure(options: UnpackOptions, isWhole: boolean): void {
+    super.configure(options, isWhole);
+    const { maps, binKeys, duplicateKeys, timestamps, unknownExtensions } = options;
+    this.spellsBinKeys = choiceOption("binKeys", binKeys, ["bytes", "string"]) === "string";
     this.maps = choiceOption("maps", maps, ["auto", "map", "object"]);
     this.keepsLastDuplicate =
       choiceOption("duplicateKeys", duplicateKeys, ["error", "last"]) === "last";
     this.#exactTimestamps = choiceOption("timestamps", timestamps, ["date", "exact"]) === "exact";
     this.#keepsUnknown =
       choiceOption("unknownExtensions", unknownExtensions, ["keep", "error"]) === "keep";
-    this.#maxDepth = Math.min(limits.depth, 1 << 29) | 0;
+    this.#maxDepth = Math.min(this.limits.depth, 1 << 29) | 0;
     this.#fixints = this.bigints ? 0 : 0x80;
     this.#maxShapeKeys = this.maps === "map" ? 0 : MAX_SHAPE_KEYS;
     this.#compile = options.compile !== false;
-    this.#owner = owner;
   }
 
   /** Reads one top-level value at the cursor. */
@@ -198,30 +204,30 @@ export class Decoder extends Reader {
     const type = this.view.getInt8(at - 1);
     if (type === this.undefinedAs && type !== -1 && size === 1 && this.bytes[at] === 0) return;
     if (this.hook !== undefined) {
-      const value = this.#inside(at, size, this.hook, type, depth);
+      const value = this.inside(at, size, this.hook, type, depth);
       if (value !== undefined) return value;
     }
-    const known = this.types.forNumber(type);
-    if (known === undefined && type !== TIMESTAMP_TYPE) {
+    const read = this.types.readerOf(type);
+    if (read !== undefined) return read(this, at, size, depth);
+    if (type !== TIMESTAMP_TYPE) {
       if (this.#keepsUnknown) return new Ext(type, this.payload(at, size));
       return this.refuse("extension", at - 1, `extension type ${type} is not registered`);
     }
     try {
-      if (known === undefined) return readTimestamp(this.view, at, size, this.#exactTimestamps);
-      if (!known.recursive) return known.unpack!(this.payload(at, size));
-      return this.#inside(at, size, this.#recurse, type, depth);
+      return readTimestamp(this.view, at, size, this.#exactTimestamps);
     } catch (cause) {
-      // A nested fault keeps its own offset, and a limit ends the whole message.
-      if (known?.recursive && cause instanceof UnpackError && cause.code !== "truncated") {
-        throw cause;
-      }
-      const reason = `extension type ${type} failed: ${messageOf(cause)}`;
-      return this.refuse("extension", at - 1, reason, { cause });
+      return this.refuseExtension(at, cause);
     }
   }
 
+  /** Refuses the extension whose payload is at `at`. */
+  refuseExtension(at: number, cause: unknown): null {
+    const reason = `extension type ${this.view.getInt8(at - 1)} failed: ${messageOf(cause)}`;
+    return this.refuse("extension", at - 1, reason, { cause });
+  }
+
   /** Runs `read` with the cursor held to a payload, and leaves it after the payload. */
-  #inside(at: number, size: number, read: DecoderHook, type: number, depth: number): unknown {
+  inside(at: number, size: number, read: DecoderHook, type: number, depth: number): unknown {
     const { end, depth: outer } = this;
     this.position = at;
     this.end = at + size;
@@ -232,15 +238,5 @@ export class Decoder extends Reader {
       this.end = end;
       this.depth = outer;
     }
-  }
-
-  #recurse(type: number, _size: number, depth: number): unknown {
-    this.spend(0, depth);
-    this.depth = depth;
-    const known = this.types.forNumber(type) as RecursiveExtension<unknown>;
-    const value = known.unpack!(this.#owner);
-    const left = this.end - this.position;
-    if (left > 0) throw new RangeError(`it left ${left} bytes of its payload unread`);
-    return value;
   }
 }

@@ -1,3 +1,5 @@
+/** How long each format of MessagePack is, for code that passes over values. */
+
 /**
  * For each first byte: the whole size of the value (or of the header, for a fixarray or fixmap),
  * or minus the width of its length field. Byte 0xc1, which is never valid, has 0.

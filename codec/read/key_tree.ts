@@ -1,3 +1,5 @@
+/** Recognises the keys of maps by their packed bytes, in a tree of the shapes seen so far. */
+
 import { Allowance } from "../allowance.ts";
 import { MAX_KEY_BYTES, MAX_SHAPE_KEYS } from "../compiler.ts";
 import { indexOfKey } from "./integer_keys.ts";

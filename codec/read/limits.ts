@@ -1,16 +1,19 @@
+/** The caps on one message, and the words for each refusal. */
+
 import { DEFAULT_MAX_DEPTH, limitOption, type UnpackOptions } from "../options.ts";
 
-/** The caps on one message, and the words for each refusal. */
 export class Limits {
   readonly depth: number;
   readonly bytes: number;
   readonly values: number;
+  /** Bins and payloads, the values that take most heap. They have a cap even where values do not. */
+  readonly payloads: number;
 
-  constructor(options: UnpackOptions) {
-    const { maxDepth, maxMessageBytes, maxMessageValues } = options;
+  constructor({ maxDepth, maxMessageBytes, maxMessageValues }: UnpackOptions, isWhole = false) {
     this.depth = limitOption("maxDepth", maxDepth, DEFAULT_MAX_DEPTH);
-    this.bytes = limitOption("maxMessageBytes", maxMessageBytes, 64 << 20);
-    this.values = limitOption("maxMessageValues", maxMessageValues, 5_000_000);
+    this.bytes = limitOption("maxMessageBytes", maxMessageBytes, isWhole ? Infinity : 64 << 20);
+    this.payloads = limitOption("maxMessageValues", maxMessageValues, 5_000_000);
+    this.values = isWhole ? maxMessageValues ?? Infinity : this.payloads;
   }
 
   get tooDeep(): string {
@@ -22,6 +25,6 @@ export class Limits {
   }
 
   get tooMany(): string {
-    return `the message has more values than maxMessageValues (${this.values})`;
+    return `the message has more values than maxMessageValues (${this.payloads})`;
   }
 }

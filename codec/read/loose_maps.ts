@@ -5,12 +5,14 @@ import { kindOf, quote } from "../describe.ts";
 import { indexOfBytes, indexOfKey, keepSparse } from "./integer_keys.ts";
 import { hashKey, keyCacheIsUseful, recallKey, rememberKey } from "./key_cache.ts";
 import { KeyFilter } from "./key_filter.ts";
+import { decodeStrictly } from "./native_text.ts";
 import type { Reader } from "./reader.ts";
 
 /** What reading a map needs from the decoder. */
 interface MapReader extends Reader {
   readonly maps: "auto" | "map" | "object";
   readonly keepsLastDuplicate: boolean;
+  readonly spellsBinKeys: boolean;
   readonly reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined;
   value(depth: number): unknown;
 }
@@ -68,7 +70,7 @@ export function readLooseMap(
         continue;
       }
     }
-    const other = reader.value(depth);
+    const other = readAnyKey(reader, depth);
     if (typeof other !== "string" && reader.maps === "auto") {
       const map = toMap(object, moved).set(other, reader.value(depth));
       return fillMap(reader, map, count - place - 1, depth);
@@ -83,6 +85,13 @@ export function readLooseMap(
     object[key] = reader.value(depth);
   }
   return Object.setPrototypeOf(object, Object.prototype);
+}
+
+function readAnyKey(reader: MapReader, depth: number): unknown {
+  const code = reader.bytes[reader.position]!;
+  const key = reader.value(depth);
+  const isSpelled = reader.spellsBinKeys && code >= 0xc4 && code <= 0xc6;
+  return isSpelled ? decodeStrictly(key as Uint8Array) ?? key : key;
 }
 
 /** The entries of an object in the order of their arrival. */
@@ -109,7 +118,7 @@ function fillMap(
   for (; count > 0; count--) {
     const at = reader.position;
     const size = map.size;
-    const key = reader.value(depth);
+    const key = readAnyKey(reader, depth);
     if (map.set(key, reader.value(depth)).size === size) repeated(reader, key, at);
   }
   return reader.reviveMap === undefined ? map : reader.reviveMap(map);

@@ -1,3 +1,5 @@
+/** Builds the objects of a known shape, and compiles a reader for a frequent one. */
+
 import { compile, literal, MAX_SHAPE_KEYS, shouldCompile } from "../compiler.ts";
 import { indexOfKey, keepSparse } from "./integer_keys.ts";
 import type { KeyNode } from "./key_tree.ts";

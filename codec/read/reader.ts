@@ -1,7 +1,12 @@
+/** A cursor over bytes, with the scalar formats of MessagePack. */
+
+import { kindOf } from "../describe.ts";
 import { UnpackError, type UnpackErrorCode } from "../errors.ts";
-import { decodeLeniently, latin1 } from "../native_text.ts";
+import { isArrayBuffer, isUint8Array } from "../kinds.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
 import { EMPTY_SLAB } from "../slab.ts";
+import { Limits } from "./limits.ts";
+import { decodeLeniently, latin1 } from "./native_text.ts";
 import { cacheIsUseful, MAX_SHORT_STRING, shortString } from "./short_strings.ts";
 import { MAX_BATCHED_STRING, TextBatch } from "./text_batch.ts";
 import { asciiString, decodeUtf8, isAscii, MAX_SHORT_ASCII } from "./utf8_decode.ts";
@@ -12,15 +17,9 @@ import { asciiString, decodeUtf8, isAscii, MAX_SHORT_ASCII } from "./utf8_decode
  */
 const WINDOW = 1024;
 
-/**
- * A buffer costs some hundred bytes of heap, and millions would exhaust it. So after this many
- * small payloads in one message, the rest share buffers.
- */
-const OWN_BUFFERS = 10_000;
-const SMALL_PAYLOAD = 256;
-const SHARED_BYTES = 8192;
+/** The engine keeps an array up to this size on its heap, where making one is cheap. */
+const SHORT_COPY = 64;
 
-/** A cursor over bytes, with the scalar formats of MessagePack. */
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
   view: DataView = EMPTY_SLAB.view;
@@ -31,17 +30,19 @@ export class Reader {
   /** When set, a value that is well framed but unreadable reads as null, and sets `refusal`. */
   tolerant = false;
   refusal: UnpackError | undefined = undefined;
-  readonly bigints: boolean;
-  readonly #invalidUtf8: "error" | "replace" | "bytes";
+  bigints = false;
+  /** The caps on a message. */
+  limits!: Limits;
+  #invalidUtf8: "error" | "replace" | "bytes" = "error";
   readonly #batch = new TextBatch();
   #payloads = 0;
-  #shared: Uint8Array = EMPTY_SLAB.bytes;
-  #sharedEnd = SHARED_BYTES;
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
 
-  constructor(options: UnpackOptions) {
+  /** `isWhole` says that the caller holds all the input, and so has accepted its size. */
+  configure(options: UnpackOptions, isWhole: boolean): void {
+    this.limits = new Limits(options, isWhole);
     this.bigints = choiceOption("integers", options.integers, ["auto", "bigint"]) === "bigint";
     this.#invalidUtf8 = choiceOption("invalidUtf8", options.invalidUtf8, [
       "error",
@@ -104,29 +105,26 @@ export class Reader {
 
   /** Copies by construction, since `slice` on a Node Buffer would share its memory. */
   copy(at: number, size: number): Uint8Array {
-    return new Uint8Array(this.bytes.subarray(at, at + size));
+    const bytes = this.bytes;
+    if (size > SHORT_COPY) return new Uint8Array(bytes.subarray(at, at + size));
+    const copy = new Uint8Array(size);
+    for (let index = 0; index < size; index++) copy[index] = bytes[at + index]!;
+    return copy;
   }
 
   bin(size: number): Uint8Array {
     return this.payload(this.advance(size), size);
   }
 
-  /** A copy for a value to keep. */
+  /** A copy for a value to keep. Its buffer takes a hundred times the heap that its header did. */
   payload(at: number, size: number): Uint8Array {
-    if (size > SMALL_PAYLOAD || ++this.#payloads <= OWN_BUFFERS) return this.copy(at, size);
-    if (this.#sharedEnd + size >= SHARED_BYTES) {
-      this.#shared = new Uint8Array(SHARED_BYTES);
-      this.#sharedEnd = 0;
-    }
-    const payload = this.#shared.subarray(this.#sharedEnd, this.#sharedEnd += size);
-    payload.set(this.bytes.subarray(at, at + size));
-    return payload;
+    const { limits } = this;
+    if (++this.#payloads > limits.payloads) throw this.error("limit", at, limits.tooMany);
+    return this.copy(at, size);
   }
 
-  /** No two messages share a buffer. */
   beginMessage(): void {
     this.#payloads = 0;
-    this.#sharedEnd = SHARED_BYTES;
   }
 
   string(size: number): string | Uint8Array | null {
@@ -167,4 +165,10 @@ export class Reader {
     const advice = 'set invalidUtf8: "replace" or "bytes" to accept it';
     return this.refuse("invalid-utf8", at, `a str holds invalid UTF-8; ${advice}`);
   }
+}
+
+export function toBytes(input: Uint8Array | ArrayBuffer): Uint8Array {
+  if (isUint8Array(input)) return input;
+  if (isArrayBuffer(input)) return new Uint8Array(input);
+  throw new TypeError(`Cannot unpack ${kindOf(input)}: give a Uint8Array or an ArrayBuffer`);
 }

@@ -1,10 +1,12 @@
+/** Finds where a message ends without building it. */
+
 import { UnpackError } from "../errors.ts";
 import { lengthAt, SIZES } from "./formats.ts";
 import type { Limits } from "./limits.ts";
 
 /**
- * Finds where a message ends without building it. It resumes where it stopped, so each byte is
- * looked at once however the input is cut, and it refuses a message as soon as a header is too big.
+ * It resumes where it stopped, so each byte is looked at once however the input is cut, and it
+ * refuses a message as soon as a header is too big.
  */
 export class Scanner {
   readonly #limits: Limits;

@@ -1,3 +1,5 @@
+/** A cache of the short strings that were read last. */
+
 import { Debt } from "../debt.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";
 

@@ -1,4 +1,6 @@
-import { decodeLeniently } from "../native_text.ts";
+/** Decodes non-ASCII strings many at a time. */
+
+import { decodeLeniently } from "./native_text.ts";
 import { lengthAt, SIZES } from "./formats.ts";
 import { MAX_SHORT_STRING } from "./short_strings.ts";
 import { decodeUtf8 } from "./utf8_decode.ts";
@@ -18,9 +20,9 @@ const scratch = new Uint8Array(BATCH_BYTES);
 const scratchView = new DataView(scratch.buffer);
 
 /**
- * Decodes non-ASCII strings many at a time. The runtime's decoder is several times quicker than a
- * loop in JavaScript, but calling it costs as much as a mid-length string. So this looks ahead,
- * joins the strings to come, decodes them in one call, and cuts the result.
+ * The runtime's decoder is several times quicker than a loop in JavaScript, but calling it costs as
+ * much as a mid-length string. So this looks ahead, joins the strings to come, decodes them in one
+ * call, and cuts the result.
  */
 export class TextBatch {
   #text = "";

@@ -1,6 +1,8 @@
+/** An unpacker as a web stream. */
+
 import type { Factory } from "../factory.ts";
 import type { UnpackOptions } from "../options.ts";
-import { plainFactory } from "../pack.ts";
+import { Unpacker } from "./unpacker.ts";
 
 /** Options for an {@linkcode UnpackStream}. */
 export interface UnpackStreamOptions extends UnpackOptions {
@@ -29,8 +31,8 @@ export class UnpackStream implements TransformStream<Uint8Array, unknown> {
   readonly writable: WritableStream<Uint8Array>;
 
   /** Creates a stream, which fails with an `UnpackError` on bad or truncated input. */
-  constructor({ factory = plainFactory, ...options }: UnpackStreamOptions = {}) {
-    const unpacker = factory.unpacker(options);
+  constructor({ factory = undefined, ...options }: UnpackStreamOptions = {}) {
+    const unpacker = factory?.unpacker(options) ?? new Unpacker(options);
     // Each chunk is fed at once; what passes through is only the news that there is more.
     const input = new TransformStream<Uint8Array, null>({
       transform(chunk, controller): void {

@@ -1,21 +1,13 @@
-import { kindOf } from "../describe.ts";
+/** The public reader of MessagePack that arrives in pieces. */
+
 import type { ExtensionType, PayloadReader } from "../extension_type.ts";
-import { isArrayBuffer, isUint8Array } from "../kinds.ts";
+import { chunkReaders } from "../insides.ts";
 import type { UnpackOptions } from "../options.ts";
-import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
-import { Decoder } from "./decoder.ts";
-import { Limits } from "./limits.ts";
+import { hasType, withType } from "../type_table.ts";
+import { ChunkReader } from "./chunk_reader.ts";
+import type { Decoder } from "./decoder.ts";
+import { toBytes } from "./reader.ts";
 import { Scanner } from "./scanner.ts";
-
-/** For the rest of this package, which hooks into decoding. */
-export let decoderOf: (unpacker: Unpacker) => Decoder;
-
-/**
- * Feeds the start of a slab without copying it, if nothing else is unread. Call `keepRest` before
- * the slab is used again.
- */
-export let lend: (unpacker: Unpacker, slab: Slab, size: number) => boolean;
-export let keepRest: (unpacker: Unpacker) => void;
 
 /**
  * Reads MessagePack that arrives in pieces.
@@ -34,27 +26,15 @@ export let keepRest: (unpacker: Unpacker) => void;
  * ```
  */
 export class Unpacker implements PayloadReader {
-  /** Its cursor and end mark the unread bytes, or the unread payload inside a callback. */
+  readonly #chunks: ChunkReader;
   readonly #decoder: Decoder;
-  readonly #scanner: Scanner;
-  #slab: Slab = EMPTY_SLAB;
-  #reading = false;
-
-  static {
-    decoderOf = (unpacker) => unpacker.#decoder;
-    lend = (unpacker, { bytes, view }, size) => {
-      if (unpacker.#slab !== EMPTY_SLAB) return false;
-      unpacker.#decoder.point(bytes, view, 0, size);
-      return true;
-    };
-    keepRest = (unpacker) => unpacker.size > 0 && unpacker.#makeRoom(0);
-  }
 
   /** Creates an unpacker with nothing to read. */
   constructor(options: UnpackOptions = {}) {
-    const limits = new Limits(options);
-    this.#decoder = new Decoder(options, limits, this);
-    this.#scanner = new Scanner(limits);
+    this.#chunks = new ChunkReader(options);
+    this.#decoder = this.#chunks.decoder;
+    this.#decoder.owner = this;
+    chunkReaders.set(this, this.#chunks);
   }
 
   /** The number of bytes consumed since the start or the last `reset`. */
@@ -64,7 +44,7 @@ export class Unpacker implements PayloadReader {
 
   /** The number of unread bytes. */
   get size(): number {
-    return this.#decoder.end - this.#decoder.position;
+    return this.#chunks.size;
   }
 
   /** A copy of the unread bytes. */
@@ -74,17 +54,14 @@ export class Unpacker implements PayloadReader {
 
   /** Whether a whole value is there to read. Throws if what is there can never become one. */
   get hasValue(): boolean {
-    return this.size > 0 && (this.#decoder.depth > 0 || this.#scan() >= 0);
+    return this.#decoder.depth > 0 ? this.size > 0 : this.#chunks.hasValue;
   }
 
   /** Appends a copy of `chunk`, so the caller may reuse it. */
   feed(chunk: Uint8Array | ArrayBuffer): this {
     const bytes = toBytes(chunk);
     this.#checkIdle("feed");
-    const decoder = this.#decoder;
-    if (decoder.end + bytes.length > decoder.bytes.length) this.#makeRoom(bytes.length);
-    decoder.bytes.set(bytes, decoder.end);
-    decoder.end += bytes.length;
+    this.#chunks.feed(bytes);
     return this;
   }
 
@@ -96,23 +73,13 @@ export class Unpacker implements PayloadReader {
       return decoder.value(decoder.depth);
     }
     this.#checkIdle("read");
-    const next = decoder.position + this.#measure();
-    const end = decoder.end;
-    decoder.end = next;
-    this.#reading = true;
-    try {
-      return decoder.message();
-    } finally {
-      this.#reading = false;
-      decoder.end = end;
-      this.#consume(next);
-    }
+    return this.#chunks.read();
   }
 
   /** Passes over one value without building it. */
   skip(): void {
     this.#checkCursor("skip");
-    this.#consume(this.#decoder.position + this.#measure());
+    this.#chunks.consume(this.#chunks.nextEnd());
   }
 
   /** Reads the header of an array, and returns its number of elements. They need not be there. */
@@ -130,7 +97,7 @@ export class Unpacker implements PayloadReader {
     if (size >>> 0 !== size) throw new RangeError(`Cannot read ${size} bytes`);
     this.#checkCursor("read");
     const bytes = this.#decoder.copy(this.#decoder.advance(size), size);
-    this.#consume(this.#decoder.position);
+    this.#chunks.consume(this.#decoder.position);
     return bytes;
   }
 
@@ -153,38 +120,24 @@ export class Unpacker implements PayloadReader {
   /** Discards the unread bytes, and counts offsets from 0 again. */
   reset(): this {
     this.#checkIdle("reset");
-    this.#consume(this.#decoder.end);
-    this.#decoder.origin = 0;
+    this.#chunks.reset();
     return this;
   }
 
   /** Adds an extension type to this unpacker alone. */
   registerType<T>(type: ExtensionType<T>): this {
-    this.#decoder.types = this.#decoder.types.with(type);
+    this.#decoder.types = withType(this.#decoder.types, type);
     return this;
   }
 
   /** The extension types, in the order of registration. */
   get registeredTypes(): readonly ExtensionType[] {
-    return this.#decoder.types.types;
+    return this.#decoder.types.all;
   }
 
   /** Whether a type number is registered, or a class or one of its ancestors. */
   isTypeRegistered(key: number | (abstract new (...args: never[]) => unknown)): boolean {
-    return this.#decoder.types.has(key);
-  }
-
-  #scan(): number {
-    const { bytes, view, position, end, origin } = this.#decoder;
-    return this.#scanner.scan(bytes, view, position, end, origin);
-  }
-
-  #measure(): number {
-    // A payload is scanned afresh: the scanner's state belongs to the message around it.
-    if (this.#decoder.depth > 0) this.#scanner.reset();
-    const size = this.#scan();
-    if (size < 0) throw this.#decoder.truncated();
-    return size;
+    return hasType(this.#decoder.types, key);
   }
 
   #readHeader(kind: string, fixed: number, long: number): number {
@@ -204,30 +157,8 @@ export class Unpacker implements PayloadReader {
       decoder.position = start;
       throw error;
     }
-    this.#consume(decoder.position);
+    this.#chunks.consume(decoder.position);
     return count;
-  }
-
-  #consume(position: number): void {
-    const decoder = this.#decoder;
-    decoder.position = position;
-    this.#scanner.reset();
-    if (position === decoder.end && decoder.depth === 0) this.#moveTo(EMPTY_SLAB);
-  }
-
-  /** Leaves half the slab free after a move, which keeps the copying linear. */
-  #makeRoom(size: number): void {
-    this.#moveTo(takeSlab(Math.max(this.size * 2, this.size + size)));
-  }
-
-  #moveTo(slab: Slab): void {
-    const decoder = this.#decoder;
-    const { position, end } = decoder;
-    if (end > position) slab.bytes.set(decoder.bytes.subarray(position, end));
-    returnSlab(this.#slab);
-    this.#slab = slab;
-    decoder.origin += position;
-    decoder.point(slab.bytes, slab.view, 0, end - position);
   }
 
   #checkCursor(action: string): void {
@@ -235,14 +166,8 @@ export class Unpacker implements PayloadReader {
   }
 
   #checkIdle(action: string): void {
-    if (this.#reading || this.#decoder.depth > 0) {
+    if (this.#chunks.busy || this.#decoder.depth > 0) {
       throw new TypeError(`Cannot ${action} an unpacker in the middle of its read`);
     }
   }
-}
-
-export function toBytes(input: Uint8Array | ArrayBuffer): Uint8Array {
-  if (isUint8Array(input)) return input;
-  if (isArrayBuffer(input)) return new Uint8Array(input);
-  throw new TypeError(`Cannot unpack ${kindOf(input)}: give a Uint8Array or an ArrayBuffer`);
 }

@@ -1,4 +1,6 @@
-import { decodeStrictly, units, unitsToString } from "../native_text.ts";
+/** Decodes short UTF-8 in JavaScript, where calling the runtime would cost more. */
+
+import { decodeStrictly, units, unitsToString } from "./native_text.ts";
 
 /** Above this many bytes, the runtime's decoder wins back the cost of calling it. */
 const LONG = 96;

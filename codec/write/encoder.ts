@@ -1,16 +1,23 @@
+/** Walks a value, and chooses how each part of it is written. */
+
 import { kindOf } from "../describe.ts";
 import { Ext } from "../ext.ts";
-import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
+import type { PayloadWriter } from "../extension_type.ts";
 import { Float32, Float64 } from "../float.ts";
 import { isArrayBuffer, isDate, isMap, isPlain, isUint8Array } from "../kinds.ts";
-import { writeIntegers } from "../number_arrays.ts";
 import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "../options.ts";
+import { returnSlab } from "../slab.ts";
 import { Timestamp, writeTimestamp } from "../timestamp.ts";
-import { NO_TYPES, type TypeTable } from "../type_table.ts";
-import { sortEntries } from "./key_order.ts";
+import { NO_TYPES, type Types } from "../types.ts";
+import { checkDistinct, sortEntries, wireKey } from "./keys.ts";
+import { writeIntegers } from "./number_arrays.ts";
 import { PackFault } from "./pack_fault.ts";
+import { MAX_POOLED, pooledCopy } from "./pool.ts";
 import { shapeWriter } from "./write_shapes.ts";
 import { Writer } from "./writer.ts";
+
+/** An emptied encoder keeps a buffer up to this size. */
+const KEPT_BYTES = 1 << 22;
 
 /** Writes values before the registered types are asked. */
 export interface EncoderHook {
@@ -22,38 +29,69 @@ export interface EncoderHook {
   readonly advice?: string;
 }
 
-/** Walks a value and writes it. `depth` is the number of containers around the value. */
+/** `depth` is the number of containers around the value. */
 export class Encoder extends Writer {
-  maxDepth: number;
+  maxDepth = DEFAULT_MAX_DEPTH;
   /** The depth of the recursive extension whose callback is running, or 0. */
   depth = 0;
   /** Whether user code may be running inside a write. */
   busy = false;
   /** The extension type that `undefined` is written as, or -1 for nil. */
   undefinedAs = -1;
-  #types: TypeTable = NO_TYPES;
+  /** What the callback of a recursive extension writes with. */
+  owner: PayloadWriter | undefined = undefined;
+  #types = NO_TYPES;
   #hook: EncoderHook | undefined = undefined;
   #claimsPlain = false;
-  readonly #sortKeys: boolean;
-  readonly #useShapes: boolean;
-  readonly #owner: PayloadWriter;
+  #sortKeys = false;
+  #useShapes = true;
+  #omitUndefined = false;
+  #pooled = false;
+  #convert: PackOptions["convert"] = undefined;
 
-  constructor(options: PackOptions, owner: PayloadWriter) {
-    super(options.compatibility === true);
-    this.maxDepth = limitOption("maxDepth", options.maxDepth, DEFAULT_MAX_DEPTH);
-    this.#sortKeys = options.sortKeys === true;
-    this.#useShapes = options.compile !== false && !this.#sortKeys && !this.compatibility;
-    this.#owner = owner;
+  constructor(options: PackOptions = {}) {
+    super();
+    this.configure(options);
   }
 
-  get types(): TypeTable {
+  configure(options: PackOptions): void {
+    const { convert } = options;
+    if (convert !== undefined && typeof convert !== "function") {
+      throw new TypeError(`Cannot use convert: give a function, not ${kindOf(convert)}`);
+    }
+    this.#convert = convert;
+    this.maxDepth = limitOption("maxDepth", options.maxDepth, DEFAULT_MAX_DEPTH);
+    this.compatibility = options.compatibility === true;
+    this.#sortKeys = options.sortKeys === true;
+    this.#useShapes = options.compile !== false && !this.#sortKeys && !this.compatibility;
+    this.#omitUndefined = options.omitUndefined === true;
+    this.#pooled = options.pooled === true;
+  }
+
+  get types(): Types {
     return this.#types;
   }
 
-  extend(types: TypeTable, hook: EncoderHook | undefined = this.#hook): void {
+  extend(types: Types, hook: EncoderHook | undefined = this.#hook): void {
     this.#types = types;
     this.#hook = hook;
     this.#claimsPlain = types.claimsPlain;
+  }
+
+  /** Returns the content, and starts again empty. */
+  take(): Uint8Array<ArrayBuffer> {
+    const size = this.position;
+    const bytes = this.#pooled && size <= MAX_POOLED
+      ? pooledCopy(this.slab, size)
+      : this.bytes.slice(0, size);
+    this.reset();
+    return bytes;
+  }
+
+  reset(): void {
+    if (this.busy) throw new TypeError("Cannot empty a packer in the middle of its write");
+    this.position = 0;
+    if (this.limit > KEPT_BYTES) returnSlab(this.detach());
   }
 
   /** Appends one whole value, or nothing at all. */
@@ -86,12 +124,14 @@ export class Encoder extends Writer {
       this.bytes[at] = value === true ? 0xc3 : value === false ? 0xc2 : 0xc0;
       return at + 1;
     } else if (value === undefined) {
-      return this.#undefined(at);
+      return this.#undefined(at, depth);
     }
     return this.#other(value, at, depth);
   }
 
-  #undefined(at: number): number {
+  #undefined(at: number, depth: number): number {
+    const end = this.#types.write(this, undefined, at, depth);
+    if (end >= 0) return end;
     const isNil = this.undefinedAs === -1;
     this.view.setUint32(at, isNil ? 0xc0 << 24 : 0xd4 << 24 | (this.undefinedAs & 0xff) << 16);
     return at + (isNil ? 1 : 3);
@@ -100,6 +140,7 @@ export class Encoder extends Writer {
   checkDepth(depth: number): void {
     if (depth <= this.maxDepth) return;
     const fault = new PackFault("value", `it is nested deeper than maxDepth (${this.maxDepth})`);
+    fault.tooDeep = true;
     fault.ifCycle = this.#advise("it contains itself; break the cycle");
     throw fault;
   }
@@ -152,7 +193,8 @@ export class Encoder extends Writer {
 
   #object(object: Record<string, unknown>, at: number, depth: number): number {
     if (depth > this.maxDepth) this.checkDepth(depth);
-    const keys = Object.keys(object);
+    let keys = Object.keys(object);
+    if (this.#omitUndefined) keys = definedKeys(object, keys);
     if (this.#useShapes && keys.length > 0) {
       const write = shapeWriter(keys);
       const end = write === undefined ? -1 : write(this, object, at, depth);
@@ -160,7 +202,8 @@ export class Encoder extends Writer {
     }
     // Asking for a property that is absent is slow when objects have thousands of layouts.
     if (!isPlain(object) || (Object.hasOwn(object, "toMsgpack") && hasConversion(object))) {
-      return this.#claimed(object, at, depth - 1) ?? this.#converted(object, at, depth - 1);
+      const end = this.#claimed(object, at, depth - 1);
+      return end >= 0 ? end : this.#converted(object, at, depth - 1);
     }
     if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth);
     return this.#fields(object, keys, at, depth);
@@ -188,6 +231,7 @@ export class Encoder extends Writer {
   /** Writes a map with keys of any kind. */
   entries(entries: [unknown, unknown][], container: object, at: number, depth: number): number {
     this.checkDepth(depth);
+    if (this.#omitUndefined) entries = entries.filter(([, value]) => value !== undefined);
     if (entries.some(([key]) => wireKey(key) !== key)) {
       // Where undefined has a type of its own, it is no nil.
       const keys = entries.map(([key]) => key);
@@ -212,15 +256,18 @@ export class Encoder extends Writer {
 
   #other(value: unknown, at: number, depth: number): number {
     const end = this.#claimed(value, at, depth);
-    if (end !== undefined) return end;
-    if (typeof value === "bigint") return this.bigint(value, at);
+    if (end >= 0) return end;
+    if (typeof value === "bigint") {
+      if (value >= -(2n ** 63n) && value < 2n ** 64n) return this.bigint(value, at);
+      return this.refuse(value, at, depth, `it does not fit in 64 bits; ${WAYS_OUT}`);
+    }
     if (typeof value !== "object" || value === null || hasConversion(value)) {
       return this.#converted(value, at, depth);
     }
     if (Array.isArray(value)) return this.array(value, at, depth + 1);
     if (isUint8Array(value)) return this.bin(value, at);
     if (isPlain(value)) return this.#object(value as Record<string, unknown>, at, depth + 1);
-    if (isDate(value)) return this.#date(value, at);
+    if (isDate(value)) return this.#date(value, at, depth);
     if (isMap(value)) return this.entries([...value], value, at, depth + 1);
     if (value instanceof Ext) return this.ext(value.type, value.data, at);
     if (value instanceof Float64) return this.float64(value.value, at);
@@ -232,18 +279,15 @@ export class Encoder extends Writer {
     return this.#converted(value, at, depth);
   }
 
-  /** Writes a value that the hook or a registered type takes for its own. */
-  #claimed(value: unknown, at: number, depth: number): number | undefined {
+  /** Writes a value that the hook or a registered type takes for its own, or gives -1. */
+  #claimed(value: unknown, at: number, depth: number): number {
     const end = this.#hook?.write(value, at, depth) ?? -1;
-    if (end >= 0) return end;
-    const type = this.#types.packs ? this.#types.forValue(value) : undefined;
-    return type && this.#extension(type, value, at, depth + 1);
+    return end >= 0 ? end : this.#types.write(this, value, at, depth);
   }
 
   #converted(value: unknown, at: number, depth: number): number {
     if (!hasConversion(value)) {
-      const ways = "register a type, give it a toMsgpack method, or set the option convert";
-      throw new PackFault(kindOf(value), this.#advise(ways));
+      return this.refuse(value, at, depth, this.#advise(`${WAYS_OUT}, or give it a toMsgpack()`));
     }
     const converted = value.toMsgpack();
     // A chain of conversions must end, so only a link in one counts as a level.
@@ -251,55 +295,30 @@ export class Encoder extends Writer {
     return this.value(converted, at, depth);
   }
 
-  #date(date: Date, at: number): number {
+  /** Throws for a value that cannot be written, unless the option `convert` replaces it. */
+  refuse(value: unknown, at: number, depth: number, reason: string): number {
+    const convert = this.#convert;
+    const converted = convert?.(value);
+    if (converted === undefined || converted === value) throw new PackFault(kindOf(value), reason);
+    // What is neither an array nor a plain object may be refused again, so it counts as a level.
+    if (!Array.isArray(converted) && !isPlain(Object(converted))) this.checkDepth(depth++);
+    return this.value(converted, at, depth);
+  }
+
+  #date(date: Date, at: number, depth: number): number {
     const time = date.getTime();
-    if (Number.isNaN(time)) throw new PackFault("Date", "it is invalid");
+    if (Number.isNaN(time)) return this.refuse(date, at, depth, "it is invalid");
     const seconds = Math.floor(time / 1000);
     return writeTimestamp(this.view, at, seconds, (time - seconds * 1000) * 1e6);
   }
+}
 
-  bin(data: Uint8Array, at: number): number {
-    return this.raw(data, this.binHeader(data.length, at));
-  }
+const WAYS_OUT = "register a type or set the option convert";
 
-  ext(type: number, data: Uint8Array, at: number): number {
-    return this.raw(data, this.extHeader(type, data.length, at));
-  }
-
-  #extension(type: ExtensionType, value: unknown, at: number, depth: number): number {
-    const { position, depth: outer } = this;
-    try {
-      if (!type.recursive) {
-        const data = type.pack!(value);
-        if (isUint8Array(data)) return this.ext(type.type, data, at);
-        throw new TypeError(`pack of type ${type.type} gave ${kindOf(data)}, not a Uint8Array`);
-      }
-      this.checkDepth(depth);
-      this.position = this.openExt(at);
-      this.depth = depth;
-      type.pack!(value, this.#owner);
-      return this.closeExt(type.type, at, this.position);
-    } catch (error) {
-      throw PackFault.from(error, kindOf(value));
-    } finally {
-      this.position = position;
-      this.depth = outer;
-    }
-  }
+function definedKeys(object: Record<string, unknown>, keys: string[]): string[] {
+  return keys.filter((key) => object[key] !== undefined);
 }
 
 function hasConversion(value: unknown): value is { toMsgpack(): unknown } {
   return typeof (value as { toMsgpack?: unknown } | null)?.toMsgpack === "function";
-}
-
-/** What a key is when it is read back, for the keys that change. */
-function wireKey(key: unknown): unknown {
-  if (typeof key === "string") return key.toWellFormed();
-  if (typeof key === "bigint") return Number.isSafeInteger(Number(key)) ? Number(key) : key;
-  return key instanceof Float64 ? key.value : key ?? null;
-}
-
-function checkDistinct(keys: unknown[], container: object): void {
-  if (new Set(keys.map(wireKey)).size === keys.length) return;
-  throw new PackFault(kindOf(container), "two of its keys are the same in MessagePack");
 }

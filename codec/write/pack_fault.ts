@@ -1,12 +1,15 @@
+/** A failure on its way out of a value, which gathers the path to its cause. */
+
 import { kindOf, messageOf, quote } from "../describe.ts";
 import { PackError } from "../errors.ts";
 
-/** A failure on its way up to `Packer.write`. It gathers the path, so success pays nothing. */
+/** The path is built only as this is thrown, so success pays nothing for it. */
 export class PackFault extends Error {
   readonly #subject: string;
   /** Innermost first. */
   readonly #trail: { step: string; container: unknown }[] = [];
-  /** Set when the value is too deep: the reason to give if a cycle made it so. */
+  tooDeep = false;
+  /** The reason to give if a cycle is what made the value too deep. */
   ifCycle = "";
 
   constructor(subject: string, reason: string, options?: ErrorOptions) {
@@ -29,7 +32,7 @@ export class PackFault extends Error {
 
   toError(): PackError {
     const trail = this.#trail.toReversed();
-    const cycle = this.ifCycle ? firstRepeat(trail.map(({ container }) => container)) : -1;
+    const cycle = this.tooDeep ? firstRepeat(trail.map(({ container }) => container)) : -1;
     const path = (cycle < 0 ? trail : trail.slice(0, cycle)).map(({ step }) => step).join("");
     const cause = "cause" in this ? { cause: this.cause } : undefined;
     const error = cycle < 0

@@ -1,12 +1,15 @@
+/** The public writer of MessagePack, piece by piece. */
+
 import { kindOf } from "../describe.ts";
 import { PackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
 import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
 import { Float32, Float64 } from "../float.ts";
+import { encoders } from "../insides.ts";
 import { isUint8Array } from "../kinds.ts";
 import { limitOption, type PackOptions } from "../options.ts";
-import { type Sink, writeAll } from "../sink.ts";
-import { returnSlab } from "../slab.ts";
+import { type Sink, writeAll } from "./sink.ts";
+import { hasType, withType } from "../type_table.ts";
 import { Encoder } from "./encoder.ts";
 
 /** Options for a {@linkcode Packer}. */
@@ -14,12 +17,6 @@ export interface PackerOptions extends PackOptions {
   /** Where `flush` sends the content. */
   sink?: Sink;
 }
-
-/** A reused packer keeps a buffer up to this size. */
-const KEPT_BYTES = 1 << 22;
-
-/** For the rest of this package, which packs straight into the buffer. */
-export let encoderOf: (packer: Packer) => Encoder;
 
 /**
  * Builds MessagePack piece by piece. A write that fails leaves the content as it was.
@@ -37,13 +34,11 @@ export class Packer implements PayloadWriter {
   readonly #sink: Sink | undefined;
   #writing: Promise<void> | undefined;
 
-  static {
-    encoderOf = (packer) => packer.#encoder;
-  }
-
   /** Creates an empty packer. */
   constructor(options: PackerOptions = {}) {
-    this.#encoder = new Encoder(options, this);
+    this.#encoder = new Encoder(options);
+    this.#encoder.owner = this;
+    encoders.set(this, this.#encoder);
     this.#sink = options.sink;
   }
 
@@ -115,10 +110,7 @@ export class Packer implements PayloadWriter {
 
   /** Discards the content. */
   reset(): this {
-    const encoder = this.#encoder;
-    if (encoder.busy) throw new TypeError("Cannot empty a packer in the middle of its write");
-    encoder.position = 0;
-    if (encoder.limit > KEPT_BYTES) returnSlab(encoder.detach());
+    this.#encoder.reset();
     return this;
   }
 
@@ -139,9 +131,7 @@ export class Packer implements PayloadWriter {
 
   /** Returns the content and empties the packer. */
   take(): Uint8Array<ArrayBuffer> {
-    const bytes = this.toBytes();
-    this.reset();
-    return bytes;
+    return this.#encoder.take();
   }
 
   /**
@@ -168,18 +158,18 @@ export class Packer implements PayloadWriter {
 
   /** Adds an extension type to this packer alone. */
   registerType<T>(type: ExtensionType<T>): this {
-    this.#encoder.extend(this.#encoder.types.with(type));
+    this.#encoder.extend(withType(this.#encoder.types, type));
     return this;
   }
 
   /** The extension types, in the order of registration. */
   get registeredTypes(): readonly ExtensionType[] {
-    return this.#encoder.types.types;
+    return this.#encoder.types.all;
   }
 
   /** Whether a type number is registered, or a class or one of its ancestors. */
   isTypeRegistered(key: number | (abstract new (...args: never[]) => unknown)): boolean {
-    return this.#encoder.types.has(key);
+    return hasType(this.#encoder.types, key);
   }
 
   #start(): number {

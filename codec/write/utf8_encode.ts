@@ -1,3 +1,5 @@
+/** Encodes UTF-8 in JavaScript, where calling the runtime would cost more. */
+
 /**
  * Writes `text` and returns the end. There must be room for three bytes a code unit, and one more.
  * A lone surrogate becomes U+FFFD, as in TextEncoder.

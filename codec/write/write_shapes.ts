@@ -1,3 +1,5 @@
+/** Finds the shape of an object by its keys, and compiles a writer for a frequent one. */
+
 import { Allowance } from "../allowance.ts";
 import {
   compile,
@@ -125,7 +127,7 @@ function generate(keys: string[]): ShapeWriter | undefined {
 
 /** A packed key. The first of a shape comes with the header for `count` entries. */
 function encodeKey(key: string, count: number): Uint8Array {
-  const writer = new Writer(false);
+  const writer = new Writer();
   writer.ensure(0, 0);
   const end = writer.string(key, count > 0 ? writer.mapHeader(count, 0) : 0);
   const bytes = writer.bytes.slice(0, end);

@@ -1,5 +1,7 @@
+/** The formats of MessagePack, over a growing buffer. */
+
 import { MAX_KEY_BYTES } from "../compiler.ts";
-import { encodeNatively, encodeSome } from "../native_text.ts";
+import { encodeNatively, encodeSome } from "./native_text.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
 import { PackFault } from "./pack_fault.ts";
 import { encodeUtf8 } from "./utf8_encode.ts";
@@ -15,8 +17,8 @@ const SLACK = MAX_KEY_BYTES + 3 * SHORT_STRING + 32;
 const SHORT_COPY = 24;
 
 /**
- * The formats of MessagePack over a growing buffer. Each method takes the position to write at and
- * returns the next, which keeps it in a register and makes a failed write easy to undo.
+ * Each method takes the position to write at and returns the next, which keeps it in a register and
+ * makes a failed write easy to undo.
  *
  * Call `ensure` before each value; a method that needs more than `SLACK` asks for it.
  */
@@ -27,11 +29,7 @@ export class Writer {
   limit = -1;
   /** The end of what has been written in full. */
   position = 0;
-  readonly compatibility: boolean;
-
-  constructor(compatibility: boolean) {
-    this.compatibility = compatibility;
-  }
+  compatibility = false;
 
   ensure(at: number, size: number): void {
     if (at + size > this.limit) this.grow(at, size);
@@ -101,11 +99,9 @@ export class Writer {
     return at + 9;
   }
 
+  /** Takes one that fits in 64 bits. */
   bigint(value: bigint, at: number): number {
     if (value >= -0x80000000n && value <= 0xffffffffn) return this.number(Number(value), at);
-    if (value < -(2n ** 63n) || value >= 2n ** 64n) {
-      throw new PackFault("bigint", "it does not fit in 64 bits; register a type or convert it");
-    }
     this.bytes[at] = value < 0n ? 0xd3 : 0xcf;
     this.view.setBigInt64(at + 1, value);
     return at + 9;
@@ -235,6 +231,14 @@ export class Writer {
     this.ensure(end, 0);
     if (header !== 3) this.#move(at + 3, end, at + header);
     return this.extHeader(type, size, at) + size;
+  }
+
+  bin(data: Uint8Array, at: number): number {
+    return this.raw(data, this.binHeader(data.length, at));
+  }
+
+  ext(type: number, data: Uint8Array, at: number): number {
+    return this.raw(data, this.extHeader(type, data.length, at));
   }
 
   raw(data: Uint8Array, at: number): number {

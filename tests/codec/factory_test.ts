@@ -130,3 +130,38 @@ Deno.test("limits are counted through recursive extensions", () => {
   const unpacker = boxes().unpacker({ maxMessageValues: 5 }).feed(wide);
   assertThrows(() => unpacker.read(), UnpackError, "maxMessageValues");
 });
+
+Deno.test("a type for values that no type is shown is refused", () => {
+  const register = (type: object) => () => new Factory().registerType({ type: 1, pack, ...type });
+  const scalars = ["string", "number", "boolean"];
+  for (
+    const type of [
+      ...[String, Number, Boolean].map((box) => ({ class: box })),
+      ...scalars.map((kind) => ({ test: (value: unknown) => [kind].includes(typeof value) })),
+      { test: Number.isNaN },
+      { test: (value: unknown) => value === null },
+    ]
+  ) {
+    assertThrows(register(type), TypeError, "always pack as themselves");
+  }
+  assertThrows(register({ class: () => true }), TypeError, "give it as test");
+  assertThrows(register({ test: true }), TypeError, "test must be a function");
+});
+
+Deno.test("a test for undefined works, and a catch-all leaves scalars alone", () => {
+  const type = { type: 0, pack: () => Uint8Array.of(0), unpack: () => undefined };
+  const factory = new Factory().registerType({ ...type, test: (value) => value === undefined });
+  assertEquals(toHex(factory.pack([undefined, null])), "92d40000c0");
+  const records = Array(100).fill({ id: 1, note: undefined });
+  assertEquals(factory.unpack(factory.pack(records)), records);
+  const all = new Factory().registerType({ ...type, test: (value) => !Array.isArray(value) });
+  assertEquals(toHex(all.pack([undefined, 1, {}])), "93c001d40000");
+});
+
+Deno.test("a type that is registered later reaches the factory's own pack and unpack", () => {
+  const factory = new Factory({ maps: "map" });
+  assertEquals(factory.unpack(fromHex("d40100")), new Ext(1, Uint8Array.of(0)));
+  assertThrows(() => factory.pack(new Box(0)), PackError);
+  factory.registerType({ type: 1, class: Box, pack: () => Uint8Array.of(0), unpack: () => "box" });
+  assertEquals(factory.unpack(factory.pack([new Box(0), {}])), ["box", new Map()]);
+});

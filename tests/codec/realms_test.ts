@@ -78,3 +78,12 @@ Deno.test("an object that inherits nothing is a map", () => {
   assertThrows(() => pack(heir), PackError);
   assertThrows(() => pack(new (class {})()), PackError);
 });
+
+Deno.test("a registered built-in class takes the instances of every realm", () => {
+  const factory = new Factory()
+    .registerType({ type: 1, class: Set, pack: (set) => pack([...set]) })
+    .registerType({ type: 2, class: Error, pack: (error) => pack(error.message) });
+  const source = "[new Set([1]), new TypeError('a'), new (class extends Set {})()]";
+  assertEquals(factory.pack(foreign(source)), factory.pack(own(source)));
+  assertThrows(() => factory.pack(foreign("new (class Set {})()")), PackError);
+});

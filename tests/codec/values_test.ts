@@ -3,9 +3,11 @@ import { concat } from "@std/bytes";
 import { Buffer } from "node:buffer";
 import {
   Ext,
+  Factory,
   Float32,
   Float64,
   pack,
+  Packer,
   PackError,
   Timestamp,
   unpack,
@@ -273,13 +275,34 @@ Deno.test("both directions have the same depth limit, and survive the stack's", 
   assertThrows(() => unpack(deep, { maxDepth: Infinity }), UnpackError, "stack");
 });
 
-Deno.test("many small bins share buffers, within their own message alone", () => {
+Deno.test("every bin and every payload owns its buffer, however many there are", () => {
   const bins = Array.from({ length: 30_000 }, (_, index) => Uint8Array.of(index, index >> 8));
-  const [first, second] = [1, 2].map(() => unpack(pack(bins)) as Uint8Array[]);
-  assertEquals([first, second], [bins, bins]);
-  const buffers = new Set(first!.map(({ buffer }) => buffer));
-  assertEquals([first![0]!.buffer.byteLength, buffers.size], [2, 10_005]);
-  assert(second!.every(({ buffer }) => !buffers.has(buffer)));
+  const result = unpack(pack(bins)) as Uint8Array[];
+  assertEquals(result, bins);
+  assert(result.every(({ buffer }) => buffer.byteLength === 2));
+  const factory = new Factory().registerType({
+    type: 1,
+    class: Float32Array,
+    pack: (floats) => new Uint8Array(floats.buffer),
+    unpack: (data) => new Float32Array(data.buffer),
+  });
+  const floats = Array.from({ length: 10_002 }, (_, index) => Float32Array.of(index));
+  assertEquals(factory.unpack(factory.pack(floats)), floats);
+});
+
+Deno.test("a flood of payloads is refused even where other values have no limit", () => {
+  const factory = new Factory().registerType({ type: 1, unpack: () => 0 });
+  const count = 5_000_001;
+  const flood = new Uint8Array(5 + count * 3).fill(1);
+  flood.set(new Packer().writeArrayHeader(count).take());
+  for (let at = 5; at < flood.length; at += 3) flood[at] = 0xd4;
+  const error = assertThrows(
+    () => factory.unpack(flood),
+    UnpackError,
+    "maxMessageValues (5000000)",
+  );
+  assertEquals([error.code, error.offset], ["limit", flood.length - 1]);
+  assertEquals((factory.unpack(flood, { maxMessageValues: Infinity }) as []).length, count);
 });
 
 Deno.test("keys that look like indexes keep their spelling, and are seen when repeated", () => {

@@ -1,10 +1,9 @@
 /**
- * Arrays that start with a number. Each kind has a loop and an allocation site of its own, so that
+ * Reads arrays that start with a number. Each kind has a loop and an allocation site of its own, so that
  * the engine keeps the elements unboxed.
  */
 
-import type { Reader } from "./read/reader.ts";
-import type { Writer } from "./write/writer.ts";
+import type { Reader } from "./reader.ts";
 
 interface ValueReader extends Reader {
   value(depth: number): unknown;
@@ -75,21 +74,4 @@ function readMixed(
   array[index] = value;
   while (++index < array.length) array[index] = reader.value(depth);
   return array;
-}
-
-/** Writes the 32-bit integers that an array starts with. */
-export function writeIntegers(
-  writer: Writer,
-  array: readonly unknown[],
-  length: number,
-  at: number,
-): { count: number; end: number } {
-  let count = 0;
-  for (; count < length; count++) {
-    const item = array[count];
-    if (typeof item !== "number" || (item | 0) !== item || Object.is(item, -0)) break;
-    if (at > writer.limit) writer.grow(at, 0);
-    at = writer.int32(item, at);
-  }
-  return { count, end: at };
 }

@@ -1,3 +1,5 @@
+/** Where a packer's bytes can go, and how they are handed over. */
+
 /**
  * Where a packer's bytes can go: a stream's writer, a Node stream, a Deno file or socket. A
  * `write` that gives a number is taken to have written only that many bytes.

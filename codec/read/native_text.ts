@@ -1,6 +1,6 @@
-/** The runtime's quickest ways between bytes and strings. Node's `Buffer` is used where it exists. */
+/** The runtime's quickest ways from bytes to strings. Node's `Buffer` is used where it exists. */
 
-import { isUint8Array } from "./kinds.ts";
+import { isUint8Array } from "../kinds.ts";
 
 type Slice = (this: Uint8Array, start: number, end: number) => string;
 
@@ -20,32 +20,6 @@ function slicer(name: string, expected: string): Slice | undefined {
 
 const latin1Slice = slicer("latin1Slice", "AB");
 const ucs2Slice = slicer("ucs2Slice", "\u4241");
-
-type Write = (this: Uint8Array, text: string, at: number, room: number) => number;
-
-function writer(): Write | undefined {
-  try {
-    const write = methods?.utf8Write as Write;
-    const sample = new Uint8Array(8);
-    return write.call(sample, "\ud800é", 1, 4) === 3 && sample[1] === 0xef ? write : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-const utf8Write = writer();
-const encoder = new TextEncoder();
-
-/** Encodes as much of `text` as there is room for. */
-export function encodeSome(text: string, room: Uint8Array): { read: number; written: number } {
-  return encoder.encodeInto(text, room);
-}
-
-/** Encodes text for which there is room at three bytes a code unit, and returns its size. */
-export function encodeNatively(text: string, bytes: Uint8Array, at: number): number {
-  return utf8Write?.call(bytes, text, at, text.length * 3) ??
-    encoder.encodeInto(text, bytes.subarray(at)).written;
-}
 
 const lenient = new TextDecoder("utf-8", { ignoreBOM: true });
 const strict = new TextDecoder("utf-8", { ignoreBOM: true, fatal: true });

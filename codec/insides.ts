@@ -1,0 +1,33 @@
+/**
+ * The encoder inside a packer, and the chunk reader inside an unpacker. Whoever needs only those
+ * gets them here, and loads the public classes only if a user's factory has done so already.
+ */
+
+import type { Factory } from "./factory.ts";
+import type { PackOptions, UnpackOptions } from "./options.ts";
+import { ChunkReader } from "./read/chunk_reader.ts";
+import type { Decoder } from "./read/decoder.ts";
+import type { Unpacker } from "./read/unpacker.ts";
+import type { Slab } from "./slab.ts";
+import { Encoder } from "./write/encoder.ts";
+import type { Packer } from "./write/packer.ts";
+
+export const encoders: WeakMap<Packer, Encoder> = new WeakMap();
+export const chunkReaders: WeakMap<Unpacker, ChunkReader> = new WeakMap();
+
+export function encoderFor(factory: Factory | undefined, options: PackOptions = {}): Encoder {
+  return factory ? encoders.get(factory.packer(options))! : new Encoder(options);
+}
+
+export function chunkReaderFor(
+  factory: Factory | undefined,
+  options: UnpackOptions = {},
+): ChunkReader {
+  return factory ? chunkReaders.get(factory.unpacker(options))! : new ChunkReader(options);
+}
+
+export const encoderOf = (packer: Packer): Encoder => encoders.get(packer)!;
+export const decoderOf = (unpacker: Unpacker): Decoder => chunkReaders.get(unpacker)!.decoder;
+export const keepRest = (unpacker: Unpacker): void => chunkReaders.get(unpacker)!.keepRest();
+export const lend = (unpacker: Unpacker, slab: Slab, size: number): boolean =>
+  chunkReaders.get(unpacker)!.lend(slab, size);

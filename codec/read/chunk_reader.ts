@@ -1,0 +1,110 @@
+/** Gathers bytes that arrive in pieces, and decodes each message once it is whole. */
+
+import type { UnpackOptions } from "../options.ts";
+import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
+import { Decoder } from "./decoder.ts";
+import { Scanner } from "./scanner.ts";
+
+export class ChunkReader {
+  /** Its cursor and end mark the unread bytes, or the unread payload inside a callback. */
+  readonly decoder: Decoder;
+  /** Whether user code may be running inside a read. */
+  busy = false;
+  readonly #scanner: Scanner;
+  #slab: Slab = EMPTY_SLAB;
+
+  constructor(options: UnpackOptions) {
+    this.decoder = new Decoder(options);
+    this.#scanner = new Scanner(this.decoder.limits);
+  }
+
+  /** The number of unread bytes. */
+  get size(): number {
+    return this.decoder.end - this.decoder.position;
+  }
+
+  /** Whether a whole message is there. Throws if what is there can never become one. */
+  get hasValue(): boolean {
+    return this.size > 0 && this.#scan() >= 0;
+  }
+
+  /** Appends a copy of `bytes`. */
+  feed(bytes: Uint8Array): void {
+    const decoder = this.decoder;
+    if (decoder.end + bytes.length > decoder.bytes.length) this.#makeRoom(bytes.length);
+    decoder.bytes.set(bytes, decoder.end);
+    decoder.end += bytes.length;
+  }
+
+  /**
+   * Feeds the start of a slab without copying it, if nothing else is unread. Call `keepRest` before
+   * the slab is used again.
+   */
+  lend({ bytes, view }: Slab, size: number): boolean {
+    if (this.#slab !== EMPTY_SLAB) return false;
+    this.decoder.point(bytes, view, 0, size);
+    return true;
+  }
+
+  keepRest(): void {
+    if (this.size > 0) this.#makeRoom(0);
+  }
+
+  /** Reads one message. While that is incomplete, it throws and consumes nothing. */
+  read(): unknown {
+    const decoder = this.decoder;
+    const next = this.nextEnd();
+    const end = decoder.end;
+    decoder.end = next;
+    this.busy = true;
+    try {
+      return decoder.message();
+    } finally {
+      this.busy = false;
+      decoder.end = end;
+      this.consume(next);
+    }
+  }
+
+  /** Discards the unread bytes, and counts offsets from 0 again. */
+  reset(): void {
+    this.consume(this.decoder.end);
+    this.decoder.origin = 0;
+  }
+
+  /** Where the value at the cursor ends. */
+  nextEnd(): number {
+    // A payload is scanned afresh: the scanner's state belongs to the message around it.
+    if (this.decoder.depth > 0) this.#scanner.reset();
+    const size = this.#scan();
+    if (size < 0) throw this.decoder.truncated();
+    return this.decoder.position + size;
+  }
+
+  consume(position: number): void {
+    const decoder = this.decoder;
+    decoder.position = position;
+    this.#scanner.reset();
+    if (position === decoder.end && decoder.depth === 0) this.#moveTo(EMPTY_SLAB);
+  }
+
+  #scan(): number {
+    const { bytes, view, position, end, origin } = this.decoder;
+    return this.#scanner.scan(bytes, view, position, end, origin);
+  }
+
+  /** Leaves half the slab free after a move, which keeps the copying linear. */
+  #makeRoom(size: number): void {
+    this.#moveTo(takeSlab(Math.max(this.size * 2, this.size + size)));
+  }
+
+  #moveTo(slab: Slab): void {
+    const decoder = this.decoder;
+    const { position, end } = decoder;
+    if (end > position) slab.bytes.set(decoder.bytes.subarray(position, end));
+    returnSlab(this.#slab);
+    this.#slab = slab;
+    decoder.origin += position;
+    decoder.point(slab.bytes, slab.view, 0, end - position);
+  }
+}
