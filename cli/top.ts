@@ -1,9 +1,9 @@
+/** The command `top`: asks a supervisor for its figures, again and again. */
+
 import { connect, NoMethodError, type Remote } from "../bus/mod.ts";
-import { printable } from "../codec/internal.ts";
-import { counterTest } from "../metrics/supervisor/ledger.ts";
-import { delay } from "../rpc/transport/internal.ts";
 import { type Command, wholeNumber } from "./arguments.ts";
 import { print, terminal } from "./io.ts";
+import { printable } from "./text.ts";
 import { type Figures, renderTable, type Report } from "./top_table.ts";
 import type { Sample } from "../metrics/mod.ts";
 
@@ -27,7 +27,7 @@ async function fromStatus(supervisor: Remote<Supervisor>): Promise<Sample> {
   const { data } = monitor ?? {};
   const services = data instanceof Map ? Object.fromEntries(data) : Object(data);
   const fields = Object.values(services).flatMap((values) => Object.keys(Object(values)));
-  return { services, workers: [], counters: fields.filter(counterTest(undefined)) };
+  return { services, workers: [], counters: fields.filter((name) => /(^|_)total$/.test(name)) };
 }
 
 function compare(now: Sample, before: Sample | undefined, seconds: number): Report {
@@ -74,7 +74,7 @@ export const top: Command = {
     try {
       let before: Sample | undefined;
       for (let update = 0, then = 0; update <= count; update++) {
-        if (update > 0) await delay(interval);
+        if (update > 0) await new Promise((resolve) => setTimeout(resolve, interval));
         const sample = await read();
         const now = performance.now();
         const report = compare(sample, before, (now - then) / 1000);

@@ -1,4 +1,6 @@
-import { printable } from "../codec/internal.ts";
+/** Lays out what `top` shows in a terminal. */
+
+import { printable } from "./text.ts";
 
 export interface Figures {
   readonly values: Record<string, number>;

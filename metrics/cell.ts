@@ -1,3 +1,5 @@
+/** Keeps one flat metric, and stores each update in its field. */
+
 import { quote } from "../codec/internal.ts";
 import { type Metric, track } from "./metric.ts";
 import { SegmentError } from "./segments/schema.ts";

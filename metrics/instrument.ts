@@ -1,3 +1,5 @@
+/** Counts the work of an RPC or bus server. */
+
 import type { ServerObserver } from "../rpc/core/mod.ts";
 import type { Namespace } from "./registry.ts";
 

@@ -1,3 +1,5 @@
+/** A flat metric: one number with no labels, which a schema gives a field. */
+
 import { isThenable } from "../rpc/core/internal.ts";
 
 /** A number that a process keeps about itself. Keep the handle: an update takes nanoseconds. */

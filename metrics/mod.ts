@@ -17,6 +17,7 @@
  * @module
  */
 
+export type { Ffi } from "../rpc/transport/mapping/mod.ts";
 export { instrument, SERVER_FIELDS } from "./instrument.ts";
 export type { Mode, SegmentOptions } from "./segments/memory.ts";
 export type { Metric } from "./metric.ts";

@@ -1,3 +1,5 @@
+/** Writes figures as Prometheus's text. */
+
 import { printable } from "../codec/internal.ts";
 import { Registry } from "./registry.ts";
 import { counterTest } from "./supervisor/ledger.ts";

@@ -1,3 +1,5 @@
+/** The metrics of a process, by name. */
+
 import { limitOption, quote } from "../codec/internal.ts";
 import { guard, logError } from "../rpc/core/internal.ts";
 import { Cell } from "./cell.ts";

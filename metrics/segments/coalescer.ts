@@ -1,3 +1,5 @@
+/** Gathers a segment's updates into few writes, where its file cannot be mapped. */
+
 import { after, type Timer } from "../../rpc/transport/internal.ts";
 import type { Memory } from "./memory.ts";
 import type { Schema } from "./schema.ts";

@@ -1,7 +1,7 @@
 /** The three ways to reach the bytes of a segment. */
 
 import { choiceOption, quote } from "../../codec/internal.ts";
-import { hasLibc, map } from "../../rpc/transport/mapping/mod.ts";
+import { canMap, type Ffi, map, type Mapping } from "../../rpc/transport/mapping/mod.ts";
 import { type Fs, onFile } from "./files.ts";
 import { checkSegment, type Schema } from "./schema.ts";
 import { type Place, Slot } from "./slot.ts";
@@ -13,6 +13,8 @@ export type Mode = "mapped" | "shared" | "file";
 export interface SegmentOptions {
   /** `"auto"` (default) maps it where FFI is allowed. `"mapped"` fails where it is not. */
   mode?: "auto" | "mapped" | "file";
+  /** The `koffi` package, to map with on Node. Deno and Bun have their own, and leave it unused. */
+  ffi?: Ffi;
 }
 
 export interface Memory {
@@ -22,6 +24,12 @@ export interface Memory {
   refresh?(start?: number, length?: number): void;
   write?(bytes: Uint8Array): void;
   close(): void;
+}
+
+/** Checks the options. `"auto"` remains only where mapping is worth a try. */
+export function modeOf(options: SegmentOptions): "auto" | "mapped" | "file" {
+  const mode = choiceOption("mode", options.mode, ["auto", "mapped", "file"]);
+  return mode === "file" || canMap(options.ffi) || mode === "mapped" ? mode : "file";
 }
 
 export function sharedMemory(
@@ -41,8 +49,8 @@ export function openMemory(
   writable: boolean,
   options: SegmentOptions,
 ): Memory {
-  const mode = choiceOption("mode", options.mode, ["auto", "mapped", "file"]);
   const { needed, size, offset } = range;
+  const mode = modeOf(options);
   return onFile(path, () => {
     // Checked before opening, which on a pipe would never return.
     const stats = fs.statSync(path);
@@ -51,9 +59,8 @@ export function openMemory(
     // Opened even when it will be mapped, so that Deno's permissions for the path apply.
     const file = fs.openSync(path, writable ? "r+" : "r");
     try {
-      if (mode === "mapped" && !hasLibc()) throw new Error("mapping needs Deno with --allow-ffi");
-      if (mode !== "file" && hasLibc()) {
-        const memory = mappedMemory(path, size, offset, writable);
+      if (mode !== "file") {
+        const memory = mappedMemory(map(path, size, offset, writable, options.ffi));
         fs.closeSync(file);
         return memory;
       }
@@ -67,8 +74,7 @@ export function openMemory(
   });
 }
 
-function mappedMemory(path: string, size: number, offset: number, writable: boolean): Memory {
-  const mapping = map(path, size, offset, writable);
+function mappedMemory(mapping: Mapping): Memory {
   // A typed array must be aligned in its buffer, so there is a buffer for each misalignment.
   const buffers: ArrayBuffer[] = [];
   return {

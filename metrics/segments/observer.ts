@@ -1,3 +1,5 @@
+/** Writes a registry's flat metrics into a segment. */
+
 import { limitOption } from "../../codec/internal.ts";
 import { logError } from "../../rpc/core/internal.ts";
 import { Cell } from "../cell.ts";

@@ -1,3 +1,5 @@
+/** The layout of a segment: its fields and their types. */
+
 import { quote } from "../../codec/internal.ts";
 
 /** The type of a field, as Ruby's `IO::Buffer` names it. A capital letter means big-endian. */

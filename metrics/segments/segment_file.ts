@@ -1,3 +1,5 @@
+/** The supervisor's file of segments. */
+
 import { type Fs, onFile } from "./files.ts";
 import { type Memory, openMemory, type SegmentOptions } from "./memory.ts";
 

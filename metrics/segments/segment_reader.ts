@@ -1,3 +1,5 @@
+/** Reads the fields of a segment. */
+
 import { loadFs } from "./files.ts";
 import {
   type Memory,

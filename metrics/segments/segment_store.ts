@@ -1,3 +1,5 @@
+/** Decides which segment a worker gets, and when one may be used again. */
+
 import type { Fs } from "./files.ts";
 import type { SegmentOptions } from "./memory.ts";
 import { type Segment, SegmentFile } from "./segment_file.ts";

@@ -1,3 +1,5 @@
+/** Loads and stores one field, in one step where the processor can. */
+
 import { type FieldType, sizeOf } from "./schema.ts";
 import { UNREAD_VIEWS, type Views, viewsOf } from "./views.ts";
 

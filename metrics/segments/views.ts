@@ -1,3 +1,5 @@
+/** The typed arrays through which a cell updates its field. */
+
 /** Typed arrays over one field, through which an update is one store. */
 export interface Views {
   /** The lowest byte. */

@@ -1,3 +1,5 @@
+/** Keeps the flat counters of workers that have left. */
+
 import { quote } from "../../codec/internal.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
 

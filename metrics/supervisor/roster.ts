@@ -1,3 +1,5 @@
+/** The registered workers, from their arrival to the reuse of their segments. */
+
 import { LimitError, StreamClosedError } from "../../rpc/core/mod.ts";
 import { processExists } from "../../rpc/transport/mapping/mod.ts";
 import { slotsOf } from "../segments/memory.ts";

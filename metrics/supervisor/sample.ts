@@ -1,3 +1,5 @@
+/** Adds up the segments of all workers, by service. */
+
 import type { Values } from "./ledger.ts";
 import { INSTANCE_KEY, type Member, type Roster } from "./roster.ts";
 

@@ -1,3 +1,5 @@
+/** The supervisor, as its own process sees it. */
+
 import { type Connection, listen, type ListenOptions } from "../../bus/mod.ts";
 import { limitOption } from "../../codec/internal.ts";
 import { guard, logError } from "../../rpc/core/internal.ts";

@@ -1,3 +1,5 @@
+/** The supervisor, as workers and tools call it over the bus. */
+
 import { handleOf } from "../../bus/internal.ts";
 import { isSymbol, symbolKeys } from "../../bus/mod.ts";
 import { isPlain } from "../../codec/internal.ts";

@@ -1,3 +1,5 @@
+/** The worker, as its own process sees it. */
+
 import {
   connect,
   type Connection,

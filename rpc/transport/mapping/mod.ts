@@ -1,3 +1,4 @@
 /** Shared memory: files mapped into this process. Metrics enter here too. */
 
-export { hasLibc, map, processExists } from "./libc.ts";
+export type { Ffi } from "./ffi.ts";
+export { canMap, map, type Mapping, processExists } from "./map.ts";
