@@ -1,8 +1,9 @@
 /** The forms that handlers take, and how a call finds its own. */
 
 import { kindOf } from "../codec/internal.ts";
-import { findMethod, noMethod } from "./core/internal.ts";
-import type { UntypedApi } from "./core/mod.ts";
+import { findMethod, isThenable, noMethod } from "./core/internal.ts";
+import { NoMethodError, type UntypedApi } from "./core/mod.ts";
+import type { RpcIncomingCall } from "./incoming_call.ts";
 import type { Session } from "./session.ts";
 
 /** Makes the handlers of one connection. Calls wait for a promise that it returns. */
@@ -31,16 +32,29 @@ export function checkHandlers(handlers: unknown): object {
   throw new TypeError(`Cannot use ${kindOf(handlers)} as handlers: give an object or a function`);
 }
 
+/** Runs the call's handler, and notes on the call that there was one. */
 export function invoke(
   handlers: object,
   allowed: ReadonlySet<string> | undefined,
-  name: string,
-  params: unknown[],
+  call: RpcIncomingCall,
 ): unknown {
-  if (allowed === undefined || allowed.has(name)) {
-    if (handlers instanceof Dispatcher) return (0, handlers.dispatch)(name, params);
-    const method = findMethod(handlers, name);
-    if (method !== undefined) return Reflect.apply(method, handlers, params);
+  const { method: name, params } = call;
+  if (allowed?.has(name) === false) throw noMethod(name);
+  if (handlers instanceof Dispatcher) {
+    const failed = (error: unknown) => {
+      if (error instanceof NoMethodError) call.handled = undefined;
+      throw error;
+    };
+    call.handled = name;
+    try {
+      const result = (0, handlers.dispatch)(name, params);
+      return isThenable(result) ? Promise.resolve(result).catch(failed) : result;
+    } catch (error) {
+      return failed(error);
+    }
   }
-  throw noMethod(name);
+  const method = findMethod(handlers, name);
+  if (method === undefined) throw noMethod(name);
+  call.handled = name;
+  return Reflect.apply(method, handlers, params);
 }

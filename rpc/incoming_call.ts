@@ -90,7 +90,7 @@ export class RpcIncomingCall extends IncomingCall<Call> {
 
   protected run(): unknown {
     const { handlers, endpoint } = this.#channel;
-    return invoke(handlers, endpoint.settings.allowed, this.method, this.params);
+    return invoke(handlers, endpoint.settings.allowed, this);
   }
 
   protected ran(outcome: unknown, failed: boolean): void {

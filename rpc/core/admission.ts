@@ -47,7 +47,7 @@ export class Admission {
 
   /** Takes a call. With a `refusal`, only one that cannot be refused will run. */
   submit(call: IncomingCall, refusal: string | undefined): void {
-    this.#settings.tell("callStarted");
+    this.#settings.callArrived(call);
     if (refusal !== undefined && this.#refuse(call, refusal)) return;
     const isNext = this.#waiting.size === 0 || this.#holds !== undefined;
     if (isNext && this.#mayStart(call)) return this.#start(call);
@@ -56,7 +56,7 @@ export class Admission {
       this.#waitingBytes >= this.#settings.maxQueuedBytes;
     if (overfull && !this.#channel.mayPause) {
       if (this.#refuse(call, "too many calls are waiting")) return;
-      this.#settings.tell("callEnded", true);
+      this.#settings.callLeft(call, "refused");
       return this.#channel.overflowed();
     }
     this.#waiting.push(call);
@@ -66,7 +66,7 @@ export class Admission {
 
   #refuse(call: IncomingCall, reason: string): boolean {
     if (!call.refuse(new ServerBusyError(`Cannot take the call: ${reason}`))) return false;
-    this.#settings.tell("callEnded", true);
+    this.#settings.callLeft(call, "refused");
     return true;
   }
 
@@ -75,7 +75,7 @@ export class Admission {
     this.#runningBytes -= call.size;
     this.#progressed = true;
     this.#stalled = false;
-    this.#settings.tell("callEnded", failed);
+    this.#settings.callLeft(call, failed ? "error" : "ok");
     if (this.#waiting.size > 0) this.pump();
     else if (this.running === 0) this.#channel.checkIdle();
   }
@@ -114,7 +114,7 @@ export class Admission {
 
   /** Forgets the calls that have not started. */
   stop(): void {
-    for (const _ of this.#waiting.takeAll()) this.#settings.tell("callEnded", true);
+    for (const call of this.#waiting.takeAll()) this.#settings.callLeft(call, "refused");
     this.#waitingBytes = 0;
     this.#stopTimer();
   }

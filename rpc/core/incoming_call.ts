@@ -14,6 +14,10 @@ export function currentContext<Context>(
 
 /** Once started, it must be handed to its channel's `admission.finish` exactly once. */
 export abstract class IncomingCall<Context = unknown> {
+  /** The method's name, once a handler of that name has run. The protocol sets it. */
+  handled: string | undefined = undefined;
+  /** Set only while an observer times calls. */
+  arrivedAt: number | undefined = undefined;
   /** The size of its message. */
   abstract readonly size: number;
   abstract readonly context: Context;

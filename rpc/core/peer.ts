@@ -32,6 +32,16 @@ export interface ServerObserver {
   callStarted?(): void;
   /** It finished; `failed` if it threw or was refused. */
   callEnded?(failed: boolean): void;
+  /**
+   * How it finished, and how long after it arrived. A refused call never started. `method` is
+   * undefined unless a handler of that name ran, so a peer cannot make names up. Calls that arrived
+   * before the observer did may be left out.
+   */
+  callFinished?(
+    method: string | undefined,
+    outcome: "ok" | "error" | "refused",
+    seconds: number,
+  ): void;
 }
 
 /** Accepts connections. `P` is a session or a bus connection. */

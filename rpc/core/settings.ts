@@ -3,6 +3,8 @@
 import { limitOption, messageOf, plainFactory, printable } from "../../codec/internal.ts";
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
 import { timeoutOption } from "../transport/internal.ts";
+import type { IncomingCall } from "./incoming_call.ts";
+import type { Method } from "./methods.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
 
@@ -35,14 +37,29 @@ export class Settings {
     guard(() => this.#onError(error, peer as never), logError);
   }
 
-  /** Tells each observer, and reports one that fails. */
-  tell(event: keyof ServerObserver, failed = false): void {
-    if (event === "callStarted") this.callsUnderWay++;
-    else if (event === "callEnded") this.callsUnderWay--;
+  callArrived(call: IncomingCall): void {
+    this.callsUnderWay++;
     if (this.observers.length === 0) return;
+    if (this.observers.some((each) => each.callFinished)) call.arrivedAt = performance.now();
+    this.tell("callStarted");
+  }
+
+  callLeft({ handled, arrivedAt }: IncomingCall, outcome: "ok" | "error" | "refused"): void {
+    this.callsUnderWay--;
+    if (this.observers.length === 0) return;
+    this.tell("callEnded", outcome !== "ok");
+    if (arrivedAt === undefined) return;
+    this.tell("callFinished", handled, outcome, (performance.now() - arrivedAt) / 1000);
+  }
+
+  /** Tells each observer, and reports one that fails. */
+  tell<Event extends keyof ServerObserver>(
+    event: Event,
+    ...args: Parameters<Required<ServerObserver>[Event]>
+  ): void {
     for (const observer of this.observers) {
       try {
-        observer[event]?.(failed);
+        (observer[event] as Method | undefined)?.(...args);
       } catch (error) {
         this.report(error);
       }
