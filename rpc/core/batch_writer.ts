@@ -9,6 +9,9 @@ import type { Channel } from "./channel.ts";
 const EARLY_ANSWERS = 64;
 const EARLY_BYTES = 32 << 10;
 
+/** A larger batch goes out in pieces, so that its progress shows. */
+const PIECE = 256 << 10;
+
 const RESOLVED = Promise.resolve();
 
 /**
@@ -25,6 +28,7 @@ export class BatchWriter {
   readonly #channel: Channel;
   readonly #maxMessageBytes: number;
   #writing = 0;
+  #piecesWritten = 0;
   #gatheredAnswers = 0;
   #answerCount = 0;
   #scheduled = false;
@@ -41,6 +45,11 @@ export class BatchWriter {
 
   get queued(): number {
     return this.#writing + this.encoder.position;
+  }
+
+  /** The bytes that the link has taken so far. */
+  get written(): number {
+    return this.#total - this.queued + this.#piecesWritten;
   }
 
   /** Starts a message, and returns where to pack it. End it with `commit` or `abandon`. */
@@ -118,7 +127,9 @@ export class BatchWriter {
     this.#gatheredAnswers = this.#answerCount = 0;
     this.#writing += size;
     this.batch++;
-    this.#link.write(slab.bytes.subarray(0, size)).then(
+    const bytes = slab.bytes.subarray(0, size);
+    const isWhole = size <= PIECE || this.#link.maxDatagram !== undefined;
+    (isWhole ? this.#link.write(bytes) : this.#writePieces(bytes)).then(
       () => this.#wrote(slab, size, answers),
       (error) => {
         this.#channel.writeFailed(error);
@@ -127,11 +138,19 @@ export class BatchWriter {
     );
   }
 
+  async #writePieces(bytes: Uint8Array): Promise<void> {
+    for (let at = 0; at < bytes.length && !this.#stopped; at += PIECE) {
+      await this.#link.write(bytes.subarray(at, at + PIECE));
+      this.#piecesWritten = Math.min(at + PIECE, bytes.length);
+    }
+  }
+
   #wrote(slab: Slab, size: number, answers: number): void {
     // A link that was closed in the middle of a write may not have let go of the memory.
     if (this.#stopped) return;
     returnSlab(slab);
     this.#writing -= size;
+    this.#piecesWritten = 0;
     this.queuedAnswers -= answers;
     const waiters = this.#waiters;
     if (waiters.length > 0) {

@@ -32,6 +32,8 @@ export abstract class Channel implements Receiver {
   readonly admission: Admission;
   open = true;
   inputOpen = true;
+  /** Rises whenever bytes arrive. */
+  traffic = 0;
   readonly #maxQueued: number;
   /** Messages of ours that the peer has yet to answer, whether or not anyone still waits. */
   #owed = 0;
@@ -72,12 +74,18 @@ export abstract class Channel implements Receiver {
     return this.#closed.promise;
   }
 
+  /** Whether we have stopped reading, to hold the peer back. */
+  get paused(): boolean {
+    return this.#paused;
+  }
+
   get isBusy(): boolean {
     return this.admission.running > 0;
   }
 
   data(chunk: Uint8Array | Slab, size: number): void {
     if (!this.open) return;
+    this.traffic++;
     const isDatagram = this.link.maxDatagram !== undefined;
     const fault = this.reader.feed(chunk, size, isDatagram);
     if (this.writer.queuedAnswers > 0) this.writer.flush();

@@ -1,7 +1,14 @@
 /** Makes an endpoint's first link and, with `reconnect`, each later one. */
 
 import { limitOption } from "../../codec/internal.ts";
-import { deferred, delay, dial, linkTo, timeoutOption } from "../transport/internal.ts";
+import {
+  deferred,
+  delay,
+  dial,
+  type Protocol,
+  routeTo,
+  timeoutOption,
+} from "../transport/internal.ts";
 import { AddressError, PermissionError, StreamClosedError, type Target } from "../transport/mod.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { DialOptions } from "./options.ts";
@@ -13,16 +20,14 @@ export async function establish(
   endpoint: Endpoint,
   target: Target,
   options: DialOptions<never>,
+  protocol: Protocol = "rpc",
 ): Promise<void> {
-  const { reconnect, signal, tls } = options;
+  const { reconnect, signal } = options;
   const timeout = timeoutOption("connectTimeout", options.connectTimeout, 10_000);
   endpoint.onState = options.onState;
-  if (typeof target !== "string") {
-    if (reconnect) throw new AddressError("Cannot reconnect to streams or a port: give an address");
-    return await endpoint.attach(linkTo(target));
-  }
-  endpoint.remoteAddress = target;
-  if (!reconnect) return await endpoint.attach(await dial(target, timeout, signal, tls));
+  const route = routeTo(target, { ...options, protocol });
+  endpoint.remoteAddress = route.name;
+  if (!reconnect) return await endpoint.attach(await dial(route, timeout, signal));
 
   const backoff = reconnect === true ? {} : reconnect;
   const minDelay = limitOption("minDelay", backoff.minDelay, 100);
@@ -40,7 +45,7 @@ export async function establish(
   const dialUntilConnected = async () => {
     for (let failures = 1;; failures++) {
       try {
-        const link = await dial(target, timeout, stopped.signal, tls);
+        const link = await dial(route, timeout, stopped.signal);
         openedAt = performance.now();
         return link;
       } catch (error) {

@@ -17,6 +17,14 @@ export interface CloseOptions {
   timeout?: number;
 }
 
+/** How to notice a silent peer. */
+export interface HeartbeatOptions {
+  /** Milliseconds of silence after which the peer is asked for a sign of life. Default: 10,000. */
+  interval?: number;
+  /** Milliseconds of further silence after which the link counts as dead. Default: 20,000. */
+  timeout?: number;
+}
+
 /** Options for either end of a connection. `P` is a session or a bus connection. */
 export interface PeerOptions<P> {
   /** Milliseconds to wait for each answer. Default: 30,000 for RPC, and none on the bus. */
@@ -27,6 +35,8 @@ export interface PeerOptions<P> {
   codec?: CodecOptions;
   /** Certificates for `tls://`, and for a `wss://` server. */
   tls?: TlsOptions;
+  /** Notices a peer that has gone silent, and ends the link. Default: off. */
+  heartbeat?: HeartbeatOptions | boolean;
   /** The most calls from the peer to run at once. Further ones wait. Default: 1,024. */
   maxCallsInProgress?: number;
   /** The most calls of ours to have unanswered. Further ones reject. Default: 250,000. */

@@ -8,17 +8,13 @@ import {
   type Link,
   linkTo,
   type Listener,
-  peerAddress,
-  refuseUpgrade,
+  type Protocol,
+  routesFrom,
+  type TransportOptions,
   upgrade,
+  within,
 } from "../transport/internal.ts";
-import {
-  LimitError,
-  type Port,
-  StreamClosedError,
-  type StreamPair,
-  type Target,
-} from "../transport/mod.ts";
+import { LimitError, StreamClosedError, type Target } from "../transport/mod.ts";
 import { closeTimeout, type Endpoint } from "./endpoint.ts";
 import type { CloseOptions, ServerOptions } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
@@ -26,9 +22,8 @@ import type { Settings } from "./settings.ts";
 
 export class PeerServer<P> implements Server<P> {
   readonly #settings: Settings;
-  readonly #options: ServerOptions<never>;
+  readonly #options: ServerOptions<never> & TransportOptions & { maxConnections: number };
   readonly #create: () => Endpoint;
-  readonly #maxConnections: number;
   readonly #listeners: Listener[] = [];
   readonly #endpoints = new Set<Endpoint>();
   readonly #peers = new Set<P>();
@@ -37,11 +32,23 @@ export class PeerServer<P> implements Server<P> {
   readonly #admitting = new Set<(verdict: false) => void>();
   #closing = false;
 
-  private constructor(settings: Settings, options: ServerOptions<never>, create: () => Endpoint) {
+  readonly #acceptor: Acceptor = {
+    accept: (link) => this.#accept(link),
+    admits: (from, request) => this.#admits(from, request),
+    serve: (link) => this.#serve(link),
+    report: (error) => this.#settings.report(error),
+  };
+
+  private constructor(
+    settings: Settings,
+    options: ServerOptions<never>,
+    create: () => Endpoint,
+    protocol: Protocol,
+  ) {
+    const maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
     this.#settings = settings;
-    this.#options = options;
+    this.#options = { ...options, maxConnections, protocol };
     this.#create = create;
-    this.#maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
   }
 
   static async listen<P>(
@@ -49,27 +56,20 @@ export class PeerServer<P> implements Server<P> {
     settings: Settings,
     options: ServerOptions<never>,
     create: () => Endpoint,
+    protocol: Protocol = "rpc",
   ): Promise<Server<P>> {
-    const server = new PeerServer<P>(settings, options, create);
-    const acceptor: Acceptor = {
-      accept: (link) => server.#accept(link),
-      // This server has no pages, so no origin is its own.
-      upgrade: (request, from) => server.#upgrade(request, from, options.origins ?? []),
-      report: (error) => settings.report(error),
-    };
-    try {
-      for (const target of [targets].flat()) {
-        if (typeof target === "string") {
-          server.#listeners.push(await bind(target, acceptor, server.#maxConnections, options.tls));
-        } else {
-          server.accept(target);
-        }
-      }
-    } catch (error) {
-      await server.close({ timeout: 0 });
-      throw error;
+    const server = new PeerServer<P>(settings, options, create, protocol);
+    // All at once, so that a port misses no message while an address is bound.
+    const outcomes = await Promise.allSettled(
+      routesFrom([targets].flat(), server.#options).map((route) => bind(route, server.#acceptor)),
+    );
+    for (const outcome of outcomes) {
+      if (outcome.status === "fulfilled" && outcome.value) server.#listeners.push(outcome.value);
     }
-    return server;
+    const failure = outcomes.find((outcome) => outcome.status === "rejected");
+    if (failure === undefined) return server;
+    await server.close({ timeout: 0 });
+    throw failure.reason;
   }
 
   get address(): string {
@@ -88,17 +88,13 @@ export class PeerServer<P> implements Server<P> {
     return this.#closed.promise;
   }
 
-  accept(target: StreamPair | Port): void {
+  accept(target: Target): void {
     if (this.#closing) throw new StreamClosedError("Cannot accept: the server is closed");
-    this.#accept(linkTo(target));
+    this.#accept(linkTo(target, this.#options));
   }
 
   upgrade(request: Request, info?: { remoteAddr: object }): Promise<Response> {
-    const { hostname, port } = (info?.remoteAddr ?? {}) as { hostname?: string; port?: number };
-    // The scheme is left open, since a proxy in front may have ended TLS.
-    const { host } = new URL(request.url);
-    const origins = [`http://${host}`, `https://${host}`, ...this.#options.origins ?? []];
-    return this.#upgrade(request, hostname ? peerAddress("ws", hostname, port) : "ws:", origins);
+    return upgrade(request, info, this.#options, this.#acceptor);
   }
 
   observe(observer: ServerObserver): () => void {
@@ -113,8 +109,9 @@ export class PeerServer<P> implements Server<P> {
     const timeout = closeTimeout(options);
     const first = !this.#closing;
     this.#closing = true;
-    if (first) { for (const listener of this.#listeners) listener.stop(); }
+    const stops = first ? this.#listeners.flatMap((listener) => listener.stop() ?? []) : [];
     for (const refuse of this.#admitting) refuse(false);
+    if (stops.length > 0) await within(timeout, Promise.all(stops));
     await Promise.all([...this.#endpoints].map((endpoint) => endpoint.drain({ timeout })));
     if (first) {
       await Promise.all(this.#listeners.map((listener) => listener.close?.()));
@@ -140,28 +137,14 @@ export class PeerServer<P> implements Server<P> {
     else link.close();
   }
 
-  async #upgrade(request: Request, from: string, origins: readonly string[]): Promise<Response> {
-    const refusal = refuseUpgrade(request, origins);
-    if (refusal !== undefined) return refusal;
-    if (!await this.#admits(from, request)) return new Response("Refused\n", { status: 403 });
-    try {
-      const { link, response } = upgrade(request, from);
-      this.#serve(link);
-      return response;
-    } catch (error) {
-      if (!(error instanceof TypeError)) throw error;
-      return new Response("Malformed WebSocket request\n", { status: 400 });
-    }
-  }
-
   get #isFull(): boolean {
-    return this.#endpoints.size + this.#admitting.size >= this.#maxConnections;
+    return this.#endpoints.size + this.#admitting.size >= this.#options.maxConnections;
   }
 
   #hasPlace(from: string): boolean {
     if (this.#closing) return false;
     if (!this.#isFull) return true;
-    const reason = `maxConnections (${this.#maxConnections}) are open`;
+    const reason = `maxConnections (${this.#options.maxConnections}) are open`;
     this.#settings.report(new LimitError(`Cannot accept ${from}: ${reason}`));
     return false;
   }

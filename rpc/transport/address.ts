@@ -1,5 +1,8 @@
+/** Reads and writes the addresses of sockets. */
+
 import { quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
+import { ADDRESS_FORMS } from "./table.ts";
 
 export interface HostAddress {
   scheme: "tcp" | "tls" | "udp" | "ws" | "wss";
@@ -19,15 +22,18 @@ export type Address = HostAddress | UnixAddress;
 
 const HOST_FORM =
   /^(tcp|tls|udp|wss?):\/\/(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]*))(?::(\d+))?([/?].*)?$/i;
-const FORMS =
-  "tcp://host:port, unix:///path, udp://host:port, tls://host:port or ws://host:port/path";
 
-export function parseAddress(text: string): Address {
-  const unix = /^unix:(?:\/\/)?(?!\/\/$)(.+)$/s.exec(text);
-  if (unix && text !== "unix://") return { scheme: "unix", path: unix[1]! };
+/** Reads `unix:///path` or `unix:relative`, whatever the scheme. */
+export function parsePath(text: string): UnixAddress {
+  const path = text.replace(/^\w+:(\/\/)?/, "");
+  if (path !== "") return { scheme: "unix", path };
+  throw new AddressError(`Cannot use address ${quote(text)}: give a path`);
+}
+
+export function parseHost(text: string): HostAddress {
   const match = HOST_FORM.exec(text);
   const fail = (reason: string) => new AddressError(`Cannot use address ${quote(text)}: ${reason}`);
-  if (!match) throw fail(`give ${FORMS}`);
+  if (!match) throw fail(`give ${ADDRESS_FORMS}`);
   const scheme = match[1]!.toLowerCase() as HostAddress["scheme"];
   const web = scheme === "ws" || scheme === "wss";
   const port = Number(match[4] ?? (web ? scheme === "ws" ? 80 : 443 : NaN));

@@ -1,3 +1,5 @@
+/** Turns a runtime's errors into ours. */
+
 import { messageOf } from "../../codec/internal.ts";
 import {
   AddressError,
@@ -20,7 +22,7 @@ const KINDS: [RegExp, typeof TransportError][] = [
   [/^(BrokenPipe|Connection(Reset|Aborted))|\b(EPIPE|ECONNRESET)\b/, StreamClosedError],
 ];
 
-/** Turns a runtime's error into ours. `action` completes "Cannot ...". */
+/** `action` completes "Cannot ...". */
 export function transportError(
   action: string,
   cause: unknown,

@@ -1,9 +1,10 @@
 /** The transports' door for the other parts: what they need beyond the public names of mod.ts. */
 
-export { peerAddress } from "./address.ts";
 export { transportError } from "./failures.ts";
-export type { Acceptor, Link, Listener, Receiver } from "./link.ts";
-export { bind, dial, linkTo } from "./network.ts";
+export type { Link, Receiver } from "./link.ts";
+export { bind, linkTo, upgrade } from "./listening.ts";
+export { dial } from "./dialling.ts";
+export { isNetwork, routesFrom, routeTo } from "./route.ts";
 export { builtin, isDeno, nodeProcess } from "./runtime.ts";
 export {
   after,
@@ -14,4 +15,4 @@ export {
   type Timer,
   within,
 } from "./timers.ts";
-export { refuseUpgrade, upgrade } from "./web_socket.ts";
+export type * from "./transport.ts";

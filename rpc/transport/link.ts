@@ -1,4 +1,4 @@
-/** What each transport gives the rest: a pipe of bytes, and a source of such pipes. */
+/** What each transport gives the rest: a link, which is a pipe of bytes to one peer. */
 
 import type { Slab } from "../../codec/internal.ts";
 
@@ -24,21 +24,6 @@ export interface Link {
   closeWrite?(): Promise<void>;
   /** Never fails, and may be called twice. */
   close(): void | Promise<void>;
-}
-
-export interface Listener {
-  readonly address: string;
-  /** Stops accepting. Links already made go on. */
-  stop(): void;
-  /** Frees what those links needed, after they have closed. */
-  close?(): void | Promise<void>;
-}
-
-export interface Acceptor {
-  accept(link: Link): void;
-  /** Answers a request for a WebSocket. */
-  upgrade(request: Request, remoteAddress: string): Promise<Response>;
-  report(error: unknown): void;
 }
 
 /** Lets a read loop wait while it is paused. */

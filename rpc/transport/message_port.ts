@@ -1,4 +1,8 @@
+/** Message ports, and whatever posts messages as they do. */
+
+import { isUint8Array } from "../../codec/internal.ts";
 import { MalformedMessageError } from "./errors.ts";
+import type { HeldEvents } from "./held_events.ts";
 import { Gate, type Link, type Receiver } from "./link.ts";
 import type { Port } from "./target.ts";
 
@@ -9,25 +13,25 @@ const WINDOW = 1 << 20;
  * A port has no backpressure and, in most runtimes, no close event, so the link brings its own.
  * A message is bytes, a number that acknowledges so many bytes, or null for the end.
  */
-export class PortLink implements Link {
+class PortLink implements Link {
   readonly remoteAddress = "port:";
   readonly #port: Port;
   readonly #room = new Gate();
   #unacknowledged = 0;
   #unreported = 0;
   #paused = false;
-  #stop: (() => void) | undefined;
+  readonly #events: HeldEvents;
 
-  constructor(port: Port) {
+  constructor(port: Port, events: HeldEvents) {
+    this.#events = events;
     this.#port = port;
   }
 
   start(receiver: Receiver): void {
-    const port = this.#port;
-    const onClose = () => receiver.end();
-    const onMessage = (event: unknown) => {
+    this.#events.start((type, event) => {
+      if (type === "close") return receiver.end();
       const { data } = event as { data: unknown };
-      if (data instanceof Uint8Array) {
+      if (isUint8Array(data)) {
         this.#unreported += data.length;
         receiver.data(data, data.length);
         this.#acknowledge();
@@ -38,14 +42,8 @@ export class PortLink implements Link {
       } else {
         receiver.end(new MalformedMessageError("Cannot read a message of another port's user"));
       }
-    };
-    port.addEventListener("message", onMessage);
-    port.addEventListener("close", onClose);
-    port.start?.();
-    this.#stop = () => {
-      port.removeEventListener("message", onMessage);
-      port.removeEventListener("close", onClose);
-    };
+    });
+    this.#port.start?.();
   }
 
   setPaused(paused: boolean): void {
@@ -69,11 +67,15 @@ export class PortLink implements Link {
   }
 
   close(): void {
-    this.#stop?.();
+    this.#events.stop();
     try {
       this.#port.postMessage(null, []);
       // Only a MessagePort has `start`. Closing a worker's scope would end the worker.
       if (this.#port.start) this.#port.close?.();
     } catch { /* Already closed. */ }
   }
+}
+
+export function dial(port: Port, _options: unknown, _signal: unknown, events?: HeldEvents): Link {
+  return new PortLink(port, events!);
 }

@@ -5,9 +5,10 @@ import type * as Tls from "node:tls";
 import { type Address, boundAddress, formatAddress, peerAddress } from "./address.ts";
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
-import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
+import type { Link, Receiver } from "./link.ts";
 import { builtin, nodeProcess } from "./runtime.ts";
 import type { TlsOptions } from "./target.ts";
+import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
@@ -101,8 +102,7 @@ export async function dialNode(
 export async function listenNode(
   address: Address,
   acceptor: Acceptor,
-  { ca, cert, key }: TlsOptions = {},
-  maxConnections: number,
+  { tls: { ca, cert, key } = {}, maxConnections = Infinity }: TransportOptions,
 ): Promise<Listener> {
   const accept = (socket: Net.Socket) => acceptor.accept(new NodeLink(socket, address));
   /** Sockets of a TLS server, which include those still in their handshake. */

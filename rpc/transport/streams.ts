@@ -1,7 +1,9 @@
+/** A pair of web streams. */
+
 import { Gate, type Link, type Receiver } from "./link.ts";
 import type { StreamPair } from "./target.ts";
 
-export class StreamLink extends Gate implements Link {
+class StreamLink extends Gate implements Link {
   readonly remoteAddress = "stream:";
   readonly #pair: StreamPair;
   readonly #reader: ReadableStreamDefaultReader<Uint8Array>;
@@ -43,4 +45,8 @@ export class StreamLink extends Gate implements Link {
       await this.#pair.close?.();
     })().catch(() => {});
   }
+}
+
+export function dial(pair: StreamPair): Link {
+  return new StreamLink(pair);
 }

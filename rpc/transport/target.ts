@@ -24,8 +24,16 @@ export interface Port {
   close?(): void;
 }
 
-/** What can be connected to or listened on: an address, a pair of streams, or a port. */
-export type Target = string | StreamPair | Port;
+/** A target that brings its own transport, such as the result of `nats()`. */
+export interface TransportTarget {
+  /** What it is called in errors, and as a server's `address`. */
+  readonly address: string;
+  /** For packbus alone. */
+  readonly "~transport": unknown;
+}
+
+/** What can be connected to or listened on. */
+export type Target = string | StreamPair | Port | TransportTarget;
 
 /** Certificates and keys, as PEM text. */
 export interface TlsOptions {
@@ -39,4 +47,22 @@ export interface TlsOptions {
   serverName?: string;
   /** Whether a client checks the server's certificate. Default: `true`. */
   verify?: boolean;
+}
+
+/** Options for {@linkcode spawn}. */
+export interface SpawnOptions {
+  /** The child's working directory. */
+  cwd?: string;
+  /** Variables to add to the child's environment. */
+  env?: Record<string, string>;
+}
+
+/** The standard input and output of a child process. */
+export interface ChildProcess extends StreamPair, AsyncDisposable {
+  /** The child's process id. */
+  readonly pid: number;
+  /** Resolves when the child has ended, to its exit code, or to null if a signal ended it. */
+  readonly exited: Promise<number | null>;
+  /** Gives the child a second to exit, then sends SIGTERM, and a second later SIGKILL. */
+  close(): Promise<void>;
 }

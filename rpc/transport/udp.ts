@@ -2,11 +2,12 @@
 
 import type * as Dgram from "node:dgram";
 import type * as Dns from "node:dns/promises";
-import { boundAddress, type HostAddress, peerAddress } from "./address.ts";
+import { boundAddress, parseHost, peerAddress } from "./address.ts";
 import { transportError } from "./failures.ts";
-import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
+import type { Link, Receiver } from "./link.ts";
 import { builtin } from "./runtime.ts";
 import { after, type Timer } from "./timers.ts";
+import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 const MAX_DATAGRAM = 65_507;
 
@@ -91,7 +92,8 @@ function shut(socket: Dgram.Socket): Promise<void> {
   return new Promise<void>((resolve) => socket.close(resolve)).catch(() => {});
 }
 
-export async function dialUdp({ host, port }: HostAddress): Promise<Link> {
+export async function dial(text: string): Promise<Link> {
+  const { host, port } = parseHost(text);
   const socket = await open(host, (socket, ip, done) => {
     const local = ip.startsWith("127.") ? "127.0.0.1" : ip === "::1" ? ip : undefined;
     socket.bind(0, local, () => socket.connect(port, ip, done));
@@ -107,7 +109,12 @@ export async function dialUdp({ host, port }: HostAddress): Promise<Link> {
   return link;
 }
 
-export async function listenUdp(address: HostAddress, acceptor: Acceptor): Promise<Listener> {
+export async function listen(
+  text: string,
+  _options: TransportOptions,
+  acceptor: Acceptor,
+): Promise<Listener> {
+  const address = parseHost(text);
   const socket = await open(
     address.host,
     (socket, ip, done) => socket.bind(address.port, ip, done),

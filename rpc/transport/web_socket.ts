@@ -1,23 +1,23 @@
 /** WebSockets: a client wherever there is one, and a server on Deno. */
 
-import { boundAddress, formatAddress, type HostAddress, peerAddress } from "./address.ts";
+import { boundAddress, formatAddress, parseHost, peerAddress } from "./address.ts";
 import {
   AddressError,
   ConnectionRefusedError,
   MalformedMessageError,
   StreamClosedError,
 } from "./errors.ts";
-import type { Acceptor, Link, Listener, Receiver } from "./link.ts";
+import type { Link, Receiver } from "./link.ts";
 import { isDeno } from "./runtime.ts";
-import type { TlsOptions } from "./target.ts";
 import { deferred, delay, within } from "./timers.ts";
+import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 /** A write waits while the socket holds more than this. The standard offers only polling. */
 const HIGH_WATER = 1 << 20;
 const POLL_MS = 4;
 const CLOSE_MS = 1000;
 /** Frames are kept well below the limits that WebSocket servers set on one message. */
-const MAX_FRAME = 1 << 19;
+const MAX_FRAME = 1 << 18;
 
 class WebSocketLink implements Link {
   readonly remoteAddress: string;
@@ -66,8 +66,8 @@ class WebSocketLink implements Link {
   }
 }
 
-export function dialWebSocket(address: HostAddress, signal: AbortSignal): Promise<Link> {
-  const url = formatAddress(address);
+export function dial(text: string, _options: unknown, signal: AbortSignal): Promise<Link> {
+  const url = formatAddress(parseHost(text));
   if (typeof WebSocket === "undefined") {
     throw new AddressError(`Cannot connect to ${url}: this runtime has no WebSocket`);
   }
@@ -91,7 +91,7 @@ export function dialWebSocket(address: HostAddress, signal: AbortSignal): Promis
  * A browser lets any page open a WebSocket to any host, and says which page did in `Origin`.
  * Other clients send none.
  */
-export function refuseUpgrade(request: Request, origins: readonly string[]): Response | undefined {
+function refuseUpgrade(request: Request, origins: readonly string[]): Response | undefined {
   if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
     return new Response("Expected a WebSocket\n", { status: 426 });
   }
@@ -100,20 +100,33 @@ export function refuseUpgrade(request: Request, origins: readonly string[]): Res
   return new Response("This origin is not in the server's origins\n", { status: 403 });
 }
 
-export function upgrade(
+export async function upgrade(
   request: Request,
-  remoteAddress: string,
-): { link: Link; response: Response } {
+  from: string,
+  origins: readonly string[],
+  acceptor: Acceptor,
+): Promise<Response> {
+  const refusal = refuseUpgrade(request, origins);
+  if (refusal !== undefined) return refusal;
+  if (!await acceptor.admits(from, request)) return new Response("Refused\n", { status: 403 });
   if (!isDeno) throw new AddressError("Cannot accept a WebSocket: that needs Deno");
-  const { socket, response } = Deno.upgradeWebSocket(request);
-  return { link: new WebSocketLink(socket, remoteAddress), response };
+  try {
+    const { socket, response } = Deno.upgradeWebSocket(request);
+    acceptor.serve(new WebSocketLink(socket, from));
+    return response;
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    return new Response("Malformed WebSocket request\n", { status: 400 });
+  }
 }
 
-export function listenWebSocket(
-  address: HostAddress,
+export function listen(
+  text: string,
+  { tls: { cert, key } = {}, origins = [] }: TransportOptions,
   acceptor: Acceptor,
-  { cert, key }: TlsOptions = {},
 ): Listener {
+  const address = parseHost(text);
+  if (address.scheme === "wss" && !(cert && key)) throw new Error("give tls: { cert, key }");
   if (!isDeno) {
     throw new AddressError(`Cannot listen on ${formatAddress(address)}: that needs Deno`);
   }
@@ -122,7 +135,8 @@ export function listenWebSocket(
   const server = Deno.serve(options, (request, { remoteAddr }) => {
     if (new URL(request.url).pathname !== address.path) return new Response(null, { status: 404 });
     const remote = peerAddress(address.scheme, remoteAddr.hostname, remoteAddr.port);
-    return acceptor.upgrade(request, remote);
+    // This server has no pages, so no origin is its own.
+    return upgrade(request, remote, origins, acceptor);
   });
   let stopped: Promise<void> | undefined;
   return {
@@ -130,4 +144,18 @@ export function listenWebSocket(
     stop: () => void (stopped = server.shutdown()),
     close: async () => void await within(CLOSE_MS, stopped!),
   };
+}
+
+/** Answers a request that came to the user's own HTTP server. */
+export function upgradeOwn(
+  request: Request,
+  info: { remoteAddr: object } | undefined,
+  options: TransportOptions,
+  acceptor: Acceptor,
+): Promise<Response> {
+  const { hostname, port } = (info?.remoteAddr ?? {}) as { hostname?: string; port?: number };
+  // The scheme is left open, since a proxy in front may have ended TLS.
+  const { host } = new URL(request.url);
+  const origins = [`http://${host}`, `https://${host}`, ...options.origins ?? []];
+  return upgrade(request, hostname ? peerAddress("ws", hostname, port) : "ws:", origins, acceptor);
 }

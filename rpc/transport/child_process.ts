@@ -1,50 +1,22 @@
-/** Standard streams, our own and a child's, on Deno and on Node. */
+/** Starts a child process, on Deno or on Node, and takes its standard streams. */
 
 import type * as ChildProcesses from "node:child_process";
-import type { Readable, Writable } from "node:stream";
 import { quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import { builtin, isDeno, nodeProcess } from "./runtime.ts";
-import type { StreamPair } from "./target.ts";
+import { webStreams } from "./stdio.ts";
+import type { ChildProcess, SpawnOptions, StreamPair } from "./target.ts";
 import { within } from "./timers.ts";
-
-/** Options for {@linkcode spawn}. */
-export interface SpawnOptions {
-  /** The child's working directory. */
-  cwd?: string;
-  /** Variables to add to the child's environment. */
-  env?: Record<string, string>;
-}
-
-/** The standard input and output of a child process. */
-export interface ChildProcess extends StreamPair, AsyncDisposable {
-  /** The child's process id. */
-  readonly pid: number;
-  /** Resolves when the child has ended, to its exit code, or to null if a signal ended it. */
-  readonly exited: Promise<number | null>;
-  /** Gives the child a second to exit, then sends SIGTERM, and a second later SIGKILL. */
-  close(): Promise<void>;
-}
 
 type Child = StreamPair & Pick<ChildProcess, "pid" | "exited"> & {
   kill(signal: "SIGTERM" | "SIGKILL"): void;
 };
 
-/** This process's standard input and output. Print to standard error from then on. */
-export function stdio(): StreamPair {
-  if (isDeno) return { readable: Deno.stdin.readable, writable: Deno.stdout.writable };
-  return webStreams(nodeProcess().stdin, nodeProcess().stdout);
-}
-
-/**
- * Starts a process to connect to, such as `nvim --embed`. Its standard error is ours. Closing the
- * connection ends the process.
- */
 export async function spawn(
   command: string,
-  args: readonly string[] = [],
-  options: SpawnOptions = {},
+  args: readonly string[],
+  options: SpawnOptions,
 ): Promise<ChildProcess> {
   let child: Child;
   try {
@@ -89,27 +61,4 @@ async function spawnNode(
   const streams = webStreams(child.stdout, child.stdin);
   await new Promise((resolve, reject) => child.once("spawn", resolve).on("error", reject));
   return { ...streams, pid: child.pid!, exited, kill: (signal) => child.kill(signal) };
-}
-
-function webStreams(input: Readable, output: Writable): StreamPair {
-  const chunks = input[Symbol.asyncIterator]();
-  // A failed write reaches its callback; unheard, the event would also end the process.
-  output.on("error", () => {});
-  return {
-    readable: new ReadableStream({
-      async pull(controller): Promise<void> {
-        const { done, value } = await chunks.next();
-        if (done) controller.close();
-        else controller.enqueue(value);
-      },
-      cancel: () => void input.destroy(),
-    }),
-    writable: new WritableStream({
-      write: (chunk) =>
-        new Promise((resolve, reject) => {
-          output.write(chunk, (error) => error ? reject(error) : resolve());
-        }),
-      close: () => void output.end(),
-    }),
-  };
 }

@@ -1,0 +1,90 @@
+/** Finds a target's transport in the table, and refuses the options that it cannot honour. */
+
+import { kindOf, quote } from "../../codec/internal.ts";
+import { AddressError } from "./errors.ts";
+import { ADDRESS_FORMS, OBJECT_FORMS, SCHEMES, SHAPES } from "./table.ts";
+import type { Target, TransportTarget } from "./target.ts";
+import type { Feature, Row, TransportOptions } from "./transport.ts";
+
+/** A target, with its transport and the options for it. */
+export interface Route {
+  readonly target: never;
+  /** The address, or a word for the kind of object. */
+  readonly name: string;
+  readonly row: Row;
+  readonly options: TransportOptions;
+}
+
+function find(target: unknown): [name: string, row: Row] | undefined {
+  if (typeof target === "string") {
+    const scheme = target.slice(0, target.indexOf(":") + 1).slice(0, -1).toLowerCase();
+    return Object.hasOwn(SCHEMES, scheme) ? [target, SCHEMES[scheme]!] : undefined;
+  }
+  const object = Object(target) as TransportTarget;
+  if ("~transport" in object as boolean) return [object.address, object["~transport"] as Row];
+  const shape = SHAPES.find(([members]) => members.every((member) => member in object));
+  return shape && [shape[1], shape[2]];
+}
+
+/** Whether the peer may be on another machine. False for what is no target. */
+export function isNetwork(target: Target): boolean {
+  return find(target)?.[1].network === true;
+}
+
+function routeOf(target: unknown, options: TransportOptions): Route {
+  const [name, row] = find(target) ?? [];
+  if (name === undefined || row === undefined) {
+    throw new AddressError(
+      typeof target === "string"
+        ? `Cannot use address ${quote(target)}: give ${ADDRESS_FORMS}`
+        : `Cannot use ${kindOf(target)}: give an address, ${OBJECT_FORMS}`,
+    );
+  }
+  if (row.lossy && options.protocol === "bus") {
+    throw new AddressError(`Cannot use ${name}: the bus needs a transport that loses nothing`);
+  }
+  return { target: target as never, name, row, options };
+}
+
+function refuse(feature: Feature, names: string): never {
+  throw new AddressError(`Cannot use the option ${feature} with ${names}, which cannot honour it`);
+}
+
+/** The route for `connect`. */
+export function routeTo(
+  target: Target,
+  options: TransportOptions & { reconnect?: unknown },
+): Route {
+  const route = routeOf(target, options);
+  const { dials } = route.row;
+  if (options.reconnect && typeof target !== "string" && !dials?.includes("reconnect")) {
+    throw new AddressError("Cannot reconnect to streams or a port: give an address");
+  }
+  for (const feature of ["WebSocket", "ffi"] as const) {
+    if (options[feature] && !dials?.includes(feature)) refuse(feature, route.name);
+  }
+  return route;
+}
+
+/** The routes for `listen`, whose options need only serve one of its targets. */
+export function routesFrom(targets: readonly Target[], options: TransportOptions): Route[] {
+  const routes = targets.map((target) => routeOf(target, options));
+  const given = { "tls.ca": options.tls?.ca, ffi: options.ffi };
+  for (const feature of ["tls.ca", "ffi"] as const) {
+    if (given[feature] === undefined) continue;
+    const unable = routes.filter(({ row }) => !row.listens?.includes(feature));
+    // A demand for certificates is void if the network has another way in.
+    const open = feature === "tls.ca" && unable.find(({ row }) => row.network);
+    if (open) refuse(feature, open.name);
+    if (unable.length === routes.length) refuse(feature, routes[0]?.name ?? "no address");
+  }
+  return routes;
+}
+
+/** The route for `server.accept`. */
+export function routeInto(target: Target, options: TransportOptions): Route {
+  const route = routeOf(target, options);
+  if (route.row.listens) throw new AddressError(`Cannot accept ${route.name}: give it to listen`);
+  if (route.row.network && options.tls?.ca !== undefined) refuse("tls.ca", route.name);
+  return route;
+}
