@@ -1,7 +1,6 @@
 /** Winds a channel down once its peer has stopped writing, and answers it if it still reads. */
 
 import { StreamClosedError } from "./core/mod.ts";
-import { COMMON_START } from "./message_writer.ts";
 import type { RpcChannel } from "./rpc_channel.ts";
 import { after, type Timer } from "./transport/internal.ts";
 
@@ -38,7 +37,7 @@ export class HalfClose {
     const channel = this.#channel;
     if (!channel.open) return;
     this.#timer = after(PROBE_WAITS_MS[step] ?? HALF_CLOSED_MS, () => {
-      if (step === COMMON_START.length) {
+      if (step === PROBE_WAITS_MS.length) {
         return channel.fail(new StreamClosedError("The peer stopped writing long ago"));
       }
       if (this.#mayBeReading && channel.unanswered > 0) channel.messages.probe();

@@ -6,7 +6,7 @@ import { currentContext, IncomingCall } from "./core/internal.ts";
 import { MalformedMessageError, type UntypedApi } from "./core/mod.ts";
 import { invoke } from "./handlers.ts";
 import type { RpcChannel } from "./rpc_channel.ts";
-import type { Call, SessionOptions } from "./session.ts";
+import type { Call, Session, SessionOptions } from "./session.ts";
 import { toWire } from "./wire_errors.ts";
 
 /**
@@ -67,7 +67,10 @@ export class RpcIncomingCall extends IncomingCall<Call> {
       method: this.method,
       params: this.params,
       isNotification: this.id === undefined,
-      session: channel.endpoint.peer,
+      get session(): Session {
+        channel.messages.ahead.mayNotify = true;
+        return channel.endpoint.peer;
+      },
       get signal(): AbortSignal {
         return channel.signal;
       },
@@ -126,13 +129,13 @@ export class RpcIncomingCall extends IncomingCall<Call> {
   }
 
   #respond(): void {
-    const { messages, replyStack } = this.#channel;
+    const { messages, replyStack, endpoint } = this.#channel;
     const id = this.id!;
+    // Neovim shows the error field alone, and a code there would hide the message.
+    const textual = replyStack !== undefined || endpoint.settings.errorFormat === "text";
     try {
       if (!this.failed) messages.respond(id, null, this.outcome);
-      // Neovim shows the error field alone, and a code there would hide the message.
-      else if (replyStack) messages.respond(id, messageOf(this.outcome), null);
-      else messages.respond(id, ...toWire(this.outcome));
+      else messages.respond(id, ...toWire(this.outcome, textual));
     } catch (error) {
       this.failed = true;
       try {

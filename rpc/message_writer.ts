@@ -1,18 +1,15 @@
 /** Packs the three messages of MessagePack-RPC straight into a channel's outgoing buffer. */
 
 import type { BatchWriter } from "./core/internal.ts";
+import { HeadStart } from "./head_start.ts";
 
 export const REQUEST = 0;
 export const RESPONSE = 1;
 export const NOTIFICATION = 2;
 
-/** How any message can begin: an array 32 header, but for its last byte. */
-export const COMMON_START: readonly number[] = [0xdd, 0, 0, 0];
-
 export class MessageWriter {
+  readonly ahead: HeadStart = new HeadStart();
   readonly #writer: BatchWriter;
-  /** How many bytes of the next message have gone ahead of it. */
-  #ahead = 0;
 
   constructor(writer: BatchWriter) {
     this.#writer = writer;
@@ -22,19 +19,18 @@ export class MessageWriter {
   call(id: number | undefined, method: string, params: readonly unknown[]): void {
     const writer = this.#writer;
     const encoder = writer.encoder;
+    // A response has begun, and so ends as one to a request that the peer never made.
+    if (this.ahead.isResponse) this.respond(this.ahead.unusedId, null, null);
     let at = writer.begin();
     try {
-      at = this.#header(at, id === undefined ? 3 : 4);
-      encoder.bytes[at++] = id === undefined ? NOTIFICATION : REQUEST;
-      if (id !== undefined) at = encoder.number(id, at);
-      at = encoder.string(method, at);
+      at = encoder.string(method, this.#start(at, id === undefined ? NOTIFICATION : REQUEST, id));
       encoder.ensure(at, 0);
       at = encoder.array(params, at, 2);
     } catch (error) {
       throw writer.abandon(error);
     }
     writer.commit(at, false);
-    this.#ahead = 0;
+    this.ahead.sent = 0;
   }
 
   respond(id: number | bigint, error: unknown, result: unknown): void {
@@ -42,29 +38,36 @@ export class MessageWriter {
     const encoder = writer.encoder;
     let at = writer.begin();
     try {
-      at = this.#header(at, 4);
-      encoder.bytes[at++] = RESPONSE;
-      at = encoder.value(result, encoder.value(error, encoder.value(id, at, 1), 1), 1);
+      at = encoder.value(result, encoder.value(error, this.#start(at, RESPONSE, id), 1), 1);
     } catch (thrown) {
       throw writer.abandon(thrown);
     }
     writer.commit(at, true);
-    this.#ahead = 0;
+    this.ahead.sent = 0;
   }
 
-  /** Sends one more byte of `COMMON_START` ahead of the next message. */
+  /** Sends one more byte ahead of the next message. */
   probe(): void {
+    const byte = this.ahead.next();
+    if (byte === undefined) return;
     const at = this.#writer.begin();
-    this.#writer.encoder.bytes[at] = COMMON_START[this.#ahead++]!;
+    this.#writer.encoder.bytes[at] = byte;
     this.#writer.commit(at + 1, true);
   }
 
-  #header(at: number, length: number): number {
-    const bytes = this.#writer.encoder.bytes;
-    if (this.#ahead > 0) {
-      for (const byte of COMMON_START.slice(this.#ahead)) bytes[at++] = byte;
+  /** Writes the header, the type and the id, but for what has gone ahead. */
+  #start(at: number, type: number, id: number | bigint | undefined): number {
+    const encoder = this.#writer.encoder;
+    const length = id === undefined ? 3 : 4;
+    if (this.ahead.sent === 0) {
+      encoder.bytes[at++] = 0x90 | length;
+      encoder.bytes[at++] = type;
+    } else {
+      const { bytes, hasId } = this.ahead.rest(length, type, id);
+      for (const byte of bytes) encoder.bytes[at++] = byte;
+      if (hasId) return at;
     }
-    bytes[at] = this.#ahead > 0 ? length : 0x90 | length;
-    return at + 1;
+    if (typeof id === "number") return encoder.number(id, at);
+    return id === undefined ? at : encoder.value(id, at, 1);
   }
 }

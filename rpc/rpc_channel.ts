@@ -2,7 +2,7 @@
 
 import { decodeStrictly } from "../codec/internal.ts";
 import type { UnpackError } from "../codec/mod.ts";
-import { Channel, isThenable } from "./core/internal.ts";
+import { Channel, isThenable, PING, type Pinging } from "./core/internal.ts";
 import { HalfClose } from "./half_close.ts";
 import { checkHandlers, type HandlerFactory } from "./handlers.ts";
 import { RpcIncomingCall } from "./incoming_call.ts";
@@ -10,7 +10,10 @@ import { MessageWriter, NOTIFICATION, REQUEST, RESPONSE } from "./message_writer
 import { ReplyStack } from "./reply_stack.ts";
 import type { RpcEndpoint } from "./rpc_endpoint.ts";
 
-export class RpcChannel extends Channel {
+/** No call of ours has this id. */
+const PING_ID = 0;
+
+export class RpcChannel extends Channel implements Pinging {
   declare readonly endpoint: RpcEndpoint;
   readonly messages: MessageWriter = new MessageWriter(this.writer);
   handlers: object = {};
@@ -57,8 +60,18 @@ export class RpcChannel extends Channel {
   /** Queues a request, or a notification if it has no id. */
   send(id: number | undefined, method: string, params: readonly unknown[]): void {
     this.checkRoom();
+    // Not sooner, since a client that only ever calls may be unable to take a request.
+    if (this.inputOpen) this.endpoint.heartbeat?.introduce();
     this.messages.call(id, method, params);
     this.replyStack?.sent();
+  }
+
+  ping(patience: number): void {
+    this.messages.call(PING_ID, PING, [patience]);
+  }
+
+  pong(): void {
+    this.messages.respond(PING_ID, null, null);
   }
 
   startsMessage(byte: number): boolean {
@@ -94,9 +107,13 @@ export class RpcChannel extends Channel {
     if (typeof method !== "string") return "the method's name is not text";
     // Go and some others write nil for no arguments.
     if (params !== null && !Array.isArray(params)) return "the parameters are not an array";
+    if (method === PING && Number(id) === PING_ID) {
+      return void this.endpoint.heartbeat!.pinged(params?.[0]);
+    }
     const call = new RpcIncomingCall(this, id, method, params ?? [], size, refusal);
     if (id !== undefined) {
       this.unanswered++;
+      this.messages.ahead.noteRequest(id);
       if (this.replyStack) this.replyStack.push(call);
       else this.latest = call;
     }
@@ -104,6 +121,7 @@ export class RpcChannel extends Channel {
   }
 
   #settle(id: number, error: unknown, result: unknown, refusal: UnpackError | undefined): void {
+    if (id === PING_ID) return;
     this.gotAnswer();
     const { calls } = this.endpoint;
     // Peers with signed ids send the upper half of the range back as negative numbers.
@@ -115,6 +133,7 @@ export class RpcChannel extends Channel {
 
   /** A response has been queued, or never will be. */
   answered(): void {
+    this.endpoint.uses++;
     this.#halfClose?.closeIfDone();
   }
 

@@ -14,6 +14,8 @@ export class RpcEndpoint extends Endpoint {
   declare channel: RpcChannel | undefined;
   readonly peer: Session = new SessionHandle(this);
   replyOrder: SessionOptions["replyOrder"];
+  /** Counts our calls and notifications, and our answers. A heartbeat is none of these. */
+  uses = 0;
 
   constructor(settings: RpcSettings) {
     super(settings, 1, 1);
@@ -43,6 +45,7 @@ export class RpcEndpoint extends Endpoint {
 
   #prepare(method: string): void {
     if (typeof method !== "string") throw new TypeError("Cannot call: give the method as a string");
+    this.uses++;
     if (this.replyOrder === "auto" && method.charCodeAt(0) === 0x6e && method.startsWith("nvim_")) {
       this.replyOrder = "newest-first";
       this.channel?.answerNewestFirst();

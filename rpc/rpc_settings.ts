@@ -7,12 +7,15 @@ import { checkHandlers } from "./handlers.ts";
 import type { SessionOptions } from "./session.ts";
 
 const DEFAULT_TIMEOUT = 30_000;
+const ERROR_FORMATS = ["code", "text"] as const;
+const REPLY_ORDERS = ["auto", "any", "newest-first"] as const;
 
 export class RpcSettings extends Settings {
   /** An object, or a factory of one. */
   readonly handlers: object;
   readonly allowed: ReadonlySet<string> | undefined;
   readonly intercept: SessionOptions["intercept"];
+  readonly errorFormat: SessionOptions["errorFormat"];
   readonly replyOrder: SessionOptions["replyOrder"];
 
   constructor(options: PeerOptions<never> & SessionOptions, handlers: object) {
@@ -20,14 +23,7 @@ export class RpcSettings extends Settings {
     this.handlers = checkHandlers(handlers);
     this.allowed = options.methods && new Set(options.methods);
     this.intercept = options.intercept;
-    this.replyOrder = choiceOption(
-      "replyOrder",
-      options.replyOrder,
-      [
-        "auto",
-        "any",
-        "newest-first",
-      ] as const,
-    );
+    this.errorFormat = choiceOption("errorFormat", options.errorFormat, ERROR_FORMATS);
+    this.replyOrder = choiceOption("replyOrder", options.replyOrder, REPLY_ORDERS);
   }
 }

@@ -62,6 +62,12 @@ export interface SessionOptions {
   /** Runs around each call from the peer. Return what `next` gives, or throw to refuse. */
   intercept?: (call: Call, next: () => Promise<unknown>) => unknown;
   /**
+   * What the error field of a response holds when the error has a code. With `"code"`, the default,
+   * the message and data go in the result field, as packbus and Ruby read them. With `"text"` it
+   * holds the message, for Neovim, Go, Python and others that show that field alone.
+   */
+  errorFormat?: "code" | "text";
+  /**
    * Neovim drops a channel that answers nested requests in any order but the newest first.
    * By default that order starts with the first `nvim_` method that this end calls.
    */

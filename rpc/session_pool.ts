@@ -4,8 +4,9 @@ import { limitOption } from "../codec/internal.ts";
 import { connect, type ConnectOptions } from "./connect.ts";
 import { closeTimeout, endpointOf } from "./core/internal.ts";
 import { type CloseOptions, LimitError, StreamClosedError, type UntypedApi } from "./core/mod.ts";
+import type { RpcEndpoint } from "./rpc_endpoint.ts";
 import type { Session } from "./session.ts";
-import { after, timeoutOption, type Timer } from "./transport/internal.ts";
+import { Alarm, AsyncContext, timeoutOption } from "./transport/internal.ts";
 
 /** Options for a {@linkcode SessionPool}, which are also those of its sessions. */
 export interface SessionPoolOptions extends Omit<ConnectOptions, "signal"> {
@@ -18,9 +19,9 @@ export interface SessionPoolOptions extends Omit<ConnectOptions, "signal"> {
 interface Entry {
   readonly ready: Promise<Session>;
   session?: Session;
-  /** The checks in a row that found it unused, and its count of messages at the last. */
+  /** The checks in a row that found it unused, and its count of uses at the last. */
   idleChecks: number;
-  traffic: number;
+  uses: number;
 }
 
 /**
@@ -36,7 +37,9 @@ export class SessionPool implements AsyncDisposable {
   /** Sessions that have left the pool, and are draining. */
   readonly #retired = new Set<Entry>();
   readonly #closing = new AbortController();
-  #timer: Timer | undefined = undefined;
+  /** Sessions are shared, so none may keep the context of the first to ask for it. */
+  readonly #context = new AsyncContext();
+  #alarm: Alarm | undefined = undefined;
 
   /** Creates an empty pool. */
   constructor({ idleTimeout, maxSessions, ...options }: SessionPoolOptions = {}) {
@@ -66,7 +69,7 @@ export class SessionPool implements AsyncDisposable {
   async close(options?: CloseOptions): Promise<void> {
     const timeout = closeTimeout(options);
     this.#closing.abort(new StreamClosedError("Cannot connect: the pool is closed"));
-    clearTimeout(this.#timer);
+    this.#alarm?.clear();
     for (const entry of this.#entries.values()) this.#retired.add(entry);
     this.#entries.clear();
     const drain = async ({ ready }: Entry) => (await ready).drain({ timeout });
@@ -88,7 +91,8 @@ export class SessionPool implements AsyncDisposable {
       }
       this.#retire(...idle);
     }
-    const entry: Entry = { ready: connect(address, this.#options), idleChecks: 0, traffic: 0 };
+    const ready = this.#context.run(() => connect(address, this.#options));
+    const entry: Entry = { ready, idleChecks: 0, uses: 0 };
     const forget = () => this.#entries.get(address) === entry && this.#entries.delete(address);
     entry.ready.then((session) => (entry.session = session).closed).then(forget, forget);
     return entry;
@@ -101,16 +105,18 @@ export class SessionPool implements AsyncDisposable {
   }
 
   #schedule(): void {
-    if (this.#entries.size > 0) this.#timer ??= after(this.#idleTimeout / 2, () => this.#sweep());
+    if (this.#entries.size === 0 || this.#alarm?.isCurrent) return;
+    this.#alarm?.clear();
+    this.#alarm = new Alarm(() => this.#sweep()).set(this.#idleTimeout / 2);
   }
 
   #sweep(): void {
-    this.#timer = undefined;
+    this.#alarm = undefined;
     for (const [address, entry] of this.#entries) {
       if (entry.session === undefined) continue;
-      const traffic = endpointOf(entry.session).channel?.writer.batch ?? 0;
-      if (traffic !== entry.traffic || isBusy(entry.session)) entry.idleChecks = 0;
-      entry.traffic = traffic;
+      const { uses } = endpointOf(entry.session) as RpcEndpoint;
+      if (uses !== entry.uses || isBusy(entry.session)) entry.idleChecks = 0;
+      entry.uses = uses;
       if (++entry.idleChecks > 2) this.#retire(address, entry);
     }
     this.#schedule();

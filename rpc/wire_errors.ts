@@ -1,6 +1,7 @@
 /** Errors as MessagePack-RPC carries them: in the `error` and `result` of a response. */
 
 import { lenientText, messageOf } from "../codec/internal.ts";
+import { adoptIssues } from "./core/internal.ts";
 import * as errors from "./core/mod.ts";
 
 const SYSTEM_ERRORS = new Map(
@@ -8,12 +9,18 @@ const SYSTEM_ERRORS = new Map(
     .map((kind) => [kind.code, kind]),
 );
 
-/** Never the stack. A coded error takes the form that Ruby's client reads. */
-export function toWire(thrown: unknown): [error: unknown, result: unknown] {
-  if (thrown instanceof errors.RpcError && thrown.code !== "") {
-    return [thrown.code, [thrown.message, ...thrown.data]];
-  }
-  return [messageOf(thrown), null];
+/** Never the stack. Unless it must be `textual`, a coded error takes the form that Ruby reads. */
+export function toWire(thrown: unknown, textual: boolean): [error: string, result: unknown] {
+  const { code, name, data, constructor } = Object(thrown);
+  // By its shape, since it may come from another realm's copy of this module.
+  const isOurs = typeof constructor?.code === "string" && Array.isArray(data);
+  if (isOurs && !textual && isText(code)) return [code, [messageOf(thrown), ...data]];
+  // Go and pynvim take an empty error for success.
+  return [[messageOf(thrown), code, name].find(isText) ?? "Error", null];
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === "string" && value !== "";
 }
 
 /** Makes a readable error of whatever a peer sent, and keeps that as `raw`. */
@@ -22,7 +29,7 @@ export function fromWire(raw: unknown, result: unknown, method: string): errors.
   if (code !== undefined && Array.isArray(result)) {
     const message = lenientText(result[0]);
     const data = message === undefined ? result : result.slice(1);
-    return new (classOf(code))(message ?? code, { code, data, raw });
+    return adoptIssues(new (classOf(code))(message ?? code, { code, data, raw }), data[0]);
   }
   if (raw === 1) return new errors.NoMethodError(`The peer has no method ${method}`, { raw });
   if (raw === 2) return new errors.ArgumentError(`Wrong arguments for ${method}`, { raw });

@@ -1,6 +1,6 @@
 /** Decides when the peer's calls start. */
 
-import { after, type Timer } from "../transport/internal.ts";
+import { Alarm } from "../transport/internal.ts";
 import type { Channel } from "./channel.ts";
 import { ServerBusyError } from "./errors.ts";
 import type { IncomingCall } from "./incoming_call.ts";
@@ -11,6 +11,8 @@ import type { Settings } from "./settings.ts";
 const STALL_MS = 1000;
 /** The most calls to hold when reading cannot stop. */
 const MAX_WAITING = 100_000;
+
+const start = (call: IncomingCall) => call.start();
 
 /**
  * Calls wait, in order, while too many are running or the peer
@@ -29,7 +31,7 @@ export class Admission {
   #pumping = false;
   #progressed = false;
   #stalled = false;
-  #timer: Timer | undefined = undefined;
+  #alarm: Alarm | undefined = undefined;
 
   constructor(settings: Settings, channel: Channel) {
     this.#settings = settings;
@@ -104,11 +106,12 @@ export class Admission {
     this.#pumping = false;
     this.#channel.setPaused(this.#waiting.size > 0 && this.#channel.mayPause);
     if (this.#waiting.size === 0) {
-      this.#stopTimer();
+      this.#stopAlarm();
       this.#channel.checkIdle();
-    } else if (this.#timer === undefined && this.full && !this.#stalled) {
+    } else if (!this.#alarm?.isCurrent && this.full && !this.#stalled) {
       this.#progressed = false;
-      this.#timer = after(STALL_MS, () => this.#checkProgress());
+      this.#alarm?.clear();
+      this.#alarm = new Alarm(() => this.#checkProgress()).set(STALL_MS);
     }
   }
 
@@ -116,7 +119,7 @@ export class Admission {
   stop(): void {
     for (const call of this.#waiting.takeAll()) this.#settings.callLeft(call, "refused");
     this.#waitingBytes = 0;
-    this.#stopTimer();
+    this.#stopAlarm();
   }
 
   #mayStart(call: IncomingCall): boolean {
@@ -126,11 +129,11 @@ export class Admission {
   #start(call: IncomingCall): void {
     this.running++;
     this.#runningBytes += call.size;
-    call.start();
+    this.#settings.context.run(start, call);
   }
 
   #checkProgress(): void {
-    this.#timer = undefined;
+    this.#alarm = undefined;
     if (!this.#progressed && this.full && !this.#channel.congested) {
       this.#stalled = true;
       for (const call of this.#waiting.takeAll()) {
@@ -148,8 +151,8 @@ export class Admission {
       : `the calls that are running hold maxQueuedBytes (${maxQueuedBytes})`;
   }
 
-  #stopTimer(): void {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
+  #stopAlarm(): void {
+    this.#alarm?.clear();
+    this.#alarm = undefined;
   }
 }

@@ -1,9 +1,10 @@
 /** One end's life across any number of channels: its calls, what waits for a link, and closing. */
 
-import { quote } from "../../codec/internal.ts";
+import { isError, messageOf, quote } from "../../codec/internal.ts";
 import { type Deferred, deferred, type Link, within } from "../transport/internal.ts";
 import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import type { Channel } from "./channel.ts";
+import { Heartbeat, type Pinging } from "./heartbeat.ts";
 import type { CloseOptions, State } from "./options.ts";
 import type { OutgoingCall } from "./outgoing_call.ts";
 import { PendingCalls } from "./pending_calls.ts";
@@ -22,6 +23,8 @@ export abstract class Endpoint {
   readonly calls: PendingCalls<OutgoingCall>;
   /** The channel that is open, if any. */
   channel: Channel | undefined = undefined;
+  /** That channel's. */
+  heartbeat: Heartbeat | undefined = undefined;
   state: State = "connecting";
   remoteAddress = "";
   /** What users hold: a session or a connection. */
@@ -72,12 +75,14 @@ export abstract class Endpoint {
     if (this.state === "closed") return void link.close();
     this.remoteAddress = link.remoteAddress;
     const channel = this.channel = this.createChannel(link);
+    this.heartbeat = new Heartbeat(channel as Channel & Pinging, this.settings.pace);
     this.state = "open";
     this.#parked = this.#unsent;
     this.#unsent = undefined;
     try {
-      link.start(channel);
-      const ready = channel.setUp();
+      const { context } = this.settings;
+      context.run(() => link.start(channel));
+      const ready = context.run(() => channel.setUp());
       if (ready !== undefined) {
         this.announce(undefined);
         await ready;
@@ -87,7 +92,7 @@ export abstract class Endpoint {
       this.sendUnsent();
       if (ready === undefined) this.announce(undefined);
     } catch (error) {
-      channel.fail(error instanceof Error ? error : new Error(String(error)));
+      channel.fail(isError(error) ? error : new Error(messageOf(error)));
       throw error;
     }
   }
@@ -99,7 +104,8 @@ export abstract class Endpoint {
   }
 
   announce(error: Error | undefined): void {
-    if (this.onState) guard(() => this.onState!(this.state, error), (e) => this.report(e));
+    const hook = () => this.onState?.(this.state, error);
+    guard(() => this.settings.context.run(hook), (thrown) => this.report(thrown));
   }
 
   report(error: unknown): void {
@@ -170,7 +176,8 @@ export abstract class Endpoint {
   }
 
   channelEnded(channel: Channel, error: Error | undefined): void {
-    this.channel = undefined;
+    this.heartbeat!.stop();
+    this.channel = this.heartbeat = undefined;
     const ending = (this.#ending ??= new Set()).add(channel);
     channel.closed.then(() => ending.delete(channel));
     this.#unpark();
@@ -178,7 +185,7 @@ export abstract class Endpoint {
     this.state = final || this.state === "closed" ? "closed" : "connecting";
     this.#reason = error;
     this.failSent(error);
-    channel.free(this.closedError("go on", error));
+    this.settings.context.run(() => channel.free(this.closedError("go on", error)));
     if (this.state === "closed") this.#finish(error);
     else this.redial!.start(error);
   }

@@ -20,10 +20,20 @@ export class NoMethodError extends CallError {
   static override readonly code: string = ".CallError.NoMethodError";
 }
 
+/** One thing that is wrong with a call's arguments. */
+export interface ArgumentIssue {
+  /** What is wrong. */
+  readonly message: string;
+  /** Where: the index of the argument, and then the keys that lead into it. */
+  readonly path: readonly (string | number)[];
+}
+
 /** The arguments do not suit the method. */
 export class ArgumentError extends CallError {
   /** The code of this class's errors. */
   static override readonly code: string = ".CallError.ArgumentError";
+  /** What the schemas of a `validated` handler found. */
+  declare readonly issues?: readonly ArgumentIssue[];
 }
 
 /** The peer could not serve the call. */

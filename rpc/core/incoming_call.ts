@@ -2,13 +2,14 @@
 
 import { isThenable } from "./methods.ts";
 
-const running: { call: unknown } = { call: undefined };
+/** The call whose handler is running, up to that handler's first `await`. */
+export const running: { call: IncomingCall | undefined } = { call: undefined };
 
-/** The context of the call whose handler is running, up to that handler's first `await`. */
+/** The context of the running call, which must be of this kind. */
 export function currentContext<Context>(
   kind: abstract new (...args: never[]) => IncomingCall<Context>,
 ): Context {
-  if (running.call instanceof kind) return running.call.context;
+  if (running.call instanceof kind) return running.call.context as Context;
   throw new TypeError("Cannot tell the current call: ask in a handler, before its first await");
 }
 
@@ -30,14 +31,19 @@ export abstract class IncomingCall<Context = unknown> {
   protected abstract run(): unknown;
   protected abstract ran(outcome: unknown, failed: boolean): void;
 
+  /** Whether an argument is the caller's block, which only the bus has. */
+  isBlock(_argument: unknown): boolean {
+    return false;
+  }
+
   start(): void {
     let result: unknown;
     try {
       const intercept = this.prepare();
       result = intercept
         // deno-lint-ignore require-await
-        ? intercept(this.context as never, async () => this.#enter())
-        : this.#enter();
+        ? intercept(this.context as never, async () => this.enter())
+        : this.enter();
       if (isThenable(result)) {
         Promise.resolve(result)
           .then((value) => this.ran(value, false), (error) => this.ran(error, true));
@@ -49,11 +55,12 @@ export abstract class IncomingCall<Context = unknown> {
     this.ran(result, false);
   }
 
-  #enter(): unknown {
+  /** Runs `action` as the running call: by default, its handler. */
+  enter<Result>(action?: () => Result): Result {
     const outer = running.call;
     running.call = this;
     try {
-      return this.run();
+      return action ? action() : this.run() as Result;
     } finally {
       running.call = outer;
     }

@@ -4,3 +4,4 @@ export * from "../transport/mod.ts";
 export * from "./errors.ts";
 export type * from "./options.ts";
 export type * from "./peer.ts";
+export * from "./validated.ts";

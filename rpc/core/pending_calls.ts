@@ -1,7 +1,7 @@
 /** The calls that await an answer, with one timer for all deadlines and one listener a signal. */
 
 import { quote } from "../../codec/internal.ts";
-import { after, type Timer } from "../transport/internal.ts";
+import { Alarm } from "../transport/internal.ts";
 import { LimitError } from "../transport/mod.ts";
 import { TimeoutError } from "./errors.ts";
 import { IdTable } from "./id_table.ts";
@@ -15,8 +15,8 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   readonly #limit: number;
   readonly #onRemoved: (call: object) => void;
   #watched: Map<AbortSignal, { calls: IdTable<C>; listener: () => void }> | undefined = undefined;
-  #timer: Timer | undefined = undefined;
-  #timerAt = Infinity;
+  #alarm: Alarm | undefined = undefined;
+  #alarmAt = Infinity;
 
   constructor(
     firstId: number,
@@ -54,7 +54,9 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   restartClock(call: C): void {
     if (call.timeout === Infinity) return;
     call.deadline = performance.now() + call.timeout;
-    if (call.deadline < this.#timerAt) this.#arm(call.deadline);
+    if (call.deadline < this.#alarmAt || !this.#alarm!.isCurrent) {
+      this.#arm(Math.min(call.deadline, this.#alarmAt));
+    }
   }
 
   get(id: number): C | undefined {
@@ -85,17 +87,20 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
     if (this.#calls.size === 0) this.#arm(Infinity);
   }
 
-  /** The timer outlives the call that set it, so that a run of calls sets it only once. */
+  /**
+   * The alarm outlives the call that set it, so that a run of calls sets it only once. One that
+   * was set on a test's fake timers would never ring, and so is replaced.
+   */
   #arm(at: number): void {
-    clearTimeout(this.#timer);
-    this.#timerAt = at;
-    this.#timer = after(at - performance.now(), () => this.#expire());
+    this.#alarm?.clear();
+    this.#alarmAt = at;
+    this.#alarm = new Alarm(() => this.#expire()).set(at - performance.now());
   }
 
   #expire(): void {
     const now = performance.now();
     let next = Infinity;
-    this.#timerAt = Infinity;
+    this.#alarmAt = Infinity;
     for (const call of this.#calls.values()) {
       if (call.deadline > now) {
         next = Math.min(next, call.deadline);
@@ -107,7 +112,7 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
     // A failure may have closed the connection, and with it the calls seen before.
     if (this.#calls.size === 0) return this.#arm(Infinity);
     // The more calls there are, the less often all of them are looked through.
-    this.#arm(Math.min(Math.max(next, now + this.#calls.size / 2000), this.#timerAt));
+    this.#arm(Math.min(Math.max(next, now + this.#calls.size / 2000), this.#alarmAt));
   }
 
   #watch(call: C, signal: AbortSignal): void {

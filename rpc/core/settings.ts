@@ -2,14 +2,18 @@
 
 import { limitOption, messageOf, plainFactory, printable } from "../../codec/internal.ts";
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
-import { timeoutOption } from "../transport/internal.ts";
+import { AsyncContext, timeoutOption } from "../transport/internal.ts";
+import { type Pace, paceOf } from "./heartbeat.ts";
 import type { IncomingCall } from "./incoming_call.ts";
-import type { Method } from "./methods.ts";
+import { isThenable, type Method } from "./methods.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
 
 export class Settings {
+  /** That of `listen` or `connect`. All of the user's code starts in it, never in a call's. */
+  readonly context: AsyncContext = new AsyncContext();
   readonly timeout: number;
+  readonly pace: Pace | undefined;
   readonly factory: Factory;
   readonly codec: CodecOptions | undefined;
   readonly maxCallsInProgress: number;
@@ -22,6 +26,7 @@ export class Settings {
 
   constructor(options: PeerOptions<never>, defaultTimeout: number) {
     this.timeout = timeoutOption("timeout", options.timeout, defaultTimeout);
+    this.pace = paceOf(options.heartbeat);
     this.factory = options.factory ?? plainFactory;
     this.codec = options.codec;
     this.maxCallsInProgress = limitOption("maxCallsInProgress", options.maxCallsInProgress, 1024);
@@ -34,7 +39,7 @@ export class Settings {
 
   /** Passes on an error that has no caller. Never throws. */
   report(error: unknown, peer?: unknown): void {
-    guard(() => this.#onError(error, peer as never), logError);
+    this.context.run(() => guard(() => this.#onError(error, peer as never), logError));
   }
 
   callArrived(call: IncomingCall): void {
@@ -59,7 +64,7 @@ export class Settings {
   ): void {
     for (const observer of this.observers) {
       try {
-        (observer[event] as Method | undefined)?.(...args);
+        if (observer[event]) this.context.run(() => (observer[event] as Method)(...args));
       } catch (error) {
         this.report(error);
       }
@@ -71,7 +76,7 @@ export class Settings {
 export function guard(hook: () => unknown, onFailure: (error: unknown) => void): void {
   try {
     const result = hook();
-    if (result instanceof Promise) result.catch(onFailure);
+    if (isThenable(result)) result.then(undefined, onFailure);
   } catch (error) {
     onFailure(error);
   }

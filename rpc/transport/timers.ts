@@ -1,18 +1,70 @@
+/** Timers, deadlines, and promises that wait on them. */
+
 export type Timer = ReturnType<typeof setTimeout>;
 
-/** A timer that tolerates any delay: the runtime's own fires at once beyond 2^31 ms. */
-export function after(ms: number, action: () => void): Timer | undefined {
+/** The runtime's own timer fires at once beyond this. */
+const LONGEST_MS = 2 ** 31 - 1;
+/** A timer that is later than this shows that our loop was stuck. */
+const LATE_MS = 10;
+/** The most time to give a loop that was stuck to catch up, and how often. */
+const GRACE_MS = 100;
+const GRACES = 3;
+
+/** A timer that tolerates any delay. */
+export function after(ms: number, action: () => void, set = setTimeout): Timer | undefined {
   return ms === Infinity
     ? undefined
-    : setTimeout(action, Math.min(Math.max(Math.ceil(ms), 0), 2 ** 31 - 1));
+    : set(action, Math.min(Math.max(Math.ceil(ms), 0), LONGEST_MS));
+}
+
+/**
+ * A deadline for something that the peer sends. Timers run before input is read, so it waits out
+ * its last millisecond apart, and for longer if our own loop was stuck.
+ */
+export class Alarm {
+  /** The timers of its making, which a test's fakes may since have replaced, or may have been. */
+  readonly #set = setTimeout;
+  readonly #clear = clearTimeout;
+  readonly #action: () => void;
+  #timer: Timer | undefined = undefined;
+
+  constructor(action: () => void) {
+    this.#action = action;
+  }
+
+  get isCurrent(): boolean {
+    return this.#set === setTimeout;
+  }
+
+  /** Replaces the time that was set before. */
+  set(ms: number): this {
+    this.clear();
+    this.#wait(Math.max(ms - 1, 0), 0);
+    return this;
+  }
+
+  clear(): void {
+    if (this.#timer !== undefined) (0, this.#clear)(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #wait(ms: number, round: number): void {
+    const due = performance.now() + ms;
+    this.#timer = after(ms, () => {
+      const late = performance.now() - due;
+      if (late > LATE_MS && round < GRACES) this.#wait(Math.min(late, GRACE_MS), round + 1);
+      else if (round === 0) this.#wait(1, 1);
+      else this.#action();
+    }, this.#set);
+  }
 }
 
 /** Waits for `promise` to settle, at most `ms`, and tells whether it did. */
 export function within(ms: number, promise: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = after(ms, () => resolve(false));
+    const alarm = new Alarm(() => resolve(false)).set(ms);
     const done = () => {
-      clearTimeout(timer);
+      alarm.clear();
       resolve(true);
     };
     promise.then(done, done);
