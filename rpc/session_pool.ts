@@ -48,6 +48,11 @@ export class SessionPool implements AsyncDisposable {
     this.#options = { ...options, signal: this.#closing.signal };
   }
 
+  /** The name of the class, which also keeps Vue from wrapping a pool in a proxy. */
+  get [Symbol.toStringTag](): string {
+    return "SessionPool";
+  }
+
   /** The number of sessions that are open or connecting. */
   get size(): number {
     return this.#entries.size;

@@ -125,14 +125,25 @@ export abstract class Endpoint {
     return new kind(text, cause && { cause });
   }
 
-  /** Sends a call now, or once it can go. Every failure is the call's own. */
+  /** Every failure is the call's own. */
   send(call: OutgoingCall): void {
+    if (this.begin(call)) this.dispatch(call);
+  }
+
+  /** Puts a call among those in flight, or fails it and returns false. */
+  begin(call: OutgoingCall): boolean {
     try {
       this.checkOpen(call.method);
       this.calls.add(call);
+      return true;
     } catch (error) {
-      return call.fail(error);
+      call.fail(error);
+      return false;
     }
+  }
+
+  /** Sends a call that has begun: now, or once it can go. */
+  dispatch(call: OutgoingCall): void {
     try {
       const { channel } = this;
       if (channel !== undefined && this.#unsent === undefined && call.send(channel)) return;

@@ -41,10 +41,15 @@ export function localMember(name: string | symbol, label: () => string): unknown
   return undefined;
 }
 
-/** Names that JavaScript itself looks up on any object, which must never become remote calls. */
+const LOCAL_NAMES = new Set([
+  ...["then", "toJSON", "toString", "valueOf", "constructor", "toMsgpack"],
+  ...["asymmetricMatch", "_isMockFunction", "$$typeof"],
+]);
+
+/** Names that JavaScript, jest, React or Vue look up on any object, which must never be calls. */
 export function isLocalName(name: string | symbol): boolean {
-  return typeof name === "symbol" || name === "then" || name === "toJSON" || name === "toString" ||
-    name === "valueOf" || name === "constructor" || name === "toMsgpack";
+  return typeof name === "symbol" || LOCAL_NAMES.has(name) ||
+    (name[0] === "@" && name.startsWith("@@__")) || (name[0] === "_" && name.startsWith("__v_"));
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

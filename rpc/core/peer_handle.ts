@@ -18,6 +18,11 @@ export class PeerHandle implements Peer {
     this.#endpoint = endpoint;
   }
 
+  /** Vue wraps any plain `Object` in a proxy, through which private fields cannot be reached. */
+  get [Symbol.toStringTag](): string {
+    return "Peer";
+  }
+
   get remoteAddress(): string {
     return this.#endpoint.remoteAddress;
   }
