@@ -33,7 +33,7 @@ export class Reader {
   bigints = false;
   /** The caps on a message. */
   limits!: Limits;
-  #invalidUtf8: "error" | "replace" | "bytes" = "error";
+  invalidUtf8: "error" | "replace" | "bytes" = "error";
   readonly #batch = new TextBatch();
   #payloads = 0;
   #window = "";
@@ -44,7 +44,7 @@ export class Reader {
   configure(options: UnpackOptions, isWhole: boolean): void {
     this.limits = new Limits(options, isWhole);
     this.bigints = choiceOption("integers", options.integers, ["auto", "bigint"]) === "bigint";
-    this.#invalidUtf8 = choiceOption("invalidUtf8", options.invalidUtf8, [
+    this.invalidUtf8 = choiceOption("invalidUtf8", options.invalidUtf8, [
       "error",
       "replace",
       "bytes",
@@ -160,8 +160,8 @@ export class Reader {
   }
 
   #invalid(at: number, size: number): string | Uint8Array | null {
-    if (this.#invalidUtf8 === "bytes") return this.payload(at, size);
-    if (this.#invalidUtf8 === "replace") return decodeLeniently(this.bytes.subarray(at, at + size));
+    if (this.invalidUtf8 === "bytes") return this.payload(at, size);
+    if (this.invalidUtf8 === "replace") return decodeLeniently(this.bytes.subarray(at, at + size));
     const advice = 'set invalidUtf8: "replace" or "bytes" to accept it';
     return this.refuse("invalid-utf8", at, `a str holds invalid UTF-8; ${advice}`);
   }

@@ -38,6 +38,8 @@ export class Encoder extends Writer {
   busy = false;
   /** The extension type that `undefined` is written as, or -1 for nil. */
   undefinedAs = -1;
+  /** Set whenever that extension is written. */
+  sawUndefined = false;
   /** What the callback of a recursive extension writes with. */
   owner: PayloadWriter | undefined = undefined;
   #types = NO_TYPES;
@@ -133,6 +135,7 @@ export class Encoder extends Writer {
     const end = this.#types.write(this, undefined, at, depth);
     if (end >= 0) return end;
     const isNil = this.undefinedAs === -1;
+    if (!isNil) this.sawUndefined = true;
     this.view.setUint32(at, isNil ? 0xc0 << 24 : 0xd4 << 24 | (this.undefinedAs & 0xff) << 16);
     return at + (isNil ? 1 : 3);
   }
@@ -217,8 +220,11 @@ export class Encoder extends Writer {
       for (; index < keys.length; index++) {
         const key = keys[index]!;
         if (at > this.limit) this.grow(at, 0);
-        const end = this.string(key, at);
-        if (end - at > key.length + 2 && !key.isWellFormed()) illFormed = true;
+        let end = this.string(key, at);
+        if (end - at > key.length + 2 && !key.isWellFormed()) {
+          illFormed = true;
+          end = this.string(key.toWellFormed(), at);
+        }
         at = this.value(object[key], end, depth);
       }
     } catch (error) {
@@ -246,7 +252,8 @@ export class Encoder extends Writer {
     at = this.mapHeader(entries.length, at);
     for (const [key, value] of entries) {
       try {
-        at = this.value(value, this.value(key, at, depth), depth);
+        at = this.value(typeof key === "string" ? key.toWellFormed() : key, at, depth);
+        at = this.value(value, at, depth);
       } catch (error) {
         throw PackFault.within(error, key, container);
       }

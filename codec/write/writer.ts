@@ -30,6 +30,8 @@ export class Writer {
   /** The end of what has been written in full. */
   position = 0;
   compatibility = false;
+  /** Writes a string that has a lone surrogate, which otherwise becomes U+FFFD. */
+  illFormed: ((text: string, at: number) => number) | undefined = undefined;
 
   ensure(at: number, size: number): void {
     if (at + size > this.limit) this.grow(at, size);
@@ -148,6 +150,7 @@ export class Writer {
     if (inLoop) this.ensure(start, length * 3);
     const end = inLoop ? encodeUtf8(text, this.view, start) : this.utf8(text, start);
     const size = end - start;
+    if (size > length && this.illFormed && !text.isWellFormed()) return this.illFormed(text, at);
     const wanted = at + this.#stringHeaderSize(size);
     if (wanted !== start) this.#move(start, end, wanted);
     return this.#stringHeader(size, at) + size;
