@@ -42,7 +42,7 @@ export abstract class Channel implements Receiver {
   /** Present once something waits for the input to end. */
   #inputEnd: Deferred | undefined = undefined;
   #released = false;
-  readonly #closed = deferred();
+  readonly #closed = deferred<Error | undefined>();
 
   constructor(link: Link, endpoint: Endpoint) {
     const { factory, codec, maxQueuedBytes } = endpoint.settings;
@@ -69,8 +69,8 @@ export abstract class Channel implements Receiver {
   /** Frees what belonged to this channel, which has ended. */
   abstract free(reason: Error): void;
 
-  /** Resolves when the link has been closed. */
-  get closed(): Promise<void> {
+  /** Resolves when the link has been closed: to an error if that cut our output off. */
+  get closed(): Promise<Error | undefined> {
     return this.#closed.promise;
   }
 
@@ -87,7 +87,9 @@ export abstract class Channel implements Receiver {
     if (!this.open) return;
     this.traffic++;
     const isDatagram = this.link.maxDatagram !== undefined;
-    const fault = this.reader.feed(chunk, size, isDatagram);
+    const fault = this.endpoint.settings.context.run(() =>
+      this.reader.feed(chunk, size, isDatagram)
+    );
     if (this.writer.queuedAnswers > 0) this.writer.flush();
     if (fault === undefined) return;
     if (isDatagram) this.endpoint.report(fault);
@@ -209,17 +211,23 @@ export abstract class Channel implements Receiver {
   /** Stops taking messages now, and closes once what is queued is out or `timeout` has passed. */
   close(timeout: number): void {
     // Closing again can bring the deadline forward.
-    let done = this.closed;
+    let done: Promise<unknown> = this.closed;
     if (this.open) {
       const linger = this.#owed === 0;
       this.#stop(undefined);
       done = this.#finishWriting(linger);
     }
-    within(timeout, done).then(() => this.#release());
+    within(timeout, done).then((inTime) => {
+      const unsure = this.writer.queued > 0 || (timeout > 0 && this.link.finish !== undefined);
+      if (inTime || !unsure || !this.inputOpen) return this.#release();
+      const text = `Cannot close in time: ${this.link.remoteAddress} may miss the last messages`;
+      this.#release(new StreamClosedError(text));
+    });
   }
 
   async #finishWriting(linger: boolean): Promise<void> {
     await this.writer.flushed();
+    if (this.link.finish) return void await Promise.race([this.link.finish(), this.closed]);
     if (!linger || !this.inputOpen || this.#released || this.link.closeWrite === undefined) return;
     const ended = (this.#inputEnd ??= deferred()).promise;
     // A stream that nobody reads never finishes closing.
@@ -236,13 +244,13 @@ export abstract class Channel implements Receiver {
     for (const action of this.#waitingForRoom?.takeAll() ?? []) action();
   }
 
-  async #release(): Promise<void> {
+  async #release(cutOff?: Error): Promise<void> {
     if (this.#released) return;
     this.#released = true;
     this.writer.stop();
     this.#inputEnd?.resolve();
     await this.link.close();
-    this.#closed.resolve();
+    this.#closed.resolve(cutOff);
   }
 
   #lost(cause: unknown): Error {

@@ -1,7 +1,7 @@
 /** The public options that RPC and the bus share. */
 
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
-import type { TlsOptions } from "../transport/mod.ts";
+import type { TlsOptions, WebSocketLike } from "../transport/mod.ts";
 
 /** Options for one call, or for several. */
 export interface CallOptions {
@@ -66,6 +66,8 @@ export interface DialOptions<P> extends PeerOptions<P> {
   reconnect?: boolean | ReconnectOptions;
   /** Milliseconds to allow each attempt to connect. Default: 10,000. */
   connectTimeout?: number;
+  /** The constructor for `ws://` and `wss://`, such as that of `ws`. Default: the runtime's. */
+  WebSocket?: new (url: string) => WebSocketLike;
   /** Gives up on making the first connection. */
   signal?: AbortSignal;
   /** Hears of each change of state and each failed attempt, with the error behind it. */

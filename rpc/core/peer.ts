@@ -1,6 +1,6 @@
 /** The public types of a connection and a server, which RPC and the bus share. */
 
-import type { Port, StreamPair } from "../transport/mod.ts";
+import type { BunHandlers, LinkTarget, RequestLike, UpgradeInfo } from "../transport/mod.ts";
 import type { CloseOptions, State } from "./options.ts";
 
 /** The methods of a peer or an object that no interface describes. */
@@ -54,10 +54,15 @@ export interface Server<P> extends AsyncDisposable, Disposable {
   readonly peers: ReadonlySet<P>;
   /** Resolves once the server has closed. It never rejects. */
   readonly closed: Promise<void>;
-  /** Serves one more connection, over streams or a port. */
-  accept(target: StreamPair | Port): void;
-  /** Serves a WebSocket from your `Deno.serve` handler. Pages of the same origin may connect. */
-  upgrade(request: Request, info?: { remoteAddr: object }): Promise<Response>;
+  /** What `Bun.serve` takes as `websocket`, where its handler calls `upgrade`. */
+  readonly websocket: BunHandlers;
+  /** Serves one more connection. Give a WebSocket's request too, for `origins` and `admit`. */
+  accept(target: LinkTarget, request?: RequestLike): void;
+  /**
+   * Serves a WebSocket from your handler for `Deno.serve` or `Bun.serve`. Pages of the same origin
+   * may connect.
+   */
+  upgrade(request: Request, info?: UpgradeInfo): Promise<Response>;
   /** Adds an observer, until the result is called. It first hears of the work under way. */
   observe(observer: ServerObserver): () => void;
   /** Stops listening, and drains every connection. */

@@ -2,11 +2,12 @@
 
 import { limitOption } from "../../codec/internal.ts";
 import {
+  accept,
   type Acceptor,
   bind,
+  BUN_HANDLERS,
   deferred,
   type Link,
-  linkTo,
   type Listener,
   type Protocol,
   routesFrom,
@@ -14,7 +15,14 @@ import {
   upgrade,
   within,
 } from "../transport/internal.ts";
-import { LimitError, StreamClosedError, type Target } from "../transport/mod.ts";
+import {
+  type BunHandlers,
+  LimitError,
+  type RequestLike,
+  StreamClosedError,
+  type Target,
+  type UpgradeInfo,
+} from "../transport/mod.ts";
 import { closeTimeout, type Endpoint } from "./endpoint.ts";
 import type { CloseOptions, ServerOptions } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
@@ -47,7 +55,7 @@ export class PeerServer<P> implements Server<P> {
   ) {
     const maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
     this.#settings = settings;
-    this.#options = { ...options, maxConnections, protocol };
+    this.#options = { ...options, maxConnections, protocol, accepting: true };
     this.#create = create;
   }
 
@@ -73,34 +81,45 @@ export class PeerServer<P> implements Server<P> {
   }
 
   get address(): string {
-    return this.#listeners[0]?.address ?? "";
+    return this.addresses[0] ?? "";
   }
 
   get addresses(): readonly string[] {
-    return this.#listeners.map(({ address }) => address);
+    return this.#listeners.map(({ address }) => address).filter(Boolean);
   }
 
   get peers(): ReadonlySet<P> {
     return this.#peers;
   }
 
+  get websocket(): BunHandlers {
+    return BUN_HANDLERS;
+  }
+
+  /** Keeps Vue from wrapping the server in a proxy, which its private fields would not survive. */
+  get [Symbol.toStringTag](): string {
+    return "Server";
+  }
+
   get closed(): Promise<void> {
     return this.#closed.promise;
   }
 
-  accept(target: Target): void {
+  accept(target: Target, request?: RequestLike): void {
     if (this.#closing) throw new StreamClosedError("Cannot accept: the server is closed");
-    this.#accept(linkTo(target, this.#options));
+    accept(target, request, this.#options, this.#acceptor);
   }
 
-  upgrade(request: Request, info?: { remoteAddr: object }): Promise<Response> {
+  upgrade(request: Request, info?: UpgradeInfo): Promise<Response> {
     return upgrade(request, info, this.#options, this.#acceptor);
   }
 
   observe(observer: ServerObserver): () => void {
     const settings = this.#settings;
-    for (const _ of this.#peers) observer.connectionOpened?.();
-    for (let count = settings.callsUnderWay; count > 0; count--) observer.callStarted?.();
+    settings.context.run(() => {
+      for (const _ of this.#peers) observer.connectionOpened?.();
+      for (let count = settings.callsUnderWay; count > 0; count--) observer.callStarted?.();
+    });
     settings.observers = [...settings.observers, observer];
     return () => void (settings.observers = settings.observers.filter((each) => each !== observer));
   }
@@ -155,7 +174,8 @@ export class PeerServer<P> implements Server<P> {
     const refusal = deferred<false>();
     this.#admitting.add(refusal.resolve);
     try {
-      return Boolean(await Promise.race([admit(from, request), refusal.promise])) && !this.#closing;
+      const verdict = this.#settings.context.run(() => admit(from, request));
+      return Boolean(await Promise.race([verdict, refusal.promise])) && !this.#closing;
     } catch (error) {
       this.#settings.report(error);
       return false;
@@ -175,6 +195,8 @@ export class PeerServer<P> implements Server<P> {
   }
 
   #serve(link: Link): void {
+    // It may have been admitted a moment before we began to close.
+    if (this.#closing) return void link.close();
     const endpoint = this.#create();
     endpoint.onState = (state, error) => {
       if (state !== "closed") return;

@@ -2,7 +2,7 @@
 
 import { quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
-import { ADDRESS_FORMS } from "./table.ts";
+import { ADDRESS_FORMS } from "./internal.ts";
 
 export interface HostAddress {
   scheme: "tcp" | "tls" | "udp" | "ws" | "wss";

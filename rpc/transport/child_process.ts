@@ -3,13 +3,13 @@
 import type * as ChildProcesses from "node:child_process";
 import { quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
-import { transportError } from "./failures.ts";
-import { builtin, isDeno, nodeProcess } from "./runtime.ts";
-import { webStreams } from "./stdio.ts";
+import { exitError, exits } from "./exit.ts";
+import { builtin, isDeno, nodeProcess, transportError, webStreams, within } from "./internal.ts";
 import type { ChildProcess, SpawnOptions, StreamPair } from "./target.ts";
-import { within } from "./timers.ts";
 
-type Child = StreamPair & Pick<ChildProcess, "pid" | "exited"> & {
+type Child = StreamPair & {
+  pid: number;
+  status: Promise<{ code: number | null; signal: string | null }>;
   kill(signal: "SIGTERM" | "SIGKILL"): void;
 };
 
@@ -24,7 +24,12 @@ export async function spawn(
   } catch (error) {
     throw transportError(`start ${quote(command)}`, error, AddressError);
   }
-  const { readable, writable, pid, exited } = child;
+  const { readable, writable, pid, status } = child;
+  const exited = status.then(({ code, signal }) => signal ? null : code);
+  exits.set(
+    readable,
+    status.then(({ code, signal }) => code || signal ? exitError(code, signal) : undefined),
+  );
   const close = async () => {
     if (!writable.locked) await Promise.allSettled([writable.close(), readable.cancel()]);
     for (const signal of ["SIGTERM", "SIGKILL"] as const) {
@@ -42,7 +47,7 @@ function spawnDeno(command: string, args: readonly string[], { cwd, env }: Spawn
     readable: child.stdout,
     writable: child.stdin,
     pid: child.pid,
-    exited: child.status.then(({ code, signal }) => signal ? null : code),
+    status: child.status,
     kill: (signal) => child.kill(signal),
   };
 }
@@ -57,8 +62,10 @@ async function spawnNode(
     env: { ...nodeProcess().env, ...env },
     stdio: ["pipe", "pipe", "inherit"],
   });
-  const exited = new Promise<number | null>((resolve) => child.once("exit", resolve));
+  const status: Child["status"] = new Promise((resolve) => {
+    child.once("exit", (code, signal) => resolve({ code, signal }));
+  });
   const streams = webStreams(child.stdout, child.stdin);
   await new Promise((resolve, reject) => child.once("spawn", resolve).on("error", reject));
-  return { ...streams, pid: child.pid!, exited, kill: (signal) => child.kill(signal) };
+  return { ...streams, pid: child.pid!, status, kill: (signal) => child.kill(signal) };
 }

@@ -2,9 +2,8 @@
 
 import { returnSlab, takeSlab } from "../../codec/internal.ts";
 import { type Address, boundAddress, formatAddress, peerAddress } from "./address.ts";
-import { transportError } from "./failures.ts";
+import { delay, transportError } from "./internal.ts";
 import { Gate, type Link, type Receiver } from "./link.ts";
-import { delay } from "./timers.ts";
 import type { Acceptor, Listener } from "./transport.ts";
 
 /** A waiting read pins its buffer, so a large one is used only while data keeps coming. */

@@ -4,7 +4,7 @@ import { AddressError, ConnectionTimeoutError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { Link } from "./link.ts";
 import type { Route } from "./route.ts";
-import { after } from "./timers.ts";
+import { Alarm } from "./timers.ts";
 
 async function open({ target, name, row, options }: Route, signal: AbortSignal): Promise<Link> {
   const events = row.hold?.(target);
@@ -26,7 +26,7 @@ export function dial(route: Route, timeout: number, signal?: AbortSignal): Promi
     const action = `connect to ${route.name}`;
     const attempt = new AbortController();
     const settle = () => {
-      clearTimeout(timer);
+      alarm.clear();
       signal?.removeEventListener("abort", onAbort);
     };
     const giveUp = (reason: unknown) => {
@@ -35,9 +35,9 @@ export function dial(route: Route, timeout: number, signal?: AbortSignal): Promi
       attempt.abort();
     };
     const onAbort = () => giveUp(signal!.reason);
-    const timer = after(timeout, () => {
+    const alarm = new Alarm(() => {
       giveUp(new ConnectionTimeoutError(`Cannot ${action}: no answer in ${timeout} ms`));
-    });
+    }).set(timeout);
     signal?.addEventListener("abort", onAbort);
     open(route, attempt.signal).then((link) => {
       settle();

@@ -23,6 +23,10 @@ export class HeldEvents {
     });
   }
 
+  get isEmpty(): boolean {
+    return this.#held.length === 0;
+  }
+
   /** Gives `handler` what was held, once the caller has returned, and then each new event. */
   start(handler: Handler): void {
     queueMicrotask(() => {

@@ -22,6 +22,8 @@ export interface Link {
   write(bytes: Uint8Array): Promise<void>;
   /** Absent where one direction cannot end alone. */
   closeWrite?(): Promise<void>;
+  /** Present where closing could lose what was written: says goodbye, and awaits the peer's. */
+  finish?(): Promise<void>;
   /** Never fails, and may be called twice. */
   close(): void | Promise<void>;
 }

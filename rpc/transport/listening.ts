@@ -4,8 +4,8 @@ import { dial } from "./dialling.ts";
 import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
 import type { Link } from "./link.ts";
-import { type Route, routeInto } from "./route.ts";
-import type { Target } from "./target.ts";
+import { refuse, type Route, routeInto } from "./route.ts";
+import type { BunHandlers, RequestLike, Target, UpgradeInfo } from "./target.ts";
 import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 /** Listens on a route. One that is a single connection is accepted, and has no listener. */
@@ -21,9 +21,23 @@ export async function bind(route: Route, acceptor: Acceptor): Promise<Listener |
   }
 }
 
-/** A link for `server.accept`, at once: it stands in for the real one while that loads. */
-export function linkTo(target: Target, options: TransportOptions): Link {
-  const route = routeInto(target, options);
+/** Takes one connection. It throws at once if the target cannot be used. */
+export function accept(
+  target: Target,
+  request: RequestLike | undefined,
+  options: TransportOptions,
+  acceptor: Acceptor,
+): void {
+  const route = routeInto(target, options, request !== undefined);
+  if (request === undefined || !route.row.network) return acceptor.accept(standInFor(route));
+  const events = route.row.hold!(route.target);
+  import("./web_socket/node_server.ts")
+    .then((module) => module.accept(route.target, request as Request, options, acceptor, events))
+    .catch(acceptor.report);
+}
+
+/** A link to serve at once, while the real one loads. */
+function standInFor(route: Route): Link {
   const loaded = dial(route, Infinity);
   const standIn: Link = {
     remoteAddress: route.name,
@@ -35,6 +49,7 @@ export function linkTo(target: Target, options: TransportOptions): Link {
   loaded.then((link) => {
     standIn.setPaused = link.setPaused?.bind(link);
     standIn.closeWrite = link.closeWrite?.bind(link);
+    standIn.finish = link.finish?.bind(link);
   }, () => {});
   return standIn;
 }
@@ -42,9 +57,22 @@ export function linkTo(target: Target, options: TransportOptions): Link {
 /** Answers a request for a WebSocket that came to the user's own HTTP server. */
 export async function upgrade(
   request: Request,
-  info: { remoteAddr: object } | undefined,
+  info: UpgradeInfo | undefined,
   options: TransportOptions,
   acceptor: Acceptor,
 ): Promise<Response> {
-  return await (await import("./web_socket.ts")).upgradeOwn(request, info, options, acceptor);
+  if (options.tls?.ca !== undefined) refuse("tls.ca", "upgrade");
+  const server = await import("./web_socket/http_server.ts");
+  return await server.upgrade(request, info, options, acceptor);
 }
+
+const forward = (type: string, socket: unknown, event?: unknown) =>
+  (socket as { data: { hear(...args: unknown[]): void } }).data.hear(type, socket, event);
+
+/** For `Bun.serve`. Each socket's `data` is the `BunSocket` that stands for it. */
+export const BUN_HANDLERS: BunHandlers = {
+  idleTimeout: 0,
+  open: (socket) => forward("open", socket),
+  message: (socket, data) => forward("message", socket, { data }),
+  close: (socket, code, reason) => forward("close", socket, { code, reason }),
+};

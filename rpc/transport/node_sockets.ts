@@ -4,66 +4,31 @@ import type * as Net from "node:net";
 import type * as Tls from "node:tls";
 import { type Address, boundAddress, formatAddress, peerAddress } from "./address.ts";
 import { AddressError } from "./errors.ts";
-import { transportError } from "./failures.ts";
-import type { Link, Receiver } from "./link.ts";
-import { builtin, nodeProcess } from "./runtime.ts";
+import { builtin, nodeProcess, transportError } from "./internal.ts";
+import type { Link } from "./link.ts";
+import { NodeLink } from "./node_stream.ts";
 import type { TlsOptions } from "./target.ts";
 import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
 
-class NodeLink implements Link {
-  readonly remoteAddress: string;
-  readonly #socket: Net.Socket;
-  #receiver: Receiver | undefined;
-  #ended: { error: unknown } | undefined;
+function linkOf(socket: Net.Socket, address: Address): Link {
+  if (address.scheme === "unix") return new NodeLink(socket, formatAddress(address));
+  socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
+  return new NodeLink(socket, peerAddress(address.scheme, socket.remoteAddress, socket.remotePort));
+}
 
-  constructor(socket: Net.Socket, address: Address) {
-    this.#socket = socket;
-    if (address.scheme === "unix") {
-      this.remoteAddress = formatAddress(address);
-    } else {
-      this.remoteAddress = peerAddress(address.scheme, socket.remoteAddress, socket.remotePort);
-      socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
-    }
-    const end = (error?: unknown) => {
-      if (this.#ended) return;
-      this.#ended = { error };
-      this.#receiver?.end(error);
-    };
-    socket.on("error", end).on("end", () => end()).on("close", () => end());
-  }
-
-  start(receiver: Receiver): void {
-    if (this.#ended) return queueMicrotask(() => receiver.end(this.#ended!.error));
-    this.#receiver = receiver;
-    this.#socket.on("data", (bytes: Uint8Array) => receiver.data(bytes, bytes.length));
-  }
-
-  setPaused(paused: boolean): void {
-    if (paused) this.#socket.pause();
-    else this.#socket.resume();
-  }
-
-  write(bytes: Uint8Array): Promise<void> {
-    return new Promise((resolve, reject) => {
-      this.#socket.write(bytes, (error) => error ? reject(error) : resolve());
-    });
-  }
-
-  closeWrite(): Promise<void> {
-    return new Promise((resolve) => this.#socket.end(resolve));
-  }
-
-  close(): Promise<void> | void {
-    if (this.#socket.destroyed) return;
-    return new Promise((resolve) => this.#socket.once("close", () => resolve()).destroy());
-  }
+/** Windows has named pipes in place of Unix sockets. Each full path gets a name of its own. */
+function pipeOf(path: string): string {
+  if (/^[\\/]{2}[.?][\\/]pipe[\\/]/i.test(path)) return path;
+  const full = /^([\\/]|[a-z]:)/i.test(path) ? path : `${nodeProcess().cwd()}/${path}`;
+  return `\\\\.\\pipe\\${full.replace(/^\/(?=[a-z]:)/i, "").replaceAll("/", "\\")}`;
 }
 
 function placeOf(address: Address): { path: string } | { host: string; port: number } {
   if (address.scheme !== "unix") return { host: address.host, port: address.port };
+  if (nodeProcess().platform === "win32") return { path: pipeOf(address.path) };
   // Node would cut a longer path short, and use another file than the one named.
   const longest = nodeProcess().platform === "linux" ? 107 : 103;
   if (new TextEncoder().encode(address.path).length <= longest) return { path: address.path };
@@ -93,7 +58,7 @@ export async function dialNode(
     signal.addEventListener("abort", abort);
     socket.on("error", reject).once(secure ? "secureConnect" : "connect", () => {
       signal.removeEventListener("abort", abort);
-      resolve(new NodeLink(socket, address));
+      resolve(linkOf(socket, address));
     });
     if (signal.aborted) abort();
   });
@@ -104,7 +69,7 @@ export async function listenNode(
   acceptor: Acceptor,
   { tls: { ca, cert, key } = {}, maxConnections = Infinity }: TransportOptions,
 ): Promise<Listener> {
-  const accept = (socket: Net.Socket) => acceptor.accept(new NodeLink(socket, address));
+  const accept = (socket: Net.Socket) => acceptor.accept(linkOf(socket, address));
   /** Sockets of a TLS server, which include those still in their handshake. */
   const sockets = new Set<Net.Socket>();
   let server: Net.Server;
@@ -113,7 +78,8 @@ export async function listenNode(
     server = (await builtin<typeof Tls>("tls"))
       .createServer(
         { cert, key, ...clients, allowHalfOpen: true, handshakeTimeout: HANDSHAKE_MS },
-        accept,
+        // We look ourselves too, since runtimes have ignored `rejectUnauthorized` before.
+        (socket) => ca === undefined || socket.authorized ? accept(socket) : socket.destroy(),
       )
       .on("tlsClientError", (error: Error, socket: Net.Socket) => {
         socket.destroy();

@@ -22,8 +22,8 @@ function find(target: unknown): [name: string, row: Row] | undefined {
   }
   const object = Object(target) as TransportTarget;
   if ("~transport" in object as boolean) return [object.address, object["~transport"] as Row];
-  const shape = SHAPES.find(([members]) => members.every((member) => member in object));
-  return shape && [shape[1], shape[2]];
+  const shape = SHAPES.find(([, fits]) => fits(object as never));
+  return shape && [shape[0], shape[2]];
 }
 
 /** Whether the peer may be on another machine. False for what is no target. */
@@ -46,7 +46,7 @@ function routeOf(target: unknown, options: TransportOptions): Route {
   return { target: target as never, name, row, options };
 }
 
-function refuse(feature: Feature, names: string): never {
+export function refuse(feature: Feature, names: string): never {
   throw new AddressError(`Cannot use the option ${feature} with ${names}, which cannot honour it`);
 }
 
@@ -58,7 +58,7 @@ export function routeTo(
   const route = routeOf(target, options);
   const { dials } = route.row;
   if (options.reconnect && typeof target !== "string" && !dials?.includes("reconnect")) {
-    throw new AddressError("Cannot reconnect to streams or a port: give an address");
+    throw new AddressError(`Cannot reconnect to ${kindOf(target)}: give an address`);
   }
   for (const feature of ["WebSocket", "ffi"] as const) {
     if (options[feature] && !dials?.includes(feature)) refuse(feature, route.name);
@@ -68,9 +68,12 @@ export function routeTo(
 
 /** The routes for `listen`, whose options need only serve one of its targets. */
 export function routesFrom(targets: readonly Target[], options: TransportOptions): Route[] {
+  // A string has `includes` too, and would match any part of itself.
+  if (!Array.isArray(options.origins ?? [])) throw new TypeError("Cannot use origins: give a list");
   const routes = targets.map((target) => routeOf(target, options));
-  const given = { "tls.ca": options.tls?.ca, ffi: options.ffi };
-  for (const feature of ["tls.ca", "ffi"] as const) {
+  for (const route of routes) if (!route.row.listens) checkLone(route, false);
+  const given = { "tls.ca": options.tls?.ca, WebSocket: options.WebSocket, ffi: options.ffi };
+  for (const feature of ["tls.ca", "WebSocket", "ffi"] as const) {
     if (given[feature] === undefined) continue;
     const unable = routes.filter(({ row }) => !row.listens?.includes(feature));
     // A demand for certificates is void if the network has another way in.
@@ -82,9 +85,18 @@ export function routesFrom(targets: readonly Target[], options: TransportOptions
 }
 
 /** The route for `server.accept`. */
-export function routeInto(target: Target, options: TransportOptions): Route {
+export function routeInto(target: Target, options: TransportOptions, hasRequest: boolean): Route {
   const route = routeOf(target, options);
   if (route.row.listens) throw new AddressError(`Cannot accept ${route.name}: give it to listen`);
-  if (route.row.network && options.tls?.ca !== undefined) refuse("tls.ca", route.name);
+  checkLone(route, hasRequest);
   return route;
+}
+
+/** The handshake of a lone WebSocket is over, and only its request tells of its origin. */
+function checkLone({ row, options }: Route, hasRequest: boolean): void {
+  if (!row.network) return;
+  if (options.tls?.ca !== undefined) refuse("tls.ca", "a WebSocket");
+  if (options.origins && !options.origins.includes("*") && !hasRequest) {
+    refuse("origins", "a WebSocket without its request");
+  }
 }

@@ -11,6 +11,7 @@ interface NodeProcess {
   readonly env: Record<string, string>;
   readonly stdin: Readable;
   readonly stdout: Writable;
+  cwd(): string;
   kill(id: number, signal: 0): boolean;
   getBuiltinModule?(name: string): unknown;
 }

@@ -1,5 +1,9 @@
-/** A pair of web streams. */
+/** A pair of web streams as a link. If they are a spawned child's, its exit ends the link too. */
 
+import { isUint8Array } from "../../codec/internal.ts";
+import { MalformedMessageError } from "./errors.ts";
+import { EXIT_MS, exits, LAST_OUTPUT_MS } from "./exit.ts";
+import { within } from "./internal.ts";
 import { Gate, type Link, type Receiver } from "./link.ts";
 import type { StreamPair } from "./target.ts";
 
@@ -18,11 +22,27 @@ class StreamLink extends Gate implements Link {
   }
 
   start(receiver: Receiver): void {
-    this.#read(receiver).then(() => receiver.end(), (error) => receiver.end(error));
+    const exit = exits.get(this.#pair.readable);
+    const reading = this.#read(receiver);
+    reading.then(async () => {
+      const hasExited = exit && await within(EXIT_MS, exit);
+      receiver.end(hasExited ? await exit : undefined);
+    }, (error) => receiver.end(error));
+    // A grandchild may hold the pipe open, so the end of the output cannot be awaited.
+    exit?.then(async (error) => {
+      if (error === undefined) return;
+      do await this.opened; while (
+        !await within(LAST_OUTPUT_MS, reading) && this.opened !== undefined
+      );
+      receiver.end(error);
+    });
   }
 
   async #read(receiver: Receiver): Promise<void> {
     for (let next; !(next = await this.#reader.read()).done;) {
+      if (!isUint8Array(next.value)) {
+        throw new MalformedMessageError("Cannot read a stream that gives no bytes");
+      }
       receiver.data(next.value, next.value.length);
       if (this.opened !== undefined) await this.opened;
     }

@@ -32,8 +32,102 @@ export interface TransportTarget {
   readonly "~transport": unknown;
 }
 
+/** A WebSocket: the runtime's own, that of the `ws` package, or any like them. */
+export interface WebSocketLike {
+  /** Set to `"arraybuffer"` on use. */
+  binaryType: string;
+  /** As in the standard: 0 while it opens, 1 while it is open, then 2 and 3. */
+  readonly readyState: number;
+  /** The bytes that it has yet to send. */
+  readonly bufferedAmount: number;
+  /** The address of the server, at a client. */
+  readonly url?: string;
+  /** Sends a binary message. */
+  send(bytes: Uint8Array<ArrayBuffer>): void;
+  /** Says goodbye. */
+  close(code?: number, reason?: string): void;
+  /** Starts listening. */
+  addEventListener(type: "message", listener: (event: unknown) => void): void;
+}
+
+/** One of Node's event emitters. */
+export interface EmitterLike {
+  /** Starts listening. */
+  on(type: string, listener: (...args: unknown[]) => void): unknown;
+  /** Stops listening. */
+  off(type: string, listener: (...args: unknown[]) => void): unknown;
+}
+
+/** A `WebSocketServer` of the `ws` package. */
+export interface WebSocketServerLike extends EmitterLike {
+  /** Its options. */
+  readonly options: object;
+  /** Completes a handshake. */
+  handleUpgrade(...args: never[]): void;
+}
+
+/** A `Worker` of `node:worker_threads`, or its `parentPort`. */
+export interface ThreadLike extends EmitterLike {
+  /** A worker's id. */
+  readonly threadId?: number;
+  /** Sends a message. */
+  postMessage(message: unknown): void;
+}
+
+/** A child from `fork`, a worker of `node:cluster`, or `process` within either. */
+export interface ProcessLike extends EmitterLike {
+  /** Whether its channel is open. */
+  readonly connected?: boolean;
+  /** Sends a message. A process that was not forked lacks it, and is refused. */
+  send?(...args: never[]): unknown;
+  /** Ends it. */
+  kill(...args: never[]): unknown;
+}
+
+/** A Node `Duplex` of bytes, such as a socket. */
+export interface DuplexLike extends EmitterLike {
+  /** Reads bytes. */
+  read(): unknown;
+  /** Writes bytes. */
+  write(bytes: Uint8Array): unknown;
+}
+
+/** An object that is one connection. */
+export type LinkTarget = StreamPair | Port | WebSocketLike | ThreadLike | ProcessLike | DuplexLike;
+
 /** What can be connected to or listened on. */
-export type Target = string | StreamPair | Port | TransportTarget;
+export type Target = string | LinkTarget | WebSocketServerLike | TransportTarget;
+
+/** The request that opened a WebSocket: a `Request`, or Node's `IncomingMessage`. */
+export interface RequestLike {
+  /** Its address or path. */
+  readonly url?: string;
+  /** Its headers. */
+  readonly headers: object;
+}
+
+/** The server that `Bun.serve` gives its `fetch` handler. */
+export interface BunServerLike {
+  /** Completes a handshake. */
+  upgrade(request: Request, options: { data: never }): boolean;
+  /** The client's address. */
+  requestIP?(request: Request): object | null;
+}
+
+/** The second argument of a handler of `Deno.serve` or `Bun.serve`. */
+export type UpgradeInfo = { remoteAddr: object } | BunServerLike;
+
+/** The option `websocket` of `Bun.serve`. */
+export interface BunHandlers {
+  /** Zero: `heartbeat` decides when a peer is dead. */
+  readonly idleTimeout: number;
+  /** A WebSocket opened. */
+  open(socket: unknown): void;
+  /** A message arrived. */
+  message(socket: unknown, data: unknown): void;
+  /** A WebSocket closed. */
+  close(socket: unknown, code: number, reason: string): void;
+}
 
 /** Certificates and keys, as PEM text. */
 export interface TlsOptions {

@@ -9,6 +9,8 @@ export type Protocol = "rpc" | "bus";
 /** The options of `connect` or `listen` that concern a transport, and who is speaking. */
 export interface TransportOptions {
   readonly protocol: Protocol;
+  /** Set on a server. */
+  readonly accepting?: boolean;
   readonly tls?: TlsOptions;
   readonly origins?: readonly string[];
   readonly maxConnections?: number;
@@ -17,7 +19,7 @@ export interface TransportOptions {
 }
 
 /** The options that only some transports can honour. */
-export type Feature = "reconnect" | "tls" | "tls.ca" | "WebSocket" | "ffi";
+export type Feature = "reconnect" | "origins" | "tls" | "tls.ca" | "WebSocket" | "ffi";
 
 /** What is known of a transport before it has loaded. `T` is its kind of target. */
 export interface Row<T = never> {

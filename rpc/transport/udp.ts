@@ -3,10 +3,9 @@
 import type * as Dgram from "node:dgram";
 import type * as Dns from "node:dns/promises";
 import { boundAddress, parseHost, peerAddress } from "./address.ts";
-import { transportError } from "./failures.ts";
+import { after, builtin, type Timer, transportError } from "./internal.ts";
 import type { Link, Receiver } from "./link.ts";
-import { builtin } from "./runtime.ts";
-import { after, type Timer } from "./timers.ts";
+import { refuseOldDeno } from "./old_deno.ts";
 import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 const MAX_DATAGRAM = 65_507;
@@ -55,14 +54,18 @@ class DatagramLink implements Link {
   }
 }
 
-/** Opens a socket for `host`, and resolves once `begin` has bound or connected it. */
+/** The addresses of a host, in the runtime's order. */
+async function lookUp(host: string): Promise<string[]> {
+  if (/^[\d.]+$|:/.test(host)) return [host];
+  const found = await (await builtin<typeof Dns>("dns/promises")).lookup(host, { all: true });
+  return [...new Set(found.map(({ address }) => address))];
+}
+
+/** Opens a socket of the family of `ip`, and resolves once `begin` has bound or connected it. */
 async function open(
-  host: string,
-  begin: (socket: Dgram.Socket, ip: string, done: () => void) => void,
+  ip: string,
+  begin: (socket: Dgram.Socket, done: () => void) => void,
 ): Promise<Dgram.Socket> {
-  const ip = /^[\d.]+$|:/.test(host)
-    ? host
-    : (await (await builtin<typeof Dns>("dns/promises")).lookup(host)).address;
   const family = ip.includes(":") ? 6 : 4;
   const socket: Dgram.Socket = (await builtin<typeof Dgram>("dgram")).createSocket({
     type: `udp${family}`,
@@ -80,7 +83,7 @@ async function open(
       }),
   });
   try {
-    await new Promise<void>((resolve, reject) => begin(socket.on("error", reject), ip, resolve));
+    await new Promise<void>((resolve, reject) => begin(socket.on("error", reject), resolve));
   } catch (error) {
     await shut(socket);
     throw error;
@@ -92,10 +95,22 @@ function shut(socket: Dgram.Socket): Promise<void> {
   return new Promise<void>((resolve) => socket.close(resolve)).catch(() => {});
 }
 
+/** An address as a URL spells it, since IPv6 has many spellings. */
+function canonical(ip: string): string {
+  return ip.includes(":") ? new URL(`http://[${ip.replace(/%.*/, "")}]`).hostname : ip;
+}
+
 export async function dial(text: string): Promise<Link> {
   const { host, port } = parseHost(text);
-  const socket = await open(host, (socket, ip, done) => {
-    const local = ip.startsWith("127.") ? "127.0.0.1" : ip === "::1" ? ip : undefined;
+  refuseOldDeno(`connect to ${text}`);
+  const ip = (await lookUp(host))[0]!;
+  const server = canonical(ip);
+  const local = /^(127\.|0\.0\.0\.0$)/.test(ip)
+    ? "127.0.0.1"
+    : /^\[::1?\]$/.test(server)
+    ? "::1"
+    : undefined;
+  const socket = await open(ip, (socket, done) => {
     socket.bind(0, local, () => socket.connect(port, ip, done));
   });
   let closed: Promise<void> | undefined;
@@ -104,9 +119,36 @@ export async function dial(text: string): Promise<Link> {
     (bytes, done) => socket.send(bytes, done),
     () => closed ??= shut(socket),
   );
-  socket.on("message", (bytes) => link.deliver(bytes));
+  // Deno's `connect` keeps nobody out. A wildcard server on this machine answers from our own
+  // address, whichever we dialled, so the first answer settles which of the two it is.
+  let source: string | undefined;
+  socket.on("message", (bytes, from) => {
+    if (from.port !== port) return;
+    if (from.address === local || canonical(from.address) === server) source ??= from.address;
+    if (from.address === source) link.deliver(bytes);
+  });
   socket.on("error", (error) => link.receiver?.end(error));
   return link;
+}
+
+/** Runtimes differ in which address of a name they dial, so a server takes all that it can. */
+async function bindAll(ips: string[], port: number): Promise<Dgram.Socket[]> {
+  const sockets: Dgram.Socket[] = [];
+  let failure: unknown;
+  for (const ip of ips) {
+    try {
+      const shared = sockets[0]?.address().port ?? port;
+      sockets.push(await open(ip, (socket, done) => socket.bind(shared, ip, done)));
+    } catch (error) {
+      failure = error;
+      // Another server there would get some of our clients.
+      if (Object(error).code !== "EADDRINUSE") continue;
+      await Promise.all(sockets.splice(0).map(shut));
+      break;
+    }
+  }
+  if (sockets.length === 0) throw failure;
+  return sockets;
 }
 
 export async function listen(
@@ -115,11 +157,9 @@ export async function listen(
   acceptor: Acceptor,
 ): Promise<Listener> {
   const address = parseHost(text);
-  const socket = await open(
-    address.host,
-    (socket, ip, done) => socket.bind(address.port, ip, done),
-  );
-  const bound = boundAddress(address, socket.address().port);
+  refuseOldDeno(`listen on ${text}`);
+  const sockets = await bindAll(await lookUp(address.host), address.port);
+  const bound = boundAddress(address, sockets[0]!.address().port);
   const links = new Map<string, DatagramLink>();
   let accepting = true;
   let timer: Timer | undefined;
@@ -131,8 +171,7 @@ export async function listen(
     timer = after(IDLE_MS, sweep);
   };
   sweep();
-  socket.on("error", (error) => acceptor.report(transportError(`use ${bound}`, error)));
-  socket.on("message", (bytes, from) => {
+  const receive = (socket: Dgram.Socket, bytes: Uint8Array, from: Dgram.RemoteInfo) => {
     const remote = peerAddress("udp", from.address, from.port);
     const known = links.get(remote);
     if (known !== undefined || !accepting) return known?.deliver(bytes);
@@ -144,13 +183,17 @@ export async function listen(
     links.set(remote, link);
     link.deliver(bytes);
     acceptor.accept(link);
-  });
+  };
+  for (const socket of sockets) {
+    socket.on("error", (error) => acceptor.report(transportError(`use ${bound}`, error)));
+    socket.on("message", (bytes, from) => receive(socket, bytes, from));
+  }
   return {
     address: bound,
     stop: () => void (accepting = false),
-    close(): Promise<void> {
+    async close(): Promise<void> {
       clearTimeout(timer);
-      return shut(socket);
+      await Promise.all(sockets.map(shut));
     },
   };
 }

@@ -1,17 +1,24 @@
 /** Unix sockets. Only the path of an address counts here, so other schemes can build on these. */
 
 import type * as Fs from "node:fs/promises";
-import { parsePath } from "./address.ts";
+import { parsePath, type UnixAddress } from "./address.ts";
 import { dialDeno, listenDeno } from "./deno_sockets.ts";
-import { ConnectionRefusedError } from "./errors.ts";
-import { transportError } from "./failures.ts";
+import { AddressError, ConnectionRefusedError } from "./errors.ts";
+import { builtin, isDeno, nodeProcess, transportError } from "./internal.ts";
 import type { Link } from "./link.ts";
 import { dialNode, listenNode } from "./node_sockets.ts";
-import { builtin, isDeno } from "./runtime.ts";
+import { refuseOldDeno } from "./old_deno.ts";
 import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
+const isWindows = () => nodeProcess()?.platform === "win32";
+
+function addressOf(text: string): UnixAddress {
+  if (!isDeno || !isWindows()) return parsePath(text);
+  throw new AddressError(`Cannot use ${text} on Deno for Windows: use tcp://127.0.0.1:port`);
+}
+
 export function dial(text: string, _options: TransportOptions, signal: AbortSignal): Promise<Link> {
-  return (isDeno ? dialDeno : dialNode)(parsePath(text), signal);
+  return (isDeno ? dialDeno : dialNode)(addressOf(text), signal);
 }
 
 export async function listen(
@@ -19,8 +26,8 @@ export async function listen(
   options: TransportOptions,
   acceptor: Acceptor,
 ): Promise<Listener> {
-  const address = parsePath(text);
-  await clearDeadSocket(text, options);
+  const address = addressOf(text);
+  if (!isWindows()) await clearDeadSocket(text, options);
   return isDeno ? listenDeno(address, acceptor) : await listenNode(address, acceptor, options);
 }
 
@@ -31,6 +38,7 @@ async function clearDeadSocket(text: string, options: TransportOptions): Promise
   // Whatever else is wrong with the path, listening reports it best.
   const found = await fs.lstat(path).catch(() => undefined);
   if (found === undefined) return;
+  refuseOldDeno(`take over the socket of ${text}`);
   if (!found.isSocket()) throw new Error("the path holds a file that is not a socket");
   try {
     await (await dial(text, options, new AbortController().signal)).close();

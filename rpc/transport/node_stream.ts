@@ -1,0 +1,87 @@
+/** A Node stream as a link: a socket of ours, or any Duplex of the user's. */
+
+import type { Duplex } from "node:stream";
+import { isUint8Array } from "../../codec/internal.ts";
+import { MalformedMessageError } from "./errors.ts";
+import { type HeldEvents, within } from "./internal.ts";
+import type { Link, Receiver } from "./link.ts";
+
+export class NodeLink implements Link {
+  readonly remoteAddress: string;
+  readonly #stream: Duplex;
+  #receiver: Receiver | undefined;
+  #ended: { error: unknown } | undefined;
+
+  constructor(stream: Duplex, remoteAddress: string) {
+    this.#stream = stream;
+    this.remoteAddress = remoteAddress;
+    const end = (error?: unknown) => {
+      if (this.#ended) return;
+      this.#ended = { error };
+      this.#receiver?.end(error);
+    };
+    stream.on("error", end).on("end", () => end()).on("close", () => end());
+    if (stream.destroyed || stream.readableEnded) end(stream.errored ?? undefined);
+  }
+
+  start(receiver: Receiver): void {
+    if (this.#ended) return queueMicrotask(() => receiver.end(this.#ended!.error));
+    this.#receiver = receiver;
+    this.#stream.on("data", (bytes: unknown) => {
+      if (isUint8Array(bytes)) receiver.data(bytes, bytes.length);
+      else receiver.end(new MalformedMessageError("Cannot read a stream that gives no bytes"));
+    }).resume();
+  }
+
+  setPaused(paused: boolean): void {
+    if (paused) this.#stream.pause();
+    else this.#stream.resume();
+  }
+
+  write(bytes: Uint8Array): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.#stream.write(bytes, (error) => error ? reject(error) : resolve());
+    });
+  }
+
+  closeWrite(): Promise<void> {
+    return new Promise((resolve) => this.#stream.end(resolve));
+  }
+
+  close(): Promise<void> | void {
+    if (this.#stream.destroyed) return;
+    return new Promise((resolve) => this.#stream.once("close", () => resolve()).destroy());
+  }
+}
+
+/** Unlike a socket, any stream may keep a chunk, answer within a write, and close in silence. */
+class DuplexLink extends NodeLink {
+  readonly #stream: Duplex;
+
+  constructor(stream: Duplex) {
+    super(stream, "stream:");
+    this.#stream = stream;
+  }
+
+  override async write(bytes: Uint8Array): Promise<void> {
+    await super.write(await bytes.slice());
+  }
+
+  override async close(): Promise<void> {
+    const stream = this.#stream;
+    // Destroying one end of a pair tells the other nothing, so it first gets a turn to end.
+    if (stream.writable) await within(0, this.closeWrite());
+    stream.destroy();
+  }
+}
+
+export function dial(
+  stream: Duplex & { setNoDelay?(on: boolean): void },
+  _options: unknown,
+  _signal: unknown,
+  events?: HeldEvents,
+): Link {
+  events!.stop();
+  stream.setNoDelay?.(true);
+  return new DuplexLink(stream);
+}
