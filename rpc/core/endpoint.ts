@@ -221,7 +221,7 @@ export abstract class Endpoint {
     this.#draining?.resolve();
     this.announce(error);
     const released = [...this.#ending ?? []].map((channel) => channel.closed);
-    Promise.all(released).then(() => this.#closed.resolve(error));
+    Promise.all(released).then((cutOff) => this.#closed.resolve(error ?? cutOff.find(Boolean)));
   }
 
   async flush(): Promise<void> {
