@@ -48,6 +48,8 @@ function threadLink(thread: ThreadLike, events: HeldEvents): Link {
       }
     },
   });
-  if (thread.threadId === -1 && events.isEmpty) throw new StreamClosedError("The thread has ended");
+  // Deno keeps the id of a thread that has ended, but not its name.
+  const hasEnded = thread.threadId === -1 || Object(thread).threadName === null;
+  if (hasEnded && events.isEmpty) throw new StreamClosedError("The thread has ended");
   return link;
 }
