@@ -1,0 +1,181 @@
+/** Runs the ends of one transport and one protocol in processes of their own, and links them. */
+
+import { existsSync } from "node:fs";
+import * as rpc from "../../rpc/mod.ts";
+import { LOOPBACK, until } from "../support/events.ts";
+import { tempDir } from "../support/processes.ts";
+import { ca, identity } from "../support/tls.ts";
+import type { End, Launch, Options } from "./end.ts";
+import type { Runtime, Transport } from "./transport.ts";
+
+/** How a runtime runs one transport's file. */
+export interface Program {
+  readonly runtime: Runtime;
+  readonly runner: string[];
+  readonly script: string;
+}
+
+interface Host {
+  run(launch: Launch): void;
+  descriptors(): number;
+}
+
+export type Steered = Omit<rpc.Remote<End>, "finish"> & {
+  /** Resolves once the end has begun the step `freeze`. */
+  frozen(): Promise<void>;
+  thaw(): void;
+};
+
+export class Stage {
+  readonly transport: Transport;
+  readonly protocol: Launch["protocol"];
+  /** What the processes have printed. */
+  output = "";
+  readonly #program: Program;
+  readonly #started: string;
+  readonly #dir = tempDir();
+  readonly #arrivals = new Map<string, (session: rpc.Session) => void>();
+  readonly #processes: Deno.ChildProcess[] = [];
+  readonly #endings: Promise<unknown>[] = [];
+  readonly #control = rpc.listen(LOOPBACK, {
+    hello: (id: string) => this.#arrivals.get(id)!(rpc.currentCall().session),
+  }, { timeout: Infinity });
+  readonly #hosts: Partial<Record<"listen" | "dial", Promise<rpc.Session<Host>>>> = {};
+  #count = 0;
+
+  constructor(
+    transport: Transport,
+    protocol: Launch["protocol"],
+    program: Program,
+    started: string,
+  ) {
+    this.transport = transport;
+    this.protocol = protocol;
+    this.#program = program;
+    this.#started = started;
+  }
+
+  /** A launch, and the session of whoever takes it up. */
+  async #prepare<Api>(more: Partial<Launch> = {}) {
+    const { runtime, runner } = this.#program;
+    const launch: Launch = {
+      control: (await this.#control).address,
+      id: `${this.#count++}`,
+      protocol: this.protocol,
+      tls: { ...identity, ca },
+      started: this.#started,
+      path: "",
+      ...{ runtime, runner },
+      ...more,
+    };
+    const session = new Promise<rpc.Session>((resolve) => this.#arrivals.set(launch.id, resolve));
+    return { launch, session: session as Promise<unknown> as Promise<rpc.Session<Api>> };
+  }
+
+  #host(role: "listen" | "dial"): Promise<rpc.Session<Host>> {
+    return this.#hosts[role] ??= this.#prepare<Host>().then(({ launch, session }) => {
+      const { runner: [command, ...flags], script } = this.#program;
+      const args = [...flags, script, JSON.stringify(launch)];
+      const child = new Deno.Command(command!, { args, stdin: "null", stderr: "piped" }).spawn();
+      const printed = (async () => {
+        for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
+          this.output += text;
+        }
+      })();
+      this.#processes.push(child);
+      this.#endings.push(Promise.all([child.status, printed]));
+      const early = child.status.then(() =>
+        Promise.reject(new Error("An end exited at its start"))
+      );
+      return Promise.race([session, early]);
+    });
+  }
+
+  /** A new link. Unless the server refuses, both ends have begun their set-up. */
+  async link(listening: Options = {}, dialling: Options = {}) {
+    const path = `${this.#dir.path}/${this.#count++}`;
+    const far = await this.#prepare<End>({ role: "listen", path, options: listening });
+    const near = await this.#prepare<End>({ role: "dial", path, options: dialling });
+    const dialler = this.#host("dial");
+    if (this.transport.startsPeer) {
+      near.launch.peer = far.launch;
+    } else {
+      await (await this.#host("listen")).call("run", far.launch);
+      [near.launch.address] = await (await far.session).call("seen", "address") as string[];
+    }
+    await (await dialler).call("run", near.launch);
+    const sessions = await Promise.all([far.session, near.session]);
+    const [server, client] = ["listen", "dial"].map((role, index) =>
+      steer(sessions[index]!, `${path}.${role}`)
+    ) as [Steered, Steered];
+    if (!listening.refuses) {
+      await client.seen("met");
+      // A server hears of a datagram client only by its first message.
+      if (this.transport.isLossy) client.call("none");
+      await server.seen("met");
+    }
+    return {
+      server,
+      client,
+      async [Symbol.asyncDispose](): Promise<void> {
+        server.thaw();
+        client.thaw();
+        await Promise.all(sessions.map(async (session) => {
+          // An end may have crashed, or have ended along with its link.
+          await session.call("finish").catch((error) => {
+            if (!(error instanceof rpc.StreamClosedError)) throw error;
+          });
+          await session.close();
+        }));
+      },
+    };
+  }
+
+  /** The next link gets a new process to listen, since this one will not live. */
+  forgetListener(): void {
+    delete this.#hosts.listen;
+  }
+
+  /** How many descriptors each process has open. */
+  descriptors(): Promise<number[]> {
+    return Promise.all(
+      Object.values(this.#hosts).map(async (host) => (await host).call("descriptors")),
+    );
+  }
+
+  /** Lets go of the processes, and waits for them to end by themselves. */
+  async release(): Promise<void> {
+    await (await this.#control).close({ timeout: 0 });
+    await Promise.all(this.#endings);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    for (const child of this.#processes) {
+      try {
+        child.kill("SIGKILL");
+      } catch { /* It has ended already. */ }
+    }
+    await this.release();
+    this.#dir[Symbol.dispose]();
+  }
+}
+
+function steer(session: rpc.Session<End>, path: string): Steered {
+  const own = {
+    frozen: () => until(() => existsSync(`${path}.frozen`), 60_000, 5),
+    thaw: () => Deno.writeTextFileSync(`${path}.thaw`, ""),
+  };
+  const remote = session.remote as unknown as Record<
+    string,
+    (...args: unknown[]) => Promise<unknown>
+  >;
+  return new Proxy(own, {
+    get: (_, name: string) =>
+      own[name as "thaw"] ?? ((...args: unknown[]) => {
+        const result = remote[name]!(...args);
+        // A check that fails leaves its other calls behind.
+        result.catch(() => {});
+        return result;
+      }),
+  }) as Steered;
+}

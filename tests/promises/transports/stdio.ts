@@ -1,0 +1,14 @@
+/** A child's standard streams, which are a pair of web streams. */
+
+import { spawn, stdio } from "@packbus/packbus/rpc";
+import { fileURLToPath } from "node:url";
+import { transport } from "../transport.ts";
+
+export default transport(import.meta.url, {
+  name: "`spawn` and `stdio`",
+  startsPeer: true,
+  listen: ({ listen }) => listen(stdio()),
+  async dial({ connect, peer: { runner: [command, ...flags], script, argument } }) {
+    return connect(await spawn(command!, [...flags, fileURLToPath(script), argument]));
+  },
+});
