@@ -9,9 +9,12 @@ Deno.test("every transport keeps its promises on Deno", async (t) => {
 });
 
 Deno.test("the manual's table has each promise that a transport cannot keep, and no other", () => {
-  const rows = TRANSPORTS.flatMap(({ transport: { name, cannot = {} } }) =>
-    Object.entries(cannot).map(([promise, reason]) => `| ${name} | ${promise} | ${reason} |`)
-  );
+  const rowsOf = (name: string, cannot: object = {}) =>
+    Object.entries(cannot).map(([promise, reason]) => `| ${name} | ${promise} | ${reason} |`);
+  const rows = TRANSPORTS.flatMap(({ transport: { name, cannot, cannotOn = {} } }) => [
+    ...rowsOf(name, cannot),
+    ...Object.entries(cannotOn).flatMap(([runtime, more]) => rowsOf(`${name} on ${runtime}`, more)),
+  ]);
   const manual = Deno.readTextFileSync(repoPath("docs/transports.md")).replace(/ +/g, " ");
   const [, table = ""] = /^\| Transport \| Cannot promise \|.*\n.*\n((?:\|.*\n)*)/m.exec(manual) ??
     [];

@@ -38,7 +38,7 @@ async function play(
 ): Promise<[string, unknown][]> {
   const titleOf = (name: string) => `${file}, ${protocol}: ${name}`;
   const names = (Object.keys(PROMISES) as PromiseName[]).filter((name) =>
-    !transport.cannot?.[name] &&
+    !transport.cannot?.[name] && !transport.cannotOn?.[program.runtime]?.[name] &&
     WANTED.every((word) => `${program.runtime} ${titleOf(name)}`.includes(word))
   );
   const outcomes: [string, unknown][] = [];

@@ -57,6 +57,8 @@ export interface Transport {
   readonly runtimes?: readonly Runtime[];
   /** The promises that it cannot keep, each with the reason that the manual gives. */
   readonly cannot?: Partial<Record<PromiseName, string>>;
+  /** More of those, on one runtime alone. */
+  readonly cannotOn?: Partial<Record<Runtime, Transport["cannot"]>>;
   /** Whether it carries datagrams: small ones, and for RPC alone. */
   readonly isLossy?: boolean;
   /** Whether `dial` starts the thread or process that listens. */
