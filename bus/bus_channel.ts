@@ -1,20 +1,36 @@
-/** The bus on one link: the greeting, the temporary references, and the routing of each message. */
+/** The bus on one link: the greeting, what lives only as long as the link, and the routing of messages. */
 
 import type { UnpackError } from "../codec/mod.ts";
-import { Channel, closeTimeout, IdTable, isThenable } from "../rpc/core/internal.ts";
+import {
+  Channel,
+  closeTimeout,
+  IdTable,
+  isThenable,
+  PING,
+  type Pinging,
+} from "../rpc/core/internal.ts";
 import { LimitError, MalformedMessageError } from "../rpc/core/mod.ts";
-import type { Link } from "../rpc/transport/internal.ts";
+import { type Deferred, deferred, type Link } from "../rpc/transport/internal.ts";
 import type { BusEndpoint } from "./bus_endpoint.ts";
+import { outOfTurn } from "./calls/consumer.ts";
 import { BusIncomingCall } from "./calls/incoming_call.ts";
-import { thrownBy } from "./calls/outgoing_call.ts";
+import { KeptResults } from "./calls/kept_results.ts";
+import type { BusOutgoingCall } from "./calls/outgoing_call.ts";
 import { ExportTable } from "./references/exports.ts";
 import { ImportTable } from "./references/imports.ts";
+import { Signals } from "./references/signals.ts";
 import { KnownClasses } from "./ruby/ruby_class.ts";
+import { Streams } from "./streams/streams.ts";
+import { thrownBy } from "./wire/exceptions.ts";
+import { type Dialect, dialectOf, GREETING_NAME, hello } from "./wire/greeting.ts";
 import { MessageParser } from "./wire/message_parser.ts";
 import { MessageWriter } from "./wire/message_writer.ts";
 import * as wire from "./wire/messages.ts";
 
-export class BusChannel extends Channel {
+/** Pings have ids beyond those of calls. */
+const FIRST_PING = 2 ** 32;
+
+export class BusChannel extends Channel implements Pinging {
   declare readonly endpoint: BusEndpoint;
   readonly exports: ExportTable;
   readonly imports: ImportTable;
@@ -22,31 +38,57 @@ export class BusChannel extends Channel {
   readonly rubyClasses: KnownClasses;
   readonly messages: MessageWriter;
   /** Undefined until the peer's first message, which from packbus is the greeting. */
-  isPackbus: boolean | undefined = undefined;
+  dialect: Dialect | undefined = undefined;
+  /** How many milliseconds the answer to our greeting took. */
+  roundTrip = 0;
+  #streams: Streams | undefined = undefined;
+  #signals: Signals | undefined = undefined;
+  #keptResults: KeptResults | undefined = undefined;
+  #met: Deferred | undefined = undefined;
+  #greetedAt: number | undefined = performance.now();
+  #pingId: number;
   #isSettingUp = false;
 
   constructor(link: Link, endpoint: BusEndpoint) {
     super(link, endpoint);
-    const { settings, isClient } = endpoint;
-    this.exports = new ExportTable(isClient, settings.maxReferences);
+    this.exports = new ExportTable(endpoint);
     this.imports = new ImportTable(endpoint, this);
-    this.rubyClasses = new KnownClasses(settings.rubyClasses);
+    this.rubyClasses = new KnownClasses(endpoint.settings.rubyClasses);
     this.messages = new MessageWriter(this);
-    new MessageParser(this).install();
+    this.#pingId = FIRST_PING + (endpoint.isClient ? 1 : 2);
+    new MessageParser(this, this.reader.decoder).install();
+  }
+
+  get streams(): Streams {
+    return this.#streams ??= new Streams(this);
+  }
+
+  get signals(): Signals {
+    return this.#signals ??= new Signals(this);
+  }
+
+  get keptResults(): KeptResults {
+    return this.#keptResults ??= new KeptResults(this);
+  }
+
+  get hasStreams(): boolean {
+    return this.#streams !== undefined && this.#streams.size > 0;
+  }
+
+  /** Resolves once the peer is known, or the channel has ended. */
+  get met(): Promise<void> | undefined {
+    return this.dialect || !this.open ? undefined : (this.#met ??= deferred()).promise;
+  }
+
+  /** A running call may be waiting for a stream's items or credit. */
+  override get mayPause(): boolean {
+    return super.mayPause && !this.hasStreams;
   }
 
   setUp(): unknown {
-    const { settings, isClient, peer } = this.endpoint;
-    // Later versions may add keys, and must ignore those that they do not know.
-    const hello = { version: 1, side: isClient ? "client" : "server" };
-    this.messages.invoke({
-      id: 0,
-      target: { name: wire.GREETING_NAME, isText: false },
-      method: "hello",
-      args: [hello],
-      keywords: undefined,
-      hasBlock: false,
-    });
+    const { settings, isClient, peer, heartbeat } = this.endpoint;
+    this.#greet(0, "hello", hello(isClient, settings.exact));
+    heartbeat?.introduce();
     const ready = settings.setup?.(peer);
     if (!isThenable(ready)) return;
     this.#isSettingUp = true;
@@ -60,7 +102,9 @@ export class BusChannel extends Channel {
   /** A set-up that is calling the peer may need the peer's calls to what it has bound so far. */
   #hold(): void {
     this.admission.hold((call) => {
-      const { name } = (call as BusIncomingCall).message;
+      const { name, placeholders } = (call as BusIncomingCall).message;
+      // It would take a place while it waits for a call that is held.
+      if (placeholders.length > 0) return true;
       return typeof name === "string" && !(this.isOwed && this.endpoint.bindings.has(name));
     });
   }
@@ -70,6 +114,23 @@ export class BusChannel extends Channel {
     if (this.#isSettingUp) queueMicrotask(() => this.#isSettingUp && this.#hold());
   }
 
+  ping(patience: number): void {
+    this.#greet(this.#pingId += 2, PING, patience);
+  }
+
+  pong(): void {
+    this.tell(wire.RETURN, 0, null);
+  }
+
+  /** Calls the object that only packbus has, outside the table of calls. */
+  #greet(id: number, method: string, argument: unknown): void {
+    this.messages.invoke(
+      { id, method, args: [argument], keywords: undefined, flags: 0 },
+      GREETING_NAME,
+      false,
+    );
+  }
+
   startsMessage(byte: number): boolean {
     return (byte >= 0xc7 && byte <= 0xc9) || (byte >= 0xd4 && byte <= 0xd8);
   }
@@ -77,41 +138,51 @@ export class BusChannel extends Channel {
   receive(message: unknown, size: number, cause?: UnpackError): string | undefined {
     if (!(message instanceof wire.Message)) return "this is not a bus message";
     if (cause !== undefined) message.fault ??= new MalformedMessageError(cause.message, { cause });
-    if (this.isPackbus === undefined) {
-      const problem = this.#meet(message);
-      if (problem !== undefined) return problem;
+    if (this.dialect === undefined && !this.#meet(message)) {
+      return "one end must connect and the other listen, but both did the same";
     }
+    const { type, id } = message;
+    const isOurs = (id % 2 === 1) === this.endpoint.isClient;
     let delivered = false;
-    if (message.type === wire.RELEASE) {
+    if (type === wire.RELEASE) {
       if (typeof message.name === "number") this.exports.release(message.name, message.count);
-    } else if (message.id !== 0) {
-      const isOurs = (message.id % 2 === 1) === this.endpoint.isClient;
-      if (message.type === wire.INVOKE) {
-        if (isOurs || this.incoming.get(message.id)) {
-          return "the call's id is not the peer's to use";
-        }
-        return void this.#serve(message, size);
+    } else if (type === wire.ABORT) {
+      delivered = this.signals.receive(message);
+    } else if (type >= wire.ITEM && type <= wire.CANCEL) {
+      if (type === wire.ITEM && id > 0 && isOurs) this.#sentCall(id)?.consumer?.expectItems();
+      delivered = this.streams.receive(message, size);
+    } else if (id === 0) {
+      if (type !== wire.INVOKE && this.#greetedAt !== undefined) {
+        this.roundTrip = performance.now() - this.#greetedAt;
+        this.#greetedAt = undefined;
       }
-      delivered = isOurs ? this.#toCaller(message) : this.#toCallee(message);
+    } else if (type !== wire.INVOKE) {
+      delivered = isOurs ? this.#toCaller(message, size) : this.#toCallee(message);
+    } else if (isOurs || this.incoming.get(id)) {
+      return "the call's id is not the peer's to use";
+    } else if (message.method === PING && message.name === GREETING_NAME) {
+      this.endpoint.heartbeat!.pinged(message.args[0]);
+    } else {
+      return void this.#serve(message, size);
     }
-    if (!delivered) { for (const hold of message.holds) hold.release(); }
+    if (!delivered) wire.releaseAll(message.holds);
   }
 
-  /** Packbus always begins with the greeting, so the first message tells what the peer is. */
-  #meet({ type, id, name, args }: wire.Message): string | undefined {
-    this.isPackbus = type === wire.INVOKE && id === 0 && name === wire.GREETING_NAME;
-    if (this.isPackbus) {
-      if ((Object(args[0]).side === "client") === this.endpoint.isClient) {
-        return "one end must connect and the other listen, but both did the same";
-      }
-      this.messages.respond(wire.RETURN, 0, null);
-    }
+  #meet(first: wire.Message): boolean {
+    const { isClient, settings } = this.endpoint;
+    const dialect = this.dialect = dialectOf(first, isClient, settings.exact);
+    if (dialect === undefined) return false;
+    this.messages.values.setExact(dialect.exact);
+    if (dialect.exact) this.reader.decoder.undefinedAs = wire.UNDEFINED;
+    if (dialect.isPackbus) this.messages.respond(wire.RETURN, 0, null);
     this.endpoint.sendUnsent();
+    this.#met?.resolve();
+    return true;
   }
 
   #serve(message: wire.Message, size: number): void {
     const call = new BusIncomingCall(this, message, size);
-    if (!this.isPackbus && this.admission.full) this.#dropAbandonedYield();
+    if (this.admission.full && !this.dialect!.isPackbus) this.#dropAbandonedYield();
     this.incoming.add(message.id, call);
     this.submit(call);
   }
@@ -126,44 +197,62 @@ export class BusChannel extends Channel {
     }
   }
 
-  #toCaller(message: wire.Message): boolean {
-    const { type, fault } = message;
-    if (type === wire.NEXT || type === wire.CLOSE) return false;
-    if (type !== wire.YIELD) this.gotAnswer();
-    const { calls } = this.endpoint;
-    const call = calls.get(message.id);
-    if (call === undefined || !call.sent) return false;
-    if (fault !== undefined) {
-      calls.fail(call, fault);
+  #sentCall(id: number): BusOutgoingCall | undefined {
+    const call = this.endpoint.calls.get(id);
+    return call?.channel === this ? call : undefined;
+  }
+
+  #toCaller(message: wire.Message, size: number): boolean {
+    const { type, id, fault } = message;
+    if (type === wire.NEXT || type === wire.CLOSE || id >= FIRST_PING) return false;
+    if (type !== wire.YIELD && type !== wire.FINISH) this.gotAnswer();
+    const call = this.#sentCall(id);
+    if (call === undefined) return false;
+    if (type === wire.FINISH || call.answer !== undefined) {
+      if (type === wire.FINISH && call.answer !== undefined) this.gotAnswer(), call.deliver();
       return false;
     }
-    if (type === wire.YIELD) return call.yielded(message.result);
-    call.settle(message);
-    return true;
+    if (fault !== undefined) {
+      this.endpoint.calls.fail(call, fault);
+      return false;
+    }
+    if (call.consumer !== undefined) return call.consumer.receive(message, size);
+    return type === wire.YIELD ? outOfTurn(call) : call.settle(message);
   }
 
   #toCallee(message: wire.Message): boolean {
-    const { type, fault } = message;
-    const call = this.incoming.get(message.id);
+    const { type, id, fault } = message;
+    const call = this.incoming.get(id);
+    if (type === wire.FINISH) this.keptResults.finish(id, message.result === true);
     if (type === wire.CLOSE) {
       call?.cancel(new DOMException("The caller gave up on this call", "AbortError"), true);
-      return false;
     }
     const yielder = call?.yielder;
-    if (yielder === undefined || type === wire.RETURN || type === wire.YIELD) return false;
+    if (
+      yielder === undefined || (type !== wire.NEXT && type !== wire.ERROR && type !== wire.THROW)
+    ) return false;
     if (fault !== undefined) return yielder.answer(fault, true) && false;
     return type === wire.NEXT
       ? yielder.answer(message.result, false)
       : yielder.answer(thrownBy(message), true);
   }
 
-  /** Gives back so many arrivals of one of the peer's objects. */
-  release(name: number, count: number): void {
+  /**
+   * Sends a small message that can neither wait nor fail. Where its value cannot be packed,
+   * `instead` makes another of the error.
+   */
+  tell(type: number, id: number, value: unknown, instead?: (error: Error) => unknown): void {
     if (!this.open) return;
-    // A proxy can be disposed of by a getter, in the middle of packing another message.
-    if (this.writer.encoder.busy) return queueMicrotask(() => this.release(name, count));
-    this.messages.release(name, count);
-    this.checkOvershoot();
+    // A getter can abort or dispose of something, in the middle of packing another message.
+    if (this.writer.encoder.busy) return queueMicrotask(() => this.tell(type, id, value, instead));
+    try {
+      if (type === wire.RELEASE) this.messages.release(id, value as number);
+      else this.messages.respond(type, id, value);
+      this.checkOvershoot();
+    } catch (error) {
+      if (instead === undefined) this.fail(error as Error);
+      else this.tell(type, id, instead(error as Error));
+    }
   }
 
   protected inputEnded(): void {
@@ -172,12 +261,15 @@ export class BusChannel extends Channel {
 
   free(reason: Error): void {
     this.#isSettingUp = false;
+    this.#met?.resolve();
     this.imports.close();
     this.exports.close();
-    for (const call of [...this.incoming.values()]) {
-      call.cancel(reason, false);
-      call.discard();
-    }
-    if (this.endpoint.state === "closed") this.endpoint.bindings.clear();
+    const calls = [...this.incoming.values()];
+    for (const call of calls) call.cancel(reason, false);
+    for (const call of calls) call.discard(reason);
+    this.#streams?.close(reason);
+    this.#keptResults?.close();
+    this.#signals?.close(reason);
+    if (this.endpoint.state === "closed") this.endpoint.unbindAll();
   }
 }

@@ -1,14 +1,16 @@
 /** One end of the bus, where its calls begin. What has a bound name outlasts each channel. */
 
 import { Endpoint, type PendingCalls } from "../rpc/core/internal.ts";
-import type { CallOptions } from "../rpc/core/mod.ts";
 import type { Link } from "../rpc/transport/internal.ts";
 import { BusChannel } from "./bus_channel.ts";
 import type { BusSettings } from "./bus_settings.ts";
+import { advance, Dependents } from "./calls/dependents.ts";
 import { BusOutgoingCall } from "./calls/outgoing_call.ts";
-import type { Connection } from "./connection.ts";
+import type { PendingHandle } from "./calls/pipeline.ts";
+import type { Connection, ProxyOptions } from "./connection.ts";
 import { ConnectionHandle } from "./connection_handle.ts";
-import { type ImportHandle, ImportTable } from "./references/imports.ts";
+import { ImportHandle, ImportTable } from "./references/imports.ts";
+import { lent, returned } from "./references/lifetime.ts";
 
 export class BusEndpoint extends Endpoint {
   declare readonly settings: BusSettings;
@@ -29,21 +31,52 @@ export class BusEndpoint extends Endpoint {
   }
 
   bind(name: string, object: object): void {
-    if (this.state !== "closed") this.bindings.set(name, object);
+    lent(object);
+    this.unbind(name);
+    this.bindings.set(name, object);
+    if (this.state === "closed") this.unbindAll();
     this.channel?.reconsiderHeld();
   }
 
+  unbind(name: string): boolean {
+    const object = this.bindings.get(name);
+    if (object !== undefined) returned(object, this);
+    return this.bindings.delete(name);
+  }
+
+  unbindAll(): void {
+    for (const name of this.bindings.keys()) this.unbind(name);
+  }
+
   call(
-    target: ImportHandle,
+    target: ImportHandle | PendingHandle,
     method: string,
     args: unknown[],
-    options?: CallOptions,
+    options?: ProxyOptions,
   ): Promise<unknown> {
-    const timeout = options?.timeout ?? this.settings.timeout;
-    const call = new BusOutgoingCall(this, target, method, args, timeout, options?.signal);
-    if (target.isLive) this.send(call);
+    const call = new BusOutgoingCall(this, target, method, args, options);
+    if (!(target instanceof ImportHandle)) this.begin(call) && advance(call, false);
+    else if (target.isLive) this.send(call);
     else call.fail(target.staleError(method));
-    this.channel?.reconsiderHeld();
+    const { channel } = this;
+    if (channel !== undefined) {
+      if (!call.sent && call.state === "pending") call.ownArguments();
+      channel.reconsiderHeld();
+    }
     return call.promise;
+  }
+
+  dependentsOf(call: BusOutgoingCall): Dependents {
+    return call.dependents ??= new Dependents(call);
+  }
+
+  override giveUp(error: Error | undefined): void {
+    super.giveUp(error);
+    this.unbindAll();
+  }
+
+  /** A drain waits for streams too. */
+  override checkIdle(): void {
+    if (!this.channel?.hasStreams) super.checkIdle();
   }
 }

@@ -1,15 +1,19 @@
 /** The bus's own options, checked once and shared by all the connections of a server. */
 
-import { limitOption } from "../codec/internal.ts";
+import { choiceOption, limitOption } from "../codec/internal.ts";
 import { Settings } from "../rpc/core/internal.ts";
 import type { PeerOptions } from "../rpc/core/mod.ts";
 import type { ConnectionOptions, Setup } from "./connection.ts";
+import { readAheadOption } from "./proxy.ts";
 import { Controller } from "./references/controller.ts";
 import { ErrorClasses } from "./wire/exceptions.ts";
 import { FIRST_REFERENCE, isReserved, LAST_REFERENCE } from "./wire/messages.ts";
 
 export class BusSettings extends Settings {
   readonly setup: Setup | undefined;
+  readonly exact: boolean;
+  readonly readAhead: number;
+  readonly maxStreams: number;
   readonly errors: ErrorClasses;
   readonly rubyClasses: ReadonlySet<string>;
   readonly sendStacks: boolean;
@@ -20,6 +24,9 @@ export class BusSettings extends Settings {
   constructor(options: PeerOptions<never> & ConnectionOptions, setup: Setup | undefined) {
     super(options, Infinity);
     this.setup = setup;
+    this.exact = choiceOption("values", options.values, ["plain", "exact"]) === "exact";
+    this.readAhead = readAheadOption(options.readAhead) ?? 0;
+    this.maxStreams = limitOption("maxStreams", options.maxStreams, 1024);
     this.errors = new ErrorClasses(options.errors);
     this.rubyClasses = new Set(options.rubyClasses);
     this.sendStacks = options.sendStacks === true;
@@ -29,7 +36,7 @@ export class BusSettings extends Settings {
     if (FIRST_REFERENCE + this.#referenceTypes.length - 1 > LAST_REFERENCE) {
       throw new RangeError(`Cannot use over ${LAST_REFERENCE - FIRST_REFERENCE} referenceTypes`);
     }
-    const taken = this.factory.registeredTypes.find(({ type }) => isReserved(type));
+    const taken = this.factory?.registeredTypes.find(({ type }) => isReserved(type));
     if (taken) {
       throw new RangeError(`Cannot use extension type ${taken.type}: 0 to 63 are the bus's`);
     }

@@ -1,13 +1,7 @@
 /** The bus's `connect` and `listen`. */
 
 import { establish, PeerServer } from "../rpc/core/internal.ts";
-import {
-  AddressError,
-  type DialOptions,
-  type Server,
-  type ServerOptions,
-  type Target,
-} from "../rpc/core/mod.ts";
+import type { DialOptions, Server, ServerOptions, Target } from "../rpc/core/mod.ts";
 import { BusEndpoint } from "./bus_endpoint.ts";
 import { BusSettings } from "./bus_settings.ts";
 import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
@@ -29,10 +23,9 @@ export async function connect(
   target: Target = DEFAULT_ADDRESS,
   options: ConnectOptions = {},
 ): Promise<Connection> {
-  checkTarget(target);
   if (typeof options === "function") throw new TypeError("Cannot connect: give it as { setup }");
   const endpoint = new BusEndpoint(new BusSettings(options, options.setup), true);
-  await establish(endpoint, target, options);
+  await establish(endpoint, target, options, "bus");
   return endpoint.peer;
 }
 
@@ -53,17 +46,12 @@ export async function listen(
     return await listen(undefined, targets, setup as ListenOptions);
   }
   if (typeof setup !== "function") throw new TypeError("Cannot listen: give a set-up function");
-  [targets].flat().forEach(checkTarget);
   const settings = new BusSettings(options, setup);
   return await PeerServer.listen(
     targets,
     settings,
     options,
     () => new BusEndpoint(settings, false),
+    "bus",
   );
-}
-
-function checkTarget(target: Target): void {
-  if (typeof target !== "string" || !/^udp:/i.test(target)) return;
-  throw new AddressError(`Cannot use ${target}: the bus needs a transport that loses nothing`);
 }

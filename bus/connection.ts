@@ -3,17 +3,29 @@
 import type { CallOptions, Peer, UntypedApi } from "../rpc/core/mod.ts";
 import type { Remote } from "./remote.ts";
 
+/** Options for the calls of a proxy. */
+export interface ProxyOptions extends CallOptions {
+  /** How many items a generator may yield before a loop asks for them. Default: the connection's. */
+  readAhead?: number;
+}
+
 /** Gives proxies of the peer's bound objects. */
 export interface Directory {
   /** The proxy for a name that the peer has bound, or will. It makes no round trip. */
-  get<T = UntypedApi>(name: string): Remote<T>;
+  get<T = UntypedApi>(name: string, options?: NameOptions): Remote<T>;
+}
+
+/** Options for finding a name. */
+export interface NameOptions {
+  /** Looks for a name that Ruby bound as a String, and not as a Symbol. */
+  string?: boolean;
 }
 
 /** The sizes of a connection's tables. */
 export interface TableSizes {
-  /** Our objects that the peer holds under temporary names. */
+  /** Our objects that the peer holds under temporary names, our open streams, and kept results. */
   readonly exports: number;
-  /** The peer's temporary objects that we hold. */
+  /** The peer's temporary objects that we hold, and its open streams. */
   readonly imports: number;
   /** Our calls that have no answer yet. */
   readonly outgoing: number;
@@ -29,8 +41,8 @@ export interface Connection extends Directory, Peer {
   unbind(name: string): boolean;
   /** A proxy of any object of ours, which travels by reference under a temporary name. */
   proxy<T extends object>(object: T): Remote<T>;
-  /** Gives proxies whose calls have a timeout or a signal. */
-  with(options: CallOptions): Directory;
+  /** Gives proxies whose calls have other options. */
+  with(options: ProxyOptions): Directory;
   /** The sizes of the tables now, for finding leaks. */
   readonly tables: TableSizes;
 }
@@ -57,6 +69,12 @@ export type ErrorClass = abstract new (...args: never[]) => Error;
 
 /** Options of the bus's own, for either end. */
 export interface ConnectionOptions {
+  /** With `"exact"` at either end, values arrive as the types they left as. Default: `"plain"`. */
+  values?: "plain" | "exact";
+  /** How many items a generator may yield before a loop asks for them. Default: 0. */
+  readAhead?: number;
+  /** The most streams open at once that each end has begun. Default: 1,024. */
+  maxStreams?: number;
   /** Further classes that travel by reference, in the order of Ruby's after `Controller`. */
   referenceTypes?: readonly (abstract new (...args: never[]) => object)[];
   /** Further error classes to rebuild, by their name on the wire. Others become `RemoteError`. */

@@ -1,12 +1,12 @@
 /** What users hold of a bus endpoint: binding names, and getting proxies. */
 
 import { PeerHandle } from "../rpc/core/internal.ts";
-import type { CallOptions } from "../rpc/core/mod.ts";
 import type { BusEndpoint } from "./bus_endpoint.ts";
-import type { Connection, Directory, TableSizes } from "./connection.ts";
+import type { Connection, Directory, NameOptions, ProxyOptions, TableSizes } from "./connection.ts";
 import { handleOf, withOptions } from "./proxy.ts";
 import { OwnHandle } from "./references/own_handle.ts";
 import type { Remote } from "./remote.ts";
+import { FIRST_REFERENCE, PROXY } from "./wire/messages.ts";
 
 const ownProxies = new WeakMap<object, object>();
 
@@ -20,20 +20,28 @@ export class ConnectionHandle extends PeerHandle implements Connection {
 
   get tables(): TableSizes {
     const { channel, calls } = this.#endpoint;
+    if (channel === undefined) return { exports: 0, imports: 0, outgoing: calls.size, incoming: 0 };
+    const { exports, imports, incoming, streams, keptResults } = channel;
     return {
-      exports: channel?.exports.size ?? 0,
-      imports: channel?.imports.size ?? 0,
+      exports: exports.size + streams.count(true) + keptResults.size,
+      imports: imports.size + streams.count(false),
       outgoing: calls.size,
-      incoming: channel?.incoming.size ?? 0,
+      incoming: incoming.size,
     };
   }
 
-  get<T>(name: string): Remote<T> {
-    return this.#endpoint.namedImports.take(checkName(name)).proxy as Remote<T>;
+  get<T>(name: string, options?: NameOptions): Remote<T> {
+    const { namedImports, settings } = this.#endpoint;
+    // What is bound may be a function, which only exact values take to be an object.
+    const type = settings.exact ? FIRST_REFERENCE : PROXY;
+    return namedImports.take(checkName(name), type, settings.exact, options?.string === true)
+      .proxy as Remote<T>;
   }
 
-  with(options: CallOptions): Directory {
-    return { get: <T>(name: string) => withOptions(this.get<T>(name), options) };
+  with(options: ProxyOptions): Directory {
+    return {
+      get: <T>(name: string, how?: NameOptions) => withOptions(this.get<T>(name, how), options),
+    };
   }
 
   bind<T extends object>(name: string, object: T): Remote<T> {
@@ -47,7 +55,7 @@ export class ConnectionHandle extends PeerHandle implements Connection {
   }
 
   unbind(name: string): boolean {
-    return this.#endpoint.bindings.delete(name);
+    return this.#endpoint.unbind(name);
   }
 
   proxy<T extends object>(object: T): Remote<T> {

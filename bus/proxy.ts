@@ -1,20 +1,23 @@
 /** Proxies, and the handle behind each one. */
 
-import { quote } from "../codec/internal.ts";
+import { limitOption, quote } from "../codec/internal.ts";
 import { isLocalName, localMember } from "../rpc/core/internal.ts";
-import type { CallOptions } from "../rpc/core/mod.ts";
 import { timeoutOption } from "../rpc/transport/internal.ts";
+import type { ProxyOptions } from "./connection.ts";
 import type { Reference } from "./remote.ts";
-import type { Name } from "./wire/messages.ts";
+import { ITERABLE, type Name, PROXY } from "./wire/messages.ts";
 
 /** What stands behind a proxy. */
 export abstract class Handle {
   abstract readonly name: Name | undefined;
+  /** The extension type that tells what it is. `PROXY` says only that it may be a function. */
+  type = PROXY;
+  isCallable = true;
   #proxy: object | undefined = undefined;
 
   /** The one proxy of this handle. Each keeps the other alive. */
   get proxy(): object {
-    return this.#proxy ??= createProxy(this, undefined);
+    return this.#proxy ??= this.view(undefined);
   }
 
   get label(): string {
@@ -22,98 +25,142 @@ export abstract class Handle {
     return name === undefined ? "proxy" : `proxy ${typeof name === "string" ? quote(name) : name}`;
   }
 
-  abstract invoke(method: string, args: unknown[], options?: CallOptions): Promise<unknown>;
+  /** A further proxy, whose calls have these options. */
+  view(options: ProxyOptions | undefined): object {
+    return createProxy(new Traps(this, options));
+  }
+
+  abstract invoke(method: string, args: unknown[], options?: ProxyOptions): Promise<unknown>;
 
   /** Takes a hold, and gives one back. Only temporary references count them. */
   retain(): void {}
   release(): void {}
 }
 
-const handles = new WeakMap<object, Handle>();
+const trapsByProxy = new WeakMap<object, Traps>();
 
 export function handleOf(value: unknown): Handle | undefined {
-  return typeof value === "function" ? handles.get(value) : undefined;
+  return trapsByProxy.get(value as object)?.handle;
+}
+
+/** The keys under which `using` looks. Compilers use the second where the runtime has no symbol. */
+export function isDisposeKey(name: string | symbol, key: "dispose" | "asyncDispose"): boolean {
+  return name === Symbol[key] || name === Symbol.for(`Symbol.${key}`) ||
+    (name === "undefined" && Symbol[key] === undefined);
 }
 
 const MAX_CACHED_METHODS = 64;
 
-class Traps implements ProxyHandler<() => void> {
-  readonly #handle: Handle;
-  readonly #options: CallOptions | undefined;
+export class Traps implements ProxyHandler<object> {
+  readonly handle: Handle;
+  readonly options: ProxyOptions | undefined;
   #methods: Map<string, unknown> | undefined = undefined;
 
-  constructor(handle: Handle, options: CallOptions | undefined) {
-    this.#handle = handle;
-    this.#options = options;
+  constructor(handle: Handle, options: ProxyOptions | undefined) {
+    this.handle = handle;
+    this.options = options;
   }
 
   get(_target: unknown, name: string | symbol): unknown {
-    return this.#methods?.get(name as string) ?? this.#member(name);
+    return this.#methods?.get(name as string) ?? this.member(name);
   }
 
-  #member(name: string | symbol): unknown {
-    const handle = this.#handle;
-    const options = this.#options;
-    if (isLocalName(name)) {
-      if (name === Symbol.dispose) return () => handle.release();
-      if (name === Symbol.asyncIterator) {
-        const each = () => handle.invoke("each", [], options) as unknown as AsyncIterable<unknown>;
-        return () => each()[Symbol.asyncIterator]();
-      }
-      return localMember(name, () => `[${handle.label}]`);
-    }
-    const method = (...args: unknown[]) => handle.invoke(name as string, args, options);
+  protected member(name: string | symbol): unknown {
+    const { handle } = this;
+    if (isDisposeKey(name, "dispose")) return () => this.dispose();
+    if (name === Symbol.asyncIterator) return () => this.#each();
+    // Libraries leave an object with a tag alone, and tell two apart by it.
+    if (name === Symbol.toStringTag && !handle.isCallable) return handle.label;
+    if (isLocalName(name)) return localMember(name, () => `[${handle.label}]`);
+    const method = this.method(name as string);
     const methods = this.#methods ??= new Map();
     if (methods.size < MAX_CACHED_METHODS) methods.set(name, method);
     return method;
   }
 
+  protected method(name: string): unknown {
+    const { handle, options } = this;
+    return (...args: unknown[]) => handle.invoke(name, args, options);
+  }
+
+  dispose(): void {
+    this.handle.release();
+  }
+
+  #each(): AsyncIterator<unknown> {
+    const { handle } = this;
+    const call = handle.invoke("each", [], this.options) as
+      & Promise<unknown>
+      & AsyncIterable<unknown>;
+    const loop = call[Symbol.asyncIterator]();
+    // A generator runs once, so its loop takes over the hold.
+    if (handle.type === ITERABLE) handle.release();
+    return loop;
+  }
+
+  has(target: object, name: string | symbol): boolean {
+    return name in target || (name === Symbol.asyncIterator && this.handle.type === ITERABLE);
+  }
+
   /** Ruby calls a function as `call`, and so do we. */
   apply(_target: unknown, _this: unknown, args: unknown[]): unknown {
-    return this.#handle.invoke("call", args, this.#options);
+    return this.handle.invoke("call", args, this.options);
   }
 
   set(_target: unknown, name: string | symbol): never {
-    throw new TypeError(`Cannot set ${String(name)} on ${this.#handle.label}: it has only methods`);
+    throw new TypeError(`Cannot set ${String(name)} on ${this.handle.label}: it has only methods`);
   }
 }
 
-/** The target of every proxy. It is callable, since any reference may be to a function. */
-const remote = Object.assign(() => {}, {
-  // Deno and Node look this up on the target, and call it on the proxy.
-  [Symbol.for("nodejs.util.inspect.custom")](): string {
-    return `[${handleOf(this)?.label ?? "proxy"}]`;
-  },
-});
+/** Deno and Node look this up on a proxy's target, and call it on the proxy. */
+const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
-function createProxy(handle: Handle, options: CallOptions | undefined): object {
-  const proxy = new Proxy(remote, new Traps(handle, options));
-  handles.set(proxy, handle);
+class Remote {
+  [INSPECT](): string {
+    return `[${handleOf(this)?.label ?? "proxy"}]`;
+  }
+}
+
+const OBJECT = new Remote();
+const FUNCTION = Object.assign(() => {}, { [INSPECT]: OBJECT[INSPECT] });
+
+export function createProxy(traps: Traps): object {
+  const proxy = new Proxy(traps.handle.isCallable ? FUNCTION : OBJECT, traps);
+  trapsByProxy.set(proxy, traps);
   return proxy;
 }
 
-function checkedHandle(proxy: unknown): Handle {
-  const handle = handleOf(proxy);
-  if (handle === undefined) throw new TypeError("Cannot use this value: it is not a proxy");
-  return handle;
+export function trapsOf(proxy: unknown): Traps {
+  const traps = trapsByProxy.get(proxy as object);
+  if (traps === undefined) throw new TypeError("Cannot use this value: it is not a proxy");
+  return traps;
 }
 
 /** Takes one more hold on a proxy, for a further holder to dispose of, and returns the proxy. */
 export function retain<T extends Reference>(proxy: T): T {
-  checkedHandle(proxy).retain();
+  trapsOf(proxy).handle.retain();
   return proxy;
 }
 
-const viewOptions = new WeakMap<object, CallOptions>();
+/** Gives back one hold on a proxy, as `using` does where there is one. */
+export function release(proxy: Reference | Disposable): void {
+  trapsOf(proxy).dispose();
+}
 
-/** A view of a proxy whose calls have a timeout or a signal. It takes no hold of its own. */
-export function withOptions<T extends Reference>(proxy: T, { timeout, signal }: CallOptions): T {
-  const base = viewOptions.get(proxy);
-  const options = {
+/** Checks the option, in which 0 means none. */
+export function readAheadOption(value: number | undefined): number | undefined {
+  return value === undefined || value === 0 ? value : limitOption("readAhead", value, 0);
+}
+
+/** A view of a proxy whose calls have other options. It takes no hold of its own. */
+export function withOptions<T extends Reference>(
+  proxy: T,
+  { timeout, signal, readAhead }: ProxyOptions,
+): T {
+  const { handle, options: base } = trapsOf(proxy);
+  return handle.view({
     timeout: timeout === undefined ? base?.timeout : timeoutOption("timeout", timeout, Infinity),
     signal: signal ?? base?.signal,
-  };
-  const view = createProxy(checkedHandle(proxy), options);
-  viewOptions.set(view, options);
-  return view as T;
+    readAhead: readAheadOption(readAhead) ?? base?.readAhead,
+  }) as T;
 }

@@ -54,3 +54,9 @@ export type Remote<T> =
         : never
     ]: RemoteMethod<T[Key]>;
   });
+
+/** What `wrap` gives: a proxy of the exposed object. Disposing of it closes the connection. */
+export type Wrapped<T> = Remote<T> & AsyncDisposable;
+
+/** A proxy of a result that has not arrived. */
+export type Pending<T> = T & PromiseLike<T> & Reference;

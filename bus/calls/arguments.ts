@@ -1,6 +1,6 @@
 /** Marks the arguments that Ruby treats apart: keywords and a block. */
 
-import { symbolKeys } from "../ruby/symbol.ts";
+import { symbolKeys } from "../ruby/keys.ts";
 
 const keywordSets = new WeakSet<object>();
 const blocks = new WeakSet<object>();
@@ -10,9 +10,13 @@ const blocks = new WeakSet<object>();
  * trailing plain object, and gets nothing when there are none.
  */
 export function keywords<T extends object>(values: T): T {
-  const copy = symbolKeys({ ...values });
-  keywordSets.add(copy);
-  return copy;
+  return asKeywords(values instanceof Map ? new Map(values) as T : symbolKeys({ ...values }));
+}
+
+/** Marks keywords whose keys are to stay as they are. */
+export function asKeywords<T extends object>(values: T): T {
+  keywordSets.add(values);
+  return values;
 }
 
 /**
@@ -32,6 +36,6 @@ export function isBlock(value: unknown): value is Block {
   return typeof value === "function" && blocks.has(value);
 }
 
-export function isKeywords(value: unknown): value is Record<string, unknown> {
+export function isKeywords(value: unknown): value is object {
   return typeof value === "object" && value !== null && keywordSets.has(value);
 }

@@ -5,14 +5,36 @@ import { currentContext, IncomingCall, isThenable } from "../../rpc/core/interna
 import type { BusChannel } from "../bus_channel.ts";
 import type { Call, ConnectionOptions } from "../connection.ts";
 import { NameError, StaleReferenceError, Throw } from "../errors.ts";
-import { handleOf } from "../proxy.ts";
-import type { ImportHandle } from "../references/imports.ts";
-import { methodOf } from "../references/own_handle.ts";
-import { Enumerator, sourceOf } from "../streams/enumerator.ts";
-import { ERROR, type Hold, type Message, NONE, RETURN, THROW } from "../wire/messages.ts";
-import { apply, forward, rubyMethod } from "./dispatch.ts";
-import { asError, holdsOf } from "./outgoing_call.ts";
+import { type Handle, handleOf } from "../proxy.ts";
+import { ImportHandle } from "../references/imports.ts";
+import { abandoned } from "../references/lifetime.ts";
+import { Enumerator } from "../streams/by_reference.ts";
+import { discardStream, isIterable, sourceOf, streamTypeOf } from "../streams/local.ts";
+import { firstItemsOf } from "../streams/window.ts";
+import { asError } from "../wire/exceptions.ts";
+import {
+  AHEAD_SHIFT,
+  BLOCK,
+  ERROR,
+  type Hold,
+  KEEP,
+  type Message,
+  NONE,
+  releaseAll,
+  RETURN,
+  THROW,
+} from "../wire/messages.ts";
+import { DESCEND, mapValue } from "../wire/walk.ts";
+import { asKeywords, block } from "./arguments.ts";
+import { dispatch, unwrap } from "./dispatch.ts";
+import type { Inputs, Kept } from "./kept_results.ts";
+import { holdsOf } from "./outgoing_call.ts";
+import { pendingOf } from "./pipeline.ts";
 import { Yielder } from "./yielder.ts";
+
+const BLOCK_ENDED = new TypeError(
+  "Cannot call a block after its call has returned: pass a function",
+);
 
 /** The call that the running method serves. Ask before the method's first `await` or `yield`. */
 export function currentCall(): Call {
@@ -20,15 +42,22 @@ export function currentCall(): Call {
 }
 
 export class BusIncomingCall extends IncomingCall<Call> {
+  readonly channel: BusChannel;
   readonly message: Message;
   readonly size: number;
+  /** The arguments, which end with the keywords if there are any. */
+  params: unknown[] = NONE;
   yielder: Yielder | undefined = undefined;
-  readonly #channel: BusChannel;
   /** A temporary target is found on arrival, since its release may follow before the call starts. */
-  readonly #target: object | undefined;
+  #target: object | undefined = undefined;
   /** Holds that nobody else has been given, and so are ours to release at the end. */
   #holds: readonly Hold[];
-  readonly #params: unknown[];
+  /** Where its result is kept for other calls, and the results of others that it uses. */
+  readonly #kept: Kept | undefined;
+  readonly #inputs: Inputs | undefined = undefined;
+  /** How many of its place and its inputs it still waits for. */
+  #waits = 1;
+  #inputsAreDue = true;
   #context: Call | undefined = undefined;
   #aborter: AbortController | undefined = undefined;
   #cancelled: Error | undefined = undefined;
@@ -36,19 +65,33 @@ export class BusIncomingCall extends IncomingCall<Call> {
 
   constructor(channel: BusChannel, message: Message, size: number) {
     super();
-    const { name, holds } = message;
-    this.#channel = channel;
+    const { name, id, flags } = message;
+    this.channel = channel;
     this.message = message;
     this.size = size;
-    const target = this.#target = typeof name === "number" ? channel.exports.get(name) : undefined;
-    this.#holds = holds;
-    this.#params = message.keywords ? [...message.args, message.keywords] : message.args;
-    // A proxy that we pass calls on to must last until this one has been passed on.
-    const via = handleOf(target) as ImportHandle | undefined;
-    if (typeof via?.name === "number") {
-      via.arrived();
-      this.#holds = [...holds, via];
+    this.#holds = message.holds;
+    if (typeof name === "number") this.#setTarget(channel.exports.get(name));
+    if (message.placeholders.length > 0) {
+      this.#waits++;
+      this.#inputs = channel.keptResults.gather(message, () => this.#stopWaiting());
     }
+    this.#kept = flags & KEEP ? channel.keptResults.open(id) : undefined;
+  }
+
+  #setTarget(target: object | undefined): void {
+    this.#target = target;
+    // A proxy that we pass calls on to must last until this one has been passed on.
+    const via = handleOf(target);
+    if (!(via instanceof ImportHandle)) return;
+    via.arrived();
+    this.#holds = [...this.#holds, via];
+  }
+
+  get target(): object | undefined {
+    const { name, target } = this.message;
+    return typeof name === "string" && !target
+      ? this.channel.endpoint.bindings.get(name)
+      : this.#target;
   }
 
   get context(): Call {
@@ -56,8 +99,8 @@ export class BusIncomingCall extends IncomingCall<Call> {
     return this.#context ??= {
       name: this.message.name,
       method: this.message.method,
-      params: this.#params,
-      connection: this.#channel.endpoint.peer,
+      params: this.params,
+      connection: this.channel.endpoint.peer,
       get signal(): AbortSignal {
         return signal();
       },
@@ -70,24 +113,46 @@ export class BusIncomingCall extends IncomingCall<Call> {
     return this.#aborter.signal;
   }
 
+  override isBlock(argument: unknown): boolean {
+    return argument !== undefined && argument === this.yielder?.block;
+  }
+
+  override start(): void {
+    if (--this.#waits === 0) super.start();
+  }
+
+  #stopWaiting(): void {
+    if (!this.#inputsAreDue) return;
+    this.#inputsAreDue = false;
+    this.channel.endpoint.settings.context.run(() => this.start());
+  }
+
   protected prepare(): ConnectionOptions["intercept"] {
-    const obstacle = this.message.fault ?? this.#cancelled;
+    const { message } = this;
+    const obstacle = message.fault ?? this.#cancelled;
     if (obstacle !== undefined) throw obstacle;
-    return this.#channel.endpoint.settings.intercept;
+    if (this.#inputs !== undefined) {
+      const target = this.#inputs.fill(this.#holds = [...this.#holds]);
+      if (target !== undefined) this.#setTarget(target);
+    }
+    unwrap(this);
+    this.params = message.keywords ? [...message.args, message.keywords] : message.args;
+    return this.channel.endpoint.settings.intercept;
   }
 
   refuse(error: Error): boolean {
     this.#respond(error, true);
-    this.#channel.checkOvershoot();
-    this.discard();
+    this.channel.checkOvershoot();
+    this.discard(error);
     return true;
   }
 
-  /** Frees what the call holds. */
-  discard(): void {
-    this.#channel.incoming.delete(this.message.id);
-    if (this.#holds.length === 0) return;
-    for (const hold of this.#holds) hold.release();
+  /** Frees what the call holds. If it has no result, those that depend on it fail with `error`. */
+  discard(error: unknown): void {
+    this.channel.incoming.delete(this.message.id);
+    if (this.#kept !== undefined) this.channel.keptResults.settle(this.#kept, { error });
+    this.#inputs?.release();
+    releaseAll(this.#holds);
     this.#holds = NONE;
   }
 
@@ -96,91 +161,125 @@ export class BusIncomingCall extends IncomingCall<Call> {
     this.#cancelled = reason;
     this.#closedByCaller = byCaller;
     this.yielder?.stop(reason);
-    this.#aborter?.abort(reason);
+    if (this.#aborter) {
+      this.channel.endpoint.settings.context.run(() => this.#aborter!.abort(reason));
+    }
+    if (this.#inputs !== undefined) this.#stopWaiting();
+  }
+
+  /** A method of this name is about to run. From here on it owns the holds in its arguments. */
+  handOver(): void {
+    this.handled = this.message.method;
+    this.#holds = NONE;
   }
 
   protected run(): unknown {
-    const { message } = this;
-    const { endpoint } = this.#channel;
+    const { message, target } = this;
     const { name, method } = message;
-    const target = typeof name === "string" ? endpoint.bindings.get(name) : this.#target;
     if (target === undefined) {
       if (typeof name === "string") throw new NameError(`Object not found: ${name}`);
       throw new StaleReferenceError(
         `Cannot call ${quote(method)} on proxy ${name}: it was released`,
       );
     }
-    if (message.hasBlock) {
-      this.yielder ??= new Yielder(this.#channel, message.id, endpoint.settings.timeout);
+    if (message.flags & BLOCK) {
+      this.yielder ??= new Yielder(this.channel, message);
       if (this.#cancelled) this.yielder.stop(this.#cancelled);
     }
-    const via = handleOf(target);
-    if (via !== undefined) {
-      const result = forward(via, message, this.yielder?.block, this.#signal);
-      return result.finally(() => {
-        this.#holds = [...this.#holds, ...holdsOf(result)];
-      });
+    try {
+      const via = handleOf(target);
+      if (via !== undefined) return this.#forward(via);
+      const result = dispatch(this, target, this.yielder?.block);
+      if (!isThenable(result) && !pendingOf(result)) return this.#adopt(result);
+      return Promise.resolve(result).then((value) => this.#adopt(value));
+    } finally {
+      this.#inputs?.delivered();
     }
-    const body = methodOf(target, method);
-    if (body === undefined) return rubyMethod(target, method, this.#params[0]);
-    // From here on the method owns the holds in its arguments.
-    this.#holds = NONE;
-    const result = apply(target, body, this.#params, this.yielder?.block);
-    if (!isThenable(result)) return this.#adopt(result);
-    return Promise.resolve(result).then((value) => this.#adopt(value));
+  }
+
+  /** Passes the call on, as it came, to the process that owns its target. */
+  #forward(via: Handle): Promise<unknown> {
+    const { method, keywords, flags } = this.message;
+    const { yielder } = this;
+    const args = [...this.message.args];
+    const readAhead = flags >> AHEAD_SHIFT && firstItemsOf(flags);
+    if (keywords !== undefined) args.push(asKeywords(keywords));
+    if (yielder !== undefined && !readAhead) args.push(block(yielder.block));
+    const result = via.invoke(method, args, { signal: this.#signal, readAhead });
+    const finished = yielder && readAhead ? yielder.drive(sourceOf(result), false) : result;
+    return finished.finally(() => this.#holds = [...this.#holds, ...holdsOf(result)]);
   }
 
   /** A generator runs against the block or, with none, goes by reference. */
   #adopt(result: unknown): unknown {
-    const source = sourceOf(result);
-    if (source === undefined) return result;
-    return this.yielder?.drive(source) ??
-      new Enumerator(source, (error) => this.#channel.endpoint.report(error));
+    if (typeof result !== "object" || result === null || !isIterable(result)) return result;
+    const isStream = this.channel.dialect!.exact && streamTypeOf(result) >= 0;
+    if (this.yielder !== undefined) return this.yielder.drive(sourceOf(result), isStream);
+    return isStream || handleOf(result) ? result : new Enumerator(result);
   }
 
   protected ran(outcome: unknown, failed: boolean): void {
-    const channel = this.#channel;
+    const { channel, message } = this;
     const idle = this.yielder?.idle;
     if (idle !== undefined) return void idle.then(() => this.ran(outcome, failed));
-    if (channel.open && !channel.hasRoom) {
-      return channel.whenRoom(() => this.ran(outcome, failed));
-    }
+    if (channel.open && !channel.hasRoom) return channel.whenRoom(() => this.ran(outcome, failed));
     this.yielder?.stop(BLOCK_ENDED);
     const stopped = failed && this.#cancelled !== undefined && outcome === this.#cancelled;
     // Nobody waits for a cancelled call that has no block, so its failure would go unheard.
-    const unheard = !channel.open || (this.#closedByCaller && !this.message.hasBlock);
-    if (failed && !stopped && unheard) this.#channel.endpoint.report(outcome);
-    if (stopped && this.#closedByCaller) failed = this.#respond(null, false);
-    else failed = this.#respond(outcome, failed);
-    this.discard();
-    channel.admission.finish(this, failed);
+    const unheard = !channel.open || (this.#closedByCaller && !(message.flags & BLOCK));
+    if (failed && !stopped && unheard) channel.endpoint.report(outcome);
+    if (failed) {
+      // A method that has failed will not read the streams that it has not begun to.
+      for (const hold of message.holds) if ("stream" in hold) hold.release();
+    }
+    const error = stopped && this.#closedByCaller
+      ? this.#respond(null, false)
+      : this.#respond(outcome, failed);
+    this.discard(error?.[0] ?? outcome);
+    channel.admission.finish(this, error !== undefined);
   }
 
-  /** Returns whether the call has failed, which it also has if its result cannot be packed. */
-  #respond(outcome: unknown, failed: boolean): boolean {
-    const { open, messages } = this.#channel;
+  /** Gives what the call has failed with, which it also has if its result cannot be packed. */
+  #respond(outcome: unknown, failed: boolean): [unknown] | undefined {
+    const { channel } = this;
+    const { messages } = channel;
     const { id } = this.message;
-    if (!open) {
-      Enumerator.stop(Object(outcome));
-      return failed;
+    if (!channel.open) {
+      this.#abandon(outcome, this.#cancelled);
+      return failed ? [outcome] : undefined;
     }
     try {
-      if (!failed) messages.respond(RETURN, id, outcome);
-      else if (outcome instanceof Throw) messages.respond(THROW, id, [outcome.tag, outcome.value]);
-      else messages.respond(ERROR, id, asError(outcome));
-      return failed;
-    } catch (error) {
-      Enumerator.stop(Object(outcome));
-      try {
-        messages.respond(ERROR, id, new Error(`Cannot send the answer: ${messageOf(error)}`));
-      } catch {
-        this.#channel.endpoint.report(error);
+      if (failed) {
+        if (outcome instanceof Throw) messages.respond(THROW, id, [outcome.tag, outcome.value]);
+        else messages.respond(ERROR, id, asError(outcome));
+        return [outcome];
       }
-      return true;
+      if (this.#kept === undefined || this.#cancelled) messages.respond(RETURN, id, outcome);
+      else channel.keptResults.respond(this.#kept, id, outcome);
+    } catch (cause) {
+      const error = new Error(`Cannot send the answer: ${messageOf(cause)}`);
+      this.#abandon(outcome, error);
+      try {
+        messages.respond(ERROR, id, error);
+      } catch {
+        channel.endpoint.report(cause);
+      }
+      return [error];
     }
   }
-}
 
-const BLOCK_ENDED = new TypeError(
-  "Cannot call a block after its call has returned: pass a function",
-);
+  /** Ends what the peer would have released, had the outcome reached it. */
+  #abandon(outcome: unknown, reason: unknown): void {
+    try {
+      mapValue(outcome, (part) => {
+        const handle = handleOf(part);
+        abandoned(
+          (handle as { object?: object } | undefined)?.object ?? part,
+          this.channel.endpoint,
+        );
+        if (handle === undefined) discardStream(part, reason);
+        return handle ? part : DESCEND;
+      });
+    } catch { /* A getter failed, as it did or would have in packing. */ }
+  }
+}

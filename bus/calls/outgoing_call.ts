@@ -1,214 +1,269 @@
 /** A call of ours, from its message to its answer. */
 
-import { messageOf } from "../../codec/internal.ts";
 import type { OutgoingCall } from "../../rpc/core/internal.ts";
-import { MalformedMessageError, RemoteError } from "../../rpc/core/mod.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import type { BusEndpoint } from "../bus_endpoint.ts";
-import { Throw } from "../errors.ts";
-import type { ImportHandle } from "../references/imports.ts";
-import { ItemIterator, iterateResult } from "../streams/item_iterator.ts";
-import type { Invocation } from "../wire/message_writer.ts";
+import type { ProxyOptions } from "../connection.ts";
+import { handleOf } from "../proxy.ts";
+import { ImportHandle } from "../references/imports.ts";
+import { iterateResult, Loop } from "../streams/loop.ts";
+import { aheadFlags } from "../streams/window.ts";
+import { thrownBy } from "../wire/exceptions.ts";
+import { flagByte, type Invocation } from "../wire/message_writer.ts";
 import {
+  BLOCK,
   CLOSE,
-  ERROR,
+  FINISH,
   type Hold,
+  KEEP,
+  LOOP,
   type Message,
-  NEXT,
   NONE,
+  releaseAll,
   RETURN,
-  THROW,
 } from "../wire/messages.ts";
+import { DESCEND, mapValue } from "../wire/walk.ts";
 import { type Block, isBlock, isKeywords } from "./arguments.ts";
 import { CallbackPromise } from "./callback_promise.ts";
+import { Consumer } from "./consumer.ts";
+import { awaitArguments, type Dependents, dependOn } from "./dependents.ts";
+import { CALL, type PendingHandle } from "./pipeline.ts";
 
-const resultHolds = new WeakMap<Promise<unknown>, readonly Hold[]>();
+type CallPromise = Promise<unknown> & AsyncIterable<unknown> & { [CALL]: BusOutgoingCall };
+
+function iterate(this: CallPromise): AsyncIterator<unknown> {
+  return this[CALL].iterate();
+}
 
 /** The holds that came with a call's result, for a forwarder to give back. */
 export function holdsOf(call: Promise<unknown>): readonly Hold[] {
-  return resultHolds.get(call) ?? [];
+  return (call as Partial<CallPromise>)[CALL]?.answer?.holds ?? NONE;
 }
 
-/** What a peer's Error or Throw means here. */
-export function thrownBy({ type, result }: Message): unknown {
-  if (type === THROW) {
-    return Array.isArray(result) ? new Throw(result[0], result[1]) : new Throw(result);
-  }
-  return result instanceof Error ? result : new RemoteError(messageOf(result), { raw: result });
-}
-
-/** Ruby can raise nothing but an exception. */
-export function asError(thrown: unknown): Error {
-  return thrown instanceof Error ? thrown : new Error(messageOf(thrown), { cause: thrown });
-}
-
-/** It holds its target until it has settled. */
+/** It holds its target until it has ended. */
 export class BusOutgoingCall implements OutgoingCall, Invocation {
   id = 0;
   deadline = Infinity;
   sent = false;
+  readonly endpoint: BusEndpoint;
   readonly promise: Promise<unknown>;
-  readonly target: ImportHandle;
-  readonly method: string;
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
+  readonly readAhead: number;
+  target: ImportHandle | PendingHandle;
+  method: string;
   args: unknown[];
-  keywords: Record<string, unknown> | undefined = undefined;
-  readonly #endpoint: BusEndpoint;
-  #consumer: Block | ItemIterator | undefined = undefined;
+  keywords: object | undefined = undefined;
+  flags = 0;
+  /** The channel that it is in flight on. */
+  channel: BusChannel | undefined = undefined;
+  consumer: Consumer | undefined = undefined;
+  /** The calls that use its result. */
+  dependents: Dependents | undefined = undefined;
+  state: "pending" | "done" | "failed" = "pending";
+  isStopping = false;
+  /** Set once it has turned out to be for another object than the peer's, and has gone there. */
+  isElsewhere = false;
+  /** The result, or what it failed with. */
+  outcome: unknown = undefined;
+  /** The peer's last word, which may be held back for a moment. */
+  answer: Message | undefined = undefined;
+  /** What it keeps alive until it ends. */
+  holds: readonly Hold[] = NONE;
   readonly #madeOn: BusChannel | undefined;
-  #channel: BusChannel | undefined = undefined;
-  /** Where the message's last byte, the block flag, lies in the batch that it was packed for. */
+  #ownsArguments = false;
+  /** Where the message's last byte, its flags, lies in the batch that it was packed for. */
   #batch = -1;
-  #flagAt = 0;
-  #awaitsAnswer = false;
-  #stopping = false;
+  #flagsAt = -1;
   #resolve!: (result: unknown) => void;
   #reject!: (error: unknown) => void;
 
   constructor(
     endpoint: BusEndpoint,
-    target: ImportHandle,
+    target: ImportHandle | PendingHandle,
     method: string,
     args: unknown[],
-    timeout: number,
-    signal: AbortSignal | undefined,
+    options: ProxyOptions | undefined,
   ) {
-    this.#endpoint = endpoint;
+    this.endpoint = endpoint;
     this.#madeOn = endpoint.channel;
     this.target = target;
     this.method = method;
-    this.timeout = timeout;
-    this.signal = signal;
-    if (isBlock(args[args.length - 1])) this.#consumer = args.pop() as Block;
-    if (isKeywords(args[args.length - 1])) this.keywords = args.pop() as Record<string, unknown>;
+    this.timeout = options?.timeout ?? endpoint.settings.timeout;
+    this.signal = options?.signal;
+    this.readAhead = options?.readAhead ?? endpoint.settings.readAhead;
+    if (isBlock(args[args.length - 1])) this.consumer = new Consumer(this, args.pop() as Block);
+    if (isKeywords(args[args.length - 1])) this.keywords = args.pop() as object;
     this.args = args;
     const capture = (resolve: (result: unknown) => void, reject: (error: unknown) => void) => {
       this.#resolve = resolve;
       this.#reject = reject;
     };
-    this.promise = method === "call" ? new CallbackPromise(capture) : new Promise(capture);
-    const promise = this.promise as Promise<unknown> & AsyncIterable<unknown>;
-    promise[Symbol.asyncIterator] = () => this.#iterate();
-    target.callStarted();
-  }
-
-  get hasBlock(): boolean {
-    return this.#consumer !== undefined;
+    const promise = this.promise =
+      (method === "call" ? new CallbackPromise(capture) : new Promise(capture)) as CallPromise;
+    promise[CALL] = this;
+    promise[Symbol.asyncIterator] = iterate;
+    if (target instanceof ImportHandle) target.callStarted();
   }
 
   /** Returns false if it must wait until the peer is known. */
   send(channel: BusChannel): boolean {
+    const { target } = this;
+    const { dialect, messages, writer } = channel;
+    const isImport = target instanceof ImportHandle;
     // A temporary name means nothing, or something else, on a later link.
-    if (channel !== this.#madeOn) this.target.checkLive(this.method);
+    if (isImport && channel !== this.#madeOn) target.checkLive(this.method);
     channel.checkRoom();
-    if (!channel.messages.invoke(this)) return false;
-    this.#channel = channel;
-    this.#batch = channel.writer.batch;
-    this.#flagAt = channel.writer.encoder.position - 1;
-    this.args = NONE;
-    this.keywords = undefined;
+    if (dialect === undefined && this.readAhead > 0) return false;
+    this.flags = this.#flagsFor(channel);
+    const uses = messages.invoke(this, isImport ? target.name : target, isImport && target.isText);
+    if (uses === undefined) {
+      if (messages.values.awaits === "greeting") return false;
+      return awaitArguments(this, channel, true) || this.send(channel);
+    }
+    this.channel = channel;
+    this.#batch = writer.batch;
+    this.#flagsAt = writer.encoder.position - 1;
+    this.#dropArguments();
     channel.expectAnswer();
-    return this.sent = true;
-  }
-
-  /**
-   * A call is packed at once, before anything can know that a loop will follow. The loop begins
-   * before the batch is written, though, so the block flag can still be set in place.
-   */
-  #iterate(): AsyncIterator<unknown> {
-    if (this.hasBlock) throw new TypeError("Cannot loop over a call that has a block or a loop");
-    const writer = this.#channel?.writer;
-    if (!this.#endpoint.calls.has(this) || (writer && writer.batch !== this.#batch)) {
-      return iterateResult(this.promise);
-    }
-    if (writer) writer.encoder.bytes[this.#flagAt] = 0xc3;
-    return this.#consumer = new ItemIterator(this, this.promise);
-  }
-
-  settle(response: Message): void {
-    if (response.holds.length > 0) resultHolds.set(this.promise, response.holds);
-    this.#endpoint.calls.remove(this);
-    if (response.type === RETURN) this.#resolve(response.result);
-    else this.#throw(thrownBy(response));
-    this.#end();
-  }
-
-  fail(error: unknown): void {
-    this.stop();
-    this.#throw(error);
-    this.#end();
-  }
-
-  #throw(error: unknown): void {
-    const { promise } = this;
-    if (promise instanceof CallbackPromise) {
-      promise.reportUnlessHeard((e) => this.#endpoint.report(e));
-    }
-    this.#reject(error);
-  }
-
-  #end(): void {
-    this.#channel = undefined;
-    this.target.callEnded();
-  }
-
-  /** Takes a yield, and returns whether its values were delivered. */
-  yielded(args: unknown): boolean {
-    const consumer = this.#consumer;
-    if (this.#stopping) return false;
-    if (consumer === undefined || this.#awaitsAnswer || !Array.isArray(args)) {
-      this.#endpoint.calls.fail(this, new MalformedMessageError("The peer yielded out of turn"));
-      return false;
-    }
-    // The clock times the peer, not our block.
-    this.deadline = Infinity;
-    this.#awaitsAnswer = true;
-    if (consumer instanceof ItemIterator) {
-      consumer.deliver(args);
-    } else {
-      new Promise((resolve) => resolve(consumer(...args)))
-        .then((answer) => this.resume(answer), (thrown) => this.#raise(thrown));
-    }
+    this.sent = true;
+    for (const pending of uses) dependOn(this, pending.call);
+    this.dependents?.wake();
     return true;
   }
 
-  resume(answer: unknown): void {
-    try {
-      this.#answer(NEXT, answer);
-    } catch (error) {
-      this.#raise(error);
+  #flagsFor({ dialect }: BusChannel): number {
+    let flags = this.consumer ? BLOCK : 0;
+    if (this.dependents && dialect?.pipelining) flags |= KEEP;
+    if (
+      flags & BLOCK && this.consumer!.body instanceof Loop && dialect?.streams &&
+      (this.readAhead > 0 || dialect.exact)
+    ) {
+      flags |= LOOP | aheadFlags(this.readAhead);
     }
+    return flags;
   }
 
-  #raise(thrown: unknown): void {
-    try {
-      // As in Ruby, a throw leaves the call; only an exception goes to the method that yielded.
-      if (thrown instanceof Throw) throw thrown;
-      this.#answer(ERROR, asError(thrown));
-    } catch {
-      this.#endpoint.calls.fail(this, thrown);
-    }
+  /**
+   * A call is packed at once, before anything can know that a loop or a dependent call will follow.
+   * Those begin before the batch is written, though, so its flags can still be set in place.
+   */
+  updateFlags(): boolean {
+    const { channel } = this;
+    if (channel?.writer.batch !== this.#batch || this.#flagsAt < 0) return false;
+    channel.writer.encoder.bytes[this.#flagsAt] = flagByte(this.flags = this.#flagsFor(channel));
+    return true;
   }
 
-  #answer(type: typeof NEXT | typeof ERROR, result: unknown): void {
-    if (!this.#channel?.open || this.#stopping) return;
-    this.#channel.messages.respond(type, this.id, result);
-    this.#awaitsAnswer = false;
-    this.#endpoint.calls.restartClock(this);
+  /** Copies the arguments of a call that waits, so that it goes with them as they are now. */
+  ownArguments(): void {
+    if (this.#ownsArguments) return;
+    this.#ownsArguments = true;
+    const holds = [...this.holds];
+    try {
+      [this.args, this.keywords] = mapValue<[unknown[], object | undefined]>([
+        this.args,
+        this.keywords,
+      ], (part) => {
+        const handle = handleOf(part);
+        if (handle instanceof ImportHandle && handle.isLive) handle.retain(), holds.push(handle);
+        return handle ? part : DESCEND;
+      });
+    } catch { /* Packing meets the same fault, and tells where it is. */ }
+    this.holds = holds;
+  }
+
+  #dropArguments(): void {
+    this.args = NONE;
+    this.keywords = undefined;
+  }
+
+  iterate(): AsyncIterator<unknown> {
+    if (this.consumer) throw new TypeError("Cannot loop over a call that has a block or a loop");
+    if (this.state === "pending" && !this.isElsewhere && (!this.sent || this.updateFlags())) {
+      this.consumer = new Consumer(this);
+      this.updateFlags();
+      return this.consumer.body as Loop;
+    }
+    return iterateResult(this.promise);
+  }
+
+  restartClock(): void {
+    if (this.state === "pending") this.endpoint.calls.restartClock(this);
+  }
+
+  /** Takes the peer's answer, and returns whether its values were delivered. */
+  settle(answer: Message): boolean {
+    const { channel } = this;
+    if (channel === undefined || this.answer !== undefined) return false;
+    this.answer = answer;
+    if (this.flags & KEEP) {
+      // Calls that the peer sends back to us must start before any that the result lets us make.
+      const waits = answer.type === RETURN && this.dependents!.comeBack();
+      channel.tell(FINISH, this.id, waits);
+      if (waits) return channel.expectAnswer(), true;
+    }
+    this.deliver();
+    return true;
+  }
+
+  deliver(): void {
+    const answer = this.answer!;
+    const failed = answer.type !== RETURN;
+    this.conclude(failed ? thrownBy(answer) : answer.result, failed);
+  }
+
+  conclude(outcome: unknown, failed: boolean): void {
+    if (this.state !== "pending") return;
+    this.endpoint.calls.remove(this);
+    this.#end(outcome, failed);
+  }
+
+  fail(error: unknown): void {
+    const { channel, answer } = this;
+    if (answer !== undefined) releaseAll(answer.holds);
+    else if (this.flags & KEEP) channel?.tell(FINISH, this.id, false);
+    this.answer = undefined;
+    this.channel = undefined;
+    if (channel !== undefined && !this.isStopping) this.#close(channel);
+    this.isStopping = true;
+    this.consumer?.stop();
+    this.#end(error, true);
+  }
+
+  #end(outcome: unknown, failed: boolean): void {
+    const { promise, target } = this;
+    this.state = failed ? "failed" : "done";
+    this.outcome = outcome;
+    this.channel = undefined;
+    this.#dropArguments();
+    if (failed && promise instanceof CallbackPromise) {
+      promise.reportUnlessHeard((error) => this.endpoint.report(error));
+    }
+    if (failed) this.#reject(outcome);
+    else this.#resolve(outcome);
+    this.consumer?.ended(outcome, failed);
+    this.dependents?.wake();
+    if (target instanceof ImportHandle) target.callEnded();
+    releaseAll(this.holds);
+    this.holds = NONE;
+  }
+
+  /** Asks the peer to stop. The call still gets its answer. */
+  stop(): void {
+    const { channel } = this;
+    if (this.isStopping) return;
+    this.isStopping = true;
+    if (channel === undefined) {
+      return this.endpoint.calls.fail(this, new Error("The loop ended first"));
+    }
+    this.restartClock();
+    this.#close(channel);
+    this.consumer?.stop();
   }
 
   /** Close stops Ruby at its next yield, and cancels any call to packbus. */
-  stop(): void {
-    const channel = this.#channel;
-    if (this.#stopping) return;
-    this.#stopping = true;
-    if (channel === undefined) {
-      return this.#endpoint.calls.fail(this, new Error("The loop ended first"));
-    }
-    if (this.#endpoint.calls.has(this)) this.#endpoint.calls.restartClock(this);
-    if (!this.hasBlock && channel.isPackbus === false) return;
-    // An abort can come from a getter, in the middle of packing another message.
-    queueMicrotask(() => channel.open && channel.messages.respond(CLOSE, this.id, null));
+  #close(channel: BusChannel): void {
+    if (this.consumer || channel.dialect?.isPackbus !== false) channel.tell(CLOSE, this.id, null);
   }
 }

@@ -1,10 +1,12 @@
 /** The callee's side of a block. */
 
 import { TimeoutError } from "../../rpc/core/mod.ts";
-import { after, type Timer } from "../../rpc/transport/internal.ts";
+import { Alarm } from "../../rpc/transport/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
-import type { Source } from "../streams/enumerator.ts";
-import { YIELD } from "../wire/messages.ts";
+import type { Source } from "../streams/local.ts";
+import type { Outflow } from "../streams/outflow.ts";
+import { firstItemsOf } from "../streams/window.ts";
+import { AHEAD_SHIFT, LOOP, type Message, YIELD } from "../wire/messages.ts";
 
 /** The wire allows one yield at a time, so others wait their turn. */
 export class Yielder {
@@ -12,15 +14,19 @@ export class Yielder {
   idle: Promise<unknown> | undefined = undefined;
   readonly #channel: BusChannel;
   readonly #id: number;
+  readonly #flags: number;
   readonly #timeout: number;
   #waiting: { resolve(answer: unknown): void; reject(error: unknown): void } | undefined;
-  #timer: Timer | undefined = undefined;
+  #alarm: Alarm | undefined = undefined;
+  #outflow: Outflow | undefined = undefined;
+  #hasYielded = false;
   #stopped: { reason: unknown } | undefined = undefined;
 
-  constructor(channel: BusChannel, id: number, timeout: number) {
+  constructor(channel: BusChannel, { id, flags }: Message) {
     this.#channel = channel;
     this.#id = id;
-    this.#timeout = timeout;
+    this.#flags = flags;
+    this.#timeout = channel.endpoint.settings.timeout;
   }
 
   get isWaiting(): boolean {
@@ -35,8 +41,19 @@ export class Yielder {
     return answer;
   };
 
-  /** Runs a generator against the block, and gives what it returns. */
-  async drive(source: Source): Promise<unknown> {
+  /** Runs a generator against the block, and gives what it returns. A loop may let it run ahead. */
+  drive(source: Source, isStream: boolean): Promise<unknown> {
+    const flags = this.#flags;
+    const runsAhead = flags & LOOP && (isStream || flags >> AHEAD_SHIFT);
+    if (!runsAhead || this.#stopped || this.#hasYielded || !this.#channel.streams.hasRoom(false)) {
+      return this.#inStep(source);
+    }
+    const { streams } = this.#channel;
+    this.#outflow = streams.outflow(this.#id, firstItemsOf(flags), this.#timeout);
+    return this.#outflow.pump(source).finally(() => streams.remove(this.#id));
+  }
+
+  async #inStep(source: Source): Promise<unknown> {
     let step = await source.next();
     while (!step.done) {
       let answer: unknown;
@@ -62,11 +79,13 @@ export class Yielder {
       if (!channel.hasRoom) return channel.whenRoom(() => resolve(this.#yield(args)));
       channel.messages.respond(YIELD, this.#id, args);
       channel.expectAnswer();
+      this.#hasYielded = true;
       this.#waiting = { resolve, reject };
       if (this.#timeout === Infinity) return;
-      this.#timer = after(this.#timeout, () => {
+      this.#alarm ??= new Alarm(() => {
         this.stop(new TimeoutError(`Cannot yield: no answer in ${this.#timeout} ms`));
       });
+      this.#alarm.set(this.#timeout);
     });
   }
 
@@ -76,7 +95,7 @@ export class Yielder {
     if (waiting === undefined) return false;
     this.#waiting = undefined;
     this.#channel.gotAnswer();
-    if (this.#timer !== undefined) clearTimeout(this.#timer);
+    this.#alarm?.clear();
     if (failed) waiting.reject(outcome);
     else waiting.resolve(outcome);
     return true;
@@ -85,6 +104,7 @@ export class Yielder {
   /** Makes this yield and all later ones reject. */
   stop(reason: unknown): void {
     this.#stopped ??= { reason };
+    this.#outflow?.stop(reason);
     this.answer(reason, true);
   }
 }

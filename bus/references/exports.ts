@@ -1,8 +1,9 @@
 /** Our objects that the peer holds under temporary names. */
 
+import type { BusEndpoint } from "../bus_endpoint.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
 import { handleOf } from "../proxy.ts";
-import { Enumerator } from "../streams/enumerator.ts";
+import { lent, returned } from "./lifetime.ts";
 
 interface Entry {
   readonly name: number;
@@ -18,14 +19,16 @@ interface Entry {
 export class ExportTable {
   readonly #byName = new Map<number, Entry>();
   readonly #byObject = new Map<object, Entry>();
+  readonly #endpoint: BusEndpoint;
   readonly #limit: number;
   readonly #parity: number;
   #nextName: number;
 
-  constructor(isClient: boolean, limit: number) {
+  constructor(endpoint: BusEndpoint) {
+    const { isClient, settings } = this.#endpoint = endpoint;
     this.#nextName = isClient ? -1 : -2;
     this.#parity = isClient ? 1 : 0;
-    this.#limit = limit;
+    this.#limit = settings.maxReferences;
   }
 
   get size(): number {
@@ -51,6 +54,7 @@ export class ExportTable {
       }
       // A proxy from another connection is held for as long as this peer holds it.
       handleOf(object)?.retain();
+      lent(object);
       entry = { name: this.#nextName, object, count: 0 };
       this.#nextName -= 2;
       this.#byName.set(entry.name, entry);
@@ -62,12 +66,23 @@ export class ExportTable {
 
   /** A sending that crossed this release is not in `count`, and so keeps the object alive. */
   release(name: number, count: number): void {
+    const object = this.#drop(name, count);
+    if (object !== undefined) returned(object, this.#endpoint);
+  }
+
+  /** Undoes a sending whose message could not be packed, so that no peer has had the object. */
+  takeBack(name: number): void {
+    const object = this.#drop(name, 1);
+    if (object !== undefined) returned(object, undefined);
+  }
+
+  #drop(name: number, count: number): object | undefined {
     const entry = this.#byName.get(name);
     if (entry === undefined || (entry.count -= count) > 0) return;
     this.#byName.delete(name);
     this.#byObject.delete(entry.object);
     handleOf(entry.object)?.release();
-    Enumerator.stop(entry.object);
+    return entry.object;
   }
 
   close(): void {

@@ -1,12 +1,12 @@
 /** The peer's objects that have a proxy here, so that one object is one proxy. */
 
 import { quote } from "../../codec/internal.ts";
-import type { CallOptions } from "../../rpc/core/mod.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import type { BusEndpoint } from "../bus_endpoint.ts";
+import type { ProxyOptions } from "../connection.ts";
 import { StaleReferenceError } from "../errors.ts";
 import { Handle } from "../proxy.ts";
-import type { Name } from "../wire/messages.ts";
+import { ITERABLE, type Name, PROXY, RELEASE } from "../wire/messages.ts";
 
 /** A table's record of one name. It outlives its handle until the peer has been told. */
 interface Entry {
@@ -27,8 +27,9 @@ export class ImportHandle extends Handle {
   /** Set for a name that Ruby bound as a String, which a Symbol would not find. */
   readonly isText: boolean;
   entry: Entry | undefined = undefined;
+  /** Our calls on it that have not ended. */
+  calls = 0;
   #holds = 0;
-  #calls = 0;
 
   constructor(endpoint: BusEndpoint, name: Name, isText: boolean) {
     super();
@@ -37,7 +38,7 @@ export class ImportHandle extends Handle {
     this.isText = isText;
   }
 
-  invoke(method: string, args: unknown[], options?: CallOptions): Promise<unknown> {
+  invoke(method: string, args: unknown[], options?: ProxyOptions): Promise<unknown> {
     return this.endpoint.call(this, method, args, options);
   }
 
@@ -70,15 +71,15 @@ export class ImportHandle extends Handle {
   }
 
   callStarted(): void {
-    this.#calls++;
+    this.calls++;
   }
 
   callEnded(): void {
-    if (--this.#calls === 0 && this.#holds === 0) this.#dropIfUnused();
+    if (--this.calls === 0 && this.#holds === 0) this.#dropIfUnused();
   }
 
   #dropIfUnused(): void {
-    if (this.#calls === 0 && typeof this.name === "number") this.entry!.table.drop(this.entry!);
+    if (this.calls === 0 && typeof this.name === "number") this.entry!.table.drop(this.entry!);
   }
 }
 
@@ -102,17 +103,20 @@ export class ImportTable {
     return this.#entries.size;
   }
 
-  has(name: Name): boolean {
-    return this.#entries.has(name);
+  peek(name: number): ImportHandle | undefined {
+    return this.#entries.get(name)?.handle.deref();
   }
 
-  /** The handle for a name, with one more hold. */
-  take(name: Name, isText = false): ImportHandle {
-    const key = typeof name === "string" ? `${isText ? '"' : ":"}${name}` : name;
+  /** The handle for a name, with one more hold. With exact values, an object is no function. */
+  take(name: Name, type: number, exact: boolean, isText = false): ImportHandle {
+    const isCallable = type === PROXY || (!exact && type !== ITERABLE);
+    const key = typeof name === "string" ? `${+isCallable}${+isText}${name}` : name;
     let entry = this.#entries.get(key);
     let handle = entry?.handle.deref();
     if (entry === undefined || handle === undefined) {
-      handle = new ImportHandle(this.#endpoint, name, isText);
+      handle = new ImportHandle(this.#endpoint, name, typeof name === "string" && isText);
+      handle.type = type;
+      handle.isCallable = isCallable;
       // The count of a handle that was collected but not yet released carries over.
       if (entry !== undefined) {
         entry.handle = new WeakRef(handle);
@@ -130,7 +134,7 @@ export class ImportTable {
   drop(entry: Entry): void {
     if (this.#entries.get(entry.key) !== entry) return;
     this.#entries.delete(entry.key);
-    this.#channel?.release(entry.key as number, entry.received);
+    this.#channel?.tell(RELEASE, entry.key as number, entry.received);
   }
 
   close(): void {

@@ -2,7 +2,8 @@
 
 import { findMethod, type Method, noMethod } from "../../rpc/core/internal.ts";
 import { Handle } from "../proxy.ts";
-import { iterateResult } from "../streams/item_iterator.ts";
+import { iterateResult } from "../streams/loop.ts";
+import { FIRST_REFERENCE } from "../wire/messages.ts";
 
 /** The method that a call reaches: on a function, only calling it. */
 export function methodOf(object: object, name: string): Method | undefined {
@@ -23,6 +24,7 @@ export class OwnHandle extends Handle {
     }
     this.object = object;
     this.name = name;
+    if (typeof object !== "function") this.type = FIRST_REFERENCE;
   }
 
   invoke(name: string, args: unknown[]): Promise<unknown> {

@@ -34,18 +34,30 @@ const MAX_LEARNED = 256;
 /** The classes beyond the core that one peer can resolve: those listed, and those it has named. */
 export class KnownClasses {
   readonly #listed: ReadonlySet<string>;
-  #learned: Set<string> | undefined = undefined;
+  /** Each name, and whether the peer has only ever raised it. */
+  #learned: Map<string, boolean> | undefined = undefined;
 
   constructor(listed: ReadonlySet<string>) {
     this.#listed = listed;
   }
 
-  learn(name: string): void {
-    const learned = this.#learned ??= new Set();
-    if (learned.size < MAX_LEARNED && name.length <= 256) learned.add(name);
+  learn(name: string, wasRaised: boolean): void {
+    const learned = this.#learned ??= new Map();
+    if (learned.size >= MAX_LEARNED || name.length > 256) return;
+    learned.set(name, wasRaised && learned.get(name) !== false);
   }
 
-  has(name: string): boolean {
-    return this.#listed.has(name) || this.#learned?.has(name) === true;
+  canResolve(name: string): boolean {
+    return CORE_CLASSES.has(name) || this.canRebuild(name, false);
+  }
+
+  /**
+   * Ruby makes an exception by `new(message)` in its read loop, and dies if that fails. That it has
+   * raised a class does not show that this works, so such a one is never raised back at it.
+   */
+  canRebuild(name: string, toRaise: boolean): boolean {
+    const onlyRaised = this.#learned?.get(name);
+    return CORE_ERRORS.has(name) || this.#listed.has(name) ||
+      (onlyRaised !== undefined && !(onlyRaised && toRaise));
   }
 }

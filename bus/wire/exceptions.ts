@@ -1,6 +1,7 @@
-/** Errors as the bus carries them: by a name, a message and a backtrace. */
+/** Errors as the bus carries them: a name, a message, a backtrace and, to packbus, their details. */
 
-import { printable } from "../../codec/internal.ts";
+import { indexOfKey, isError, messageOf, printable } from "../../codec/internal.ts";
+import { adoptIssues } from "../../rpc/core/internal.ts";
 import {
   ArgumentError,
   NoMethodError,
@@ -10,7 +11,9 @@ import {
   ServerBusyError,
 } from "../../rpc/core/mod.ts";
 import type { ErrorClass } from "../connection.ts";
-import { NameError, StaleReferenceError } from "../errors.ts";
+import { NameError, StaleReferenceError, Throw } from "../errors.ts";
+import { setField } from "../ruby/keys.ts";
+import { type Message, THROW } from "./messages.ts";
 
 const DEFAULT_CLASSES: Record<string, ErrorClass> = {
   Error,
@@ -27,6 +30,17 @@ const DEFAULT_CLASSES: Record<string, ErrorClass> = {
   ServerBusyError,
   StaleReferenceError,
 };
+
+/** What travels apart from an error's own fields, or would make it more than data. */
+const NOT_FIELDS = new Set([
+  "name",
+  "message",
+  "stack",
+  "backtrace",
+  "cause",
+  "then",
+  "constructor",
+]);
 
 /** The error classes that may be rebuilt from a peer's exception. No other name is looked up. */
 export class ErrorClasses {
@@ -46,22 +60,55 @@ export class ErrorClasses {
   }
 
   /** The class's own constructor does not run: it may expect other arguments than a peer's text. */
-  rebuild(name: string, message: string, backtrace: string[] | null): Error {
-    const kind = this.#byName.get(name) ?? RemoteError;
+  rebuild(name: string, message: string, backtrace: string[] | null, exact: boolean): Error {
+    const kind = this.#byName.get(name) ??
+      (exact && name === "AggregateError" ? AggregateError : RemoteError);
     const error: Error = kind.prototype instanceof RpcError
       ? Reflect.construct(RpcError, [message, { raw: [name, message, backtrace] }], kind)
       : Reflect.construct(Error, [message], kind);
-    hide(error, "name", name);
+    setField(error, "name", name, false);
     if (backtrace !== null) {
-      hide(error, "backtrace", backtrace);
-      hide(error, "stack", [`${name}: ${message}`, ...backtrace].map(printable).join("\n    at "));
+      setField(error, "backtrace", backtrace, false);
+      const lines = [`${name}: ${message}`, ...backtrace];
+      setField(error, "stack", lines.map(printable).join("\n    at "), false);
     }
     return error;
   }
 }
 
-export function hide(error: Error, key: string, value: unknown): void {
-  Object.defineProperty(error, key, { value, writable: true, configurable: true });
+/** The entries of the fourth field. Fields may hold secrets, so most go only with exact values. */
+export function detailsOf(error: Error, exact: boolean): [string, unknown][] {
+  const fields = error as unknown as Record<string, unknown>;
+  const { code, cause } = fields;
+  const names = new Set(exact ? Object.keys(error).filter((key) => !NOT_FIELDS.has(key)) : []);
+  if (error instanceof RpcError) {
+    names.delete("raw");
+    names.delete("code");
+  }
+  if (typeof code === "number" || (typeof code === "string" && code !== "")) names.add("code");
+  if (cause !== undefined) names.add("cause");
+  // An AggregateError and a ZodError keep these from enumeration.
+  for (
+    const list of exact ? ["errors", "issues"] : error instanceof ArgumentError ? ["issues"] : []
+  ) {
+    if (Array.isArray(fields[list])) names.add(list);
+  }
+  return Array.from(names, (name) => [name, fields[name]]);
+}
+
+export function adoptDetails(error: Error, details: unknown, exact: boolean): void {
+  for (const [key, value] of details instanceof Map ? details : Object.entries(Object(details))) {
+    if (typeof key !== "string" || indexOfKey(key) >= 0) continue;
+    if (key === "cause") {
+      setField(error, key, value, false);
+    } else if (key === "issues" && error instanceof ArgumentError) {
+      adoptIssues(error, value);
+    } else if (
+      exact ? !NOT_FIELDS.has(key) : key === "code" && /^(string|number)$/.test(typeof value)
+    ) {
+      setField(error, key, value, key !== "errors" || !(error instanceof AggregateError));
+    }
+  }
 }
 
 /** The backtrace that an error arrived with or, if `withStack`, its own stack as one. */
@@ -76,4 +123,17 @@ export function backtraceOf(error: Error, withStack: boolean): string[] | null {
 
 export function isBacktrace(value: unknown): value is string[] {
   return Array.isArray(value) && value.every((line) => typeof line === "string");
+}
+
+/** What a peer's Error or Throw means here. */
+export function thrownBy({ type, result }: Message): unknown {
+  if (type === THROW) {
+    return Array.isArray(result) ? new Throw(result[0], result[1]) : new Throw(result);
+  }
+  return result instanceof Error ? result : new RemoteError(messageOf(result), { raw: result });
+}
+
+/** Ruby can raise nothing but an exception. */
+export function asError(thrown: unknown): Error {
+  return isError(thrown) ? thrown : new Error(messageOf(thrown), { cause: thrown });
 }

@@ -3,7 +3,10 @@
 import { PackFault } from "../../codec/internal.ts";
 import type { BatchWriter } from "../../rpc/core/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
-import { INVOKE, type Name, RELEASE, SYMBOL } from "./messages.ts";
+import type { PendingHandle } from "../calls/pipeline.ts";
+import { entriesOf } from "../ruby/keys.ts";
+import type { Offer } from "../streams/streams.ts";
+import { BLOCK, ERROR, INVOKE, ITEM, type Name, NONE, RELEASE, SYMBOL } from "./messages.ts";
 import { ValueWriter } from "./value_writer.ts";
 
 /** Ruby's unpacker has a stack of 128, and its connection dies when that overflows. */
@@ -11,69 +14,99 @@ const RUBY_MAX_DEPTH = 120;
 
 export interface Invocation {
   readonly id: number;
-  readonly target: { readonly name: Name; readonly isText: boolean };
   readonly method: string;
   readonly args: readonly unknown[];
-  readonly keywords: Record<string, unknown> | undefined;
-  readonly hasBlock: boolean;
+  readonly keywords: object | undefined;
+  readonly flags: number;
+}
+
+/** The one byte that ends an Invoke. */
+export function flagByte(flags: number): number {
+  return flags > BLOCK ? flags : 0xc2 + flags;
 }
 
 export class MessageWriter {
+  readonly values: ValueWriter;
   readonly #writer: BatchWriter;
   readonly #channel: BusChannel;
-  readonly #values: ValueWriter;
   readonly #maxDepth: number;
+  readonly #uses: PendingHandle[] = [];
 
   constructor(channel: BusChannel) {
-    const { writer } = channel;
-    this.#writer = writer;
+    this.#writer = channel.writer;
     this.#channel = channel;
-    this.#values = new ValueWriter(writer.encoder, channel);
-    this.#maxDepth = writer.encoder.maxDepth;
+    this.values = new ValueWriter(channel);
+    this.#maxDepth = channel.writer.encoder.maxDepth;
   }
 
-  /** Returns false, with nothing written, if the call must wait until the peer is known. */
-  invoke({ id, target, method, args, keywords, hasBlock }: Invocation): boolean {
+  /**
+   * Returns the pending results that the call uses. If it must wait, nothing is written, the result
+   * is undefined, and `values.awaits` says what for.
+   */
+  invoke(
+    call: Invocation,
+    target: Name | PendingHandle,
+    isText: boolean,
+  ): readonly PendingHandle[] | undefined {
+    const { args, keywords } = call;
     const encoder = this.#writer.encoder;
-    const values = this.#values;
+    const { values } = this;
+    const { dialect } = this.#channel;
     const start = this.#begin();
+    const uses = values.uses = this.#uses;
+    // Packbus gives a Map of keywords to the handler as it does a last argument.
+    const isLast = keywords instanceof Map && dialect?.isPackbus !== false;
     let at: number;
-    let place: number | string = 0;
+    let place: unknown = 0;
     try {
-      at = values.name(target.name, target.isText, encoder.number(id, encoder.openExt(start)));
-      at = values.text(SYMBOL, method, encoder.value(args.length + 1, at, 1));
-      for (; place < args.length; place++) at = encoder.value(args[place], at, 1);
-      if (keywords === undefined) {
-        at = encoder.value(0, at, 1);
-      } else {
-        const keys = Object.keys(keywords);
-        at = encoder.value(keys.length, at, 1);
-        for (place of keys) at = encoder.value(keywords[place], values.text(SYMBOL, place, at), 1);
+      at = encoder.number(call.id, encoder.openExt(start));
+      at = typeof target === "object"
+        ? values.pending(target, at, 1)
+        : values.name(target, isText, at);
+      at = values.text(SYMBOL, call.method, encoder.value(args.length + (isLast ? 2 : 1), at, 1));
+      for (let index = 0; index < args.length; place = ++index) {
+        at = encoder.value(args[index], at, 1);
       }
-      at = encoder.closeExt(INVOKE, start, encoder.value(hasBlock, at, 1));
+      if (isLast) at = encoder.value(keywords, at, 1);
+      const entries = keywords === undefined || isLast ? NONE : entriesOf(keywords);
+      at = encoder.value(entries.length, at, 1);
+      for (const [key, value] of entries) {
+        place = Object(key).name ?? key;
+        at = encoder.value(value, encoder.value(key, at, 1), 1);
+      }
+      encoder.ensure(at, 0);
+      encoder.bytes[at] = flagByte(call.flags);
+      at = encoder.closeExt(INVOKE, start, at + 1);
+      if (dialect === undefined && encoder.sawUndefined) {
+        values.awaits = "greeting";
+        throw undefined;
+      }
     } catch (thrown) {
       const fault = PackFault.within(thrown, place, args);
       const error = this.#abandon(fault);
-      if (values.undecided || (fault.tooDeep && this.#channel.isPackbus === undefined)) {
-        return false;
-      }
+      if (fault.tooDeep && dialect === undefined) values.awaits = "greeting";
+      if (values.awaits !== undefined) return undefined;
       throw error;
     }
-    this.#commit(at, false);
-    return true;
+    const used = uses.length === 0 ? NONE : uses.splice(0);
+    for (const offer of this.#commit(at, false)) offer.start();
+    return used;
   }
 
-  respond(type: number, id: number, result: unknown): void {
-    const encoder = this.#writer.encoder;
-    const start = this.#begin();
-    let at: number;
-    try {
-      at = encoder.value(result, encoder.number(id, encoder.openExt(start)), 1);
-      at = encoder.closeExt(type, start, at);
-    } catch (thrown) {
-      throw this.#abandon(thrown);
-    }
-    this.#commit(at, true);
+  /** Sends any message of an id and a value, and returns its size. */
+  respond(type: number, id: number, result: unknown): number {
+    const start = this.#writer.encoder.position;
+    const end = this.#pack(type, id, result);
+    for (const offer of this.#commit(end, type !== ITEM)) offer.start();
+    return end - start;
+  }
+
+  /** The same, but it gives a copy of the message, and leaves its streams for the caller to start. */
+  respondAndCopy(type: number, id: number, result: unknown): [Uint8Array, readonly Offer[]] {
+    const { encoder } = this.#writer;
+    const end = this.#pack(type, id, result);
+    const bytes = encoder.bytes.slice(encoder.position, end);
+    return [bytes, this.#commit(end, true)];
   }
 
   /** Ruby logs a count as a stray message, so only packbus gets one. */
@@ -81,33 +114,46 @@ export class MessageWriter {
     const encoder = this.#writer.encoder;
     const start = this.#begin();
     let at = encoder.number(name, encoder.openExt(start));
-    if (this.#channel.isPackbus) at = encoder.number(count, at);
+    if (this.#channel.dialect?.isPackbus) at = encoder.number(count, at);
     this.#commit(encoder.closeExt(RELEASE, start, at), true);
+  }
+
+  #pack(type: number, id: number, result: unknown): number {
+    const encoder = this.#writer.encoder;
+    const start = this.#begin();
+    this.values.isRaising = type === ERROR;
+    try {
+      const at = encoder.value(result, encoder.number(id, encoder.openExt(start)), 1);
+      return encoder.closeExt(type, start, at);
+    } catch (thrown) {
+      throw this.#abandon(thrown);
+    }
   }
 
   #begin(): number {
     const start = this.#writer.begin();
-    const depth = this.#channel.isPackbus
-      ? this.#maxDepth
-      : Math.min(this.#maxDepth, RUBY_MAX_DEPTH);
-    this.#writer.encoder.maxDepth = depth;
-    this.#values.undecided = false;
+    const { encoder } = this.#writer;
+    const isPackbus = this.#channel.dialect?.isPackbus;
+    encoder.maxDepth = isPackbus ? this.#maxDepth : Math.min(this.#maxDepth, RUBY_MAX_DEPTH);
+    encoder.sawUndefined = this.values.isRaising = false;
+    this.values.awaits = this.values.uses = undefined;
     return start;
   }
 
   #abandon(thrown: unknown): Error {
     const error = this.#writer.abandon(thrown);
-    this.#values.rollBack();
+    this.values.rollBack();
+    this.#uses.length = 0;
     return error;
   }
 
-  #commit(end: number, isAnswer: boolean): void {
+  #commit(end: number, isAnswer: boolean): readonly Offer[] {
     try {
       this.#writer.commit(end, isAnswer);
     } catch (error) {
-      this.#values.rollBack();
+      this.values.rollBack();
       throw error;
     }
-    this.#values.keep();
+    return this.values.keep();
   }
 }

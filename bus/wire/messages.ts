@@ -7,11 +7,34 @@ export const ERROR = 0x03;
 export const NEXT = 0x04;
 export const THROW = 0x05;
 export const CLOSE = 0x06;
+/** The messages of a stream, from `ITEM` to `CANCEL`. */
+export const ITEM = 0x07;
+export const CREDIT = 0x08;
+export const END = 0x09;
+export const FAIL = 0x0a;
+export const CANCEL = 0x0b;
+export const FINISH = 0x0c;
+export const ABORT = 0x0d;
 export const PROXY = 0x10;
 export const RELEASE = 0x11;
+export const ITERABLE = 0x12;
+export const READABLE = 0x13;
+export const WRITABLE = 0x14;
+export const SIGNAL = 0x15;
+export const PENDING = 0x16;
 export const SYMBOL = 0x20;
 export const EXCEPTION = 0x21;
 export const CLASS = 0x22;
+/** Exact values, from `UNDEFINED` to `UTF16`. */
+export const UNDEFINED = 0x23;
+export const BIGINT = 0x24;
+export const MAP = 0x25;
+export const SET = 0x26;
+export const BINARY = 0x27;
+export const REGEXP = 0x28;
+export const HREF = 0x29;
+export const INVALID_DATE = 0x2a;
+export const UTF16 = 0x2b;
 export const FIRST_REFERENCE = 0x30;
 export const LAST_REFERENCE = 0x3f;
 
@@ -20,8 +43,13 @@ export function isReserved(type: number): boolean {
   return type >= 0 && type <= LAST_REFERENCE;
 }
 
-/** The object that the greeting calls, in transaction 0. */
-export const GREETING_NAME = "packbus.greeting";
+/**
+ * The bits of an Invoke's last field, which is a boolean unless more than `BLOCK` is set. `LOOP`
+ * lets items come as a stream, and `KEEP` says that other calls will use the result.
+ */
+export const BLOCK = 1, LOOP = 2, KEEP = 4;
+/** Above those bits, n > 0 lets a generator run 2^(n-1) items ahead. */
+export const AHEAD_SHIFT = 3;
 
 /** A bound name, or the number of a temporary one. */
 export type Name = string | number;
@@ -31,7 +59,22 @@ export interface Hold {
   release(): void;
 }
 
+export function releaseAll(holds: readonly Hold[]): void {
+  for (const hold of holds) hold.release();
+}
+
 export const NONE: never[] = [];
+
+/** Stands in a call for the result of an earlier one, or for a field of it. */
+export class Placeholder {
+  readonly id: number;
+  readonly path: readonly string[];
+
+  constructor(id: number, path: readonly string[]) {
+    this.id = id;
+    this.path = path;
+  }
+}
 
 /** A message that has been read. Each type fills in its own fields. */
 export class Message {
@@ -41,8 +84,8 @@ export class Message {
   name: Name = "";
   method = "";
   args: unknown[] = NONE;
-  keywords: Record<string, unknown> | undefined = undefined;
-  hasBlock = false;
+  keywords: object | undefined = undefined;
+  flags = 0;
   /** What any answer carries. */
   result: unknown = null;
   /** How many of the times that it was sent a Release gives back. Ruby means all. */
@@ -51,6 +94,11 @@ export class Message {
   holds: readonly Hold[] = NONE;
   /** Why a value in it could not be honoured. That fails its call alone. */
   fault: Error | undefined = undefined;
+  /** Our own objects that came back in it, with their names. */
+  returned: Map<unknown, Name> | undefined = undefined;
+  /** The results that an Invoke waits for, its `target` among them if that is one. */
+  placeholders: Placeholder[] = NONE;
+  target: Placeholder | undefined = undefined;
 
   constructor(type: number) {
     this.type = type;

@@ -3,47 +3,81 @@
 import {
   type Encoder,
   type EncoderHook,
+  isDate,
+  isError,
+  isMap,
   isPlain,
   kindOf,
   messageOf,
   PackFault,
 } from "../../codec/internal.ts";
 import { Ext, Timestamp } from "../../codec/mod.ts";
-import { isBlock } from "../calls/arguments.ts";
 import type { BusChannel } from "../bus_channel.ts";
+import { isBlock } from "../calls/arguments.ts";
+import { type PendingHandle, pendingOf } from "../calls/pipeline.ts";
 import { type Handle, handleOf } from "../proxy.ts";
 import type { ImportHandle } from "../references/imports.ts";
 import { OwnHandle } from "../references/own_handle.ts";
-import { CORE_CLASSES, CORE_ERRORS, RubyClass } from "../ruby/ruby_class.ts";
-import { hasSymbolKeys, symbol, SymbolValue } from "../ruby/symbol.ts";
-import { backtraceOf } from "./exceptions.ts";
-import { CLASS, EXCEPTION, isReserved, type Name, PROXY, SYMBOL } from "./messages.ts";
+import { isSignal } from "../references/signals.ts";
+import { entriesOf, hasSymbolKeys } from "../ruby/keys.ts";
+import { RubyClass } from "../ruby/ruby_class.ts";
+import { SymbolValue } from "../ruby/symbol.ts";
+import { Enumerator, Inlet } from "../streams/by_reference.ts";
+import { isIterable, isLocked, streamTypeOf } from "../streams/local.ts";
+import type { Offer } from "../streams/streams.ts";
+import { exactTypeOf, writeExact } from "./exact_values.ts";
+import { backtraceOf, detailsOf } from "./exceptions.ts";
+import type { Dialect } from "./greeting.ts";
+import * as wire from "./messages.ts";
 
 const MAX_CAUSES = 8;
 
+/** Ends the packing of a call that cannot be written yet, and is to be packed again. */
+const wait = () => new PackFault("value", "it must wait");
+
 export class ValueWriter implements EncoderHook {
-  /** Set when a value failed only because it is not yet known what the peer is. */
-  undecided = false;
+  readonly advice = "or pass it by reference, as a Controller or with connection.proxy()";
+  /** Set when a message failed only for want of the greeting, or of a result that it uses. */
+  awaits: "greeting" | "results" | undefined = undefined;
+  /** The results that the call being packed uses. Undefined for other messages. */
+  uses: PendingHandle[] | undefined = undefined;
+  /** Set while an Error message is packed. */
+  isRaising = false;
   readonly #encoder: Encoder;
   readonly #channel: BusChannel;
-  /** The exports counted for the message being packed. */
-  readonly #exported: number[] = [];
-  #causes = 0;
+  /** The exports that were counted for the message being packed, and the streams that it offers. */
+  readonly #lent: (number | Offer)[] = [];
+  /** The errors around the value being packed. */
+  readonly #errors: Error[] = [];
 
-  constructor(encoder: Encoder, channel: BusChannel) {
-    this.#encoder = encoder;
+  constructor(channel: BusChannel) {
+    const encoder = this.#encoder = channel.writer.encoder;
     this.#channel = channel;
     encoder.extend(encoder.types, this);
+    this.setExact(true);
   }
 
-  /** The message was queued, so the peer now owns its references. */
-  keep(): void {
-    if (this.#exported.length > 0) this.#exported.length = 0;
+  /** Until the greeting this is on, so that a value which depends on it is noticed. */
+  setExact(exact: boolean): void {
+    const encoder = this.#encoder;
+    encoder.undefinedAs = exact ? wire.UNDEFINED : -1;
+    encoder.illFormed = exact
+      ? (text, at) => (this.#dialect, writeExact(encoder, wire.UTF16, text, at, 0))
+      : undefined;
   }
 
-  /** Takes back the references of a message, from the `from`th on, that will not be sent. */
+  /** The message was queued, so the peer now owns its references. Gives its streams to start. */
+  keep(): readonly Offer[] {
+    if (this.#lent.length === 0) return wire.NONE;
+    return this.#lent.splice(0).filter((each) => typeof each !== "number");
+  }
+
+  /** Takes back what a message lent, from the `from`th on, since that will not be sent. */
   rollBack(from = 0): void {
-    for (const name of this.#exported.splice(from)) this.#channel.exports.release(name, 1);
+    for (const each of this.#lent.splice(from)) {
+      if (typeof each === "number") this.#channel.exports.takeBack(each);
+      else each.withdraw();
+    }
   }
 
   text(type: number, text: string, at: number): number {
@@ -62,127 +96,196 @@ export class ValueWriter implements EncoderHook {
     return encoder.closeExt(type, at, encoder.utf8(text, encoder.openExt(at)));
   }
 
-  name(name: Name, isText: boolean, at: number): number {
-    if (typeof name === "string" && !isText) return this.text(SYMBOL, name, at);
+  name(name: wire.Name, isText: boolean, at: number): number {
+    if (typeof name === "string" && !isText) return this.text(wire.SYMBOL, name, at);
     return this.#encoder.value(name, at, 0);
   }
 
   claimsPlain(object: object): boolean {
-    return hasSymbolKeys(object);
+    return hasSymbolKeys(object) || Symbol.asyncIterator in object;
   }
 
   write(value: unknown, at: number, depth: number): number {
-    if (typeof value === "function") return this.#function(value, at, depth);
-    if (typeof value !== "object" || value === null || Array.isArray(value)) return -1;
     const encoder = this.#encoder;
-    if (isPlain(value)) {
-      if (!hasSymbolKeys(value)) return -1;
-      const entries = Object.entries(value).map((
-        [key, item],
-      ): [unknown, unknown] => [symbol(key), item]);
-      return encoder.entries(entries, value, at, depth + 1);
+    if (typeof value === "bigint") {
+      return this.#isRegistered(value) ? -1 : this.#exact(value, at, depth);
     }
-    if (value instanceof SymbolValue) return this.text(SYMBOL, value.name, at);
-    const type = this.#channel.endpoint.settings.referenceTypeOf(value);
-    if (type >= 0) return this.#export(type, value, at, depth);
-    if (encoder.types.packs && encoder.types.forValue(value)) return -1;
-    if (value instanceof Error) return this.#exception(value, at, depth + 1);
-    if (value instanceof RubyClass) {
-      const { name } = value;
-      if (
-        !CORE_CLASSES.has(name) && !CORE_ERRORS.has(name) && !this.#channel.rubyClasses.has(name)
-      ) {
-        this.#requirePackbus(value, "unless it is in rubyClasses");
+    if (Object(value) !== value || Array.isArray(value)) return -1;
+    const object = value as object;
+    const pending = pendingOf(object);
+    if (pending !== undefined) return this.pending(pending, at, depth);
+    const handle = handleOf(object);
+    if (handle !== undefined) return this.#proxy(handle, at, depth);
+    if (isBlock(object)) throw new PackFault("a block", "it must be the last argument");
+    if (typeof object === "function") return this.#export(wire.PROXY, object, at, depth);
+    if (isPlain(object)) {
+      // Without exact values, one that has fields stays the data that it always was.
+      if (isIterable(object) && (Object.keys(object).length === 0 || this.#dialect.exact)) {
+        return this.#live(object, at, depth);
       }
-      return this.text(CLASS, name, at);
+      return hasSymbolKeys(object) ? encoder.entries(entriesOf(object), object, at, depth + 1) : -1;
     }
-    this.#check(value);
-    return -1;
+    if (object instanceof SymbolValue) return this.text(wire.SYMBOL, object.name, at);
+    if (object instanceof Enumerator) return this.#export(wire.ITERABLE, object, at, depth);
+    const type = this.#channel.endpoint.settings.referenceTypeOf(object);
+    if (type >= 0) return this.#export(type, object, at, depth);
+    if (this.#isRegistered(object)) return -1;
+    if (isError(object)) return this.#exception(object, at, depth + 1);
+    if (object instanceof RubyClass) {
+      return this.#channel.rubyClasses.canResolve(object.name) || this.#dialect.isPackbus
+        ? this.text(wire.CLASS, object.name, at)
+        : this.#refuse(object, at, depth, "unless it is in rubyClasses");
+    }
+    if (object.constructor === Uint8Array || "toMsgpack" in object) return -1;
+    let end = this.#exact(object, at, depth);
+    if (end < 0) end = this.#live(object, at, depth);
+    return end < 0 ? this.#guardRuby(object, at, depth) : end;
   }
 
-  #check(value: object): void {
-    if (value instanceof Date || value instanceof Timestamp) {
-      this.#requirePackbus(value, "so send a number or a string");
-    } else if (value instanceof Ext) {
-      if (isReserved(value.type)) throw new PackFault("Ext", `type ${value.type} is the bus's own`);
-      this.#requirePackbus(value, "unless both ends register its type");
-    } else if (value instanceof Map && !this.#channel.isPackbus) {
-      // Ruby would ask the proxy for its hash from inside its read loop, and hang.
-      for (const key of value.keys()) {
-        if (this.#holdsReference(key, 0)) {
-          this.#requirePackbus(value, "as its keys hold references");
-        }
+  /** Until the peer is known, the message fails, to be packed again. */
+  get #dialect(): Dialect {
+    const { dialect } = this.#channel;
+    if (dialect !== undefined) return dialect;
+    this.awaits = "greeting";
+    throw wait();
+  }
+
+  #isRegistered(value: unknown): boolean {
+    const { types } = this.#encoder;
+    return types.packs && types.forValue(value) !== undefined;
+  }
+
+  #exact(value: object | bigint, at: number, depth: number): number {
+    if (this.#channel.dialect?.exact === false) return -1;
+    const type = exactTypeOf(value);
+    return type >= 0 && this.#dialect.exact
+      ? writeExact(this.#encoder, type, value, at, depth)
+      : -1;
+  }
+
+  /** Writes a signal, a stream or an iterable, which goes on working after it has been sent. */
+  #live(value: object, at: number, depth: number): number {
+    const encoder = this.#encoder;
+    const channel = this.#channel;
+    if (isSignal(value)) {
+      if (!this.#dialect.exact) {
+        return encoder.refuse(
+          value,
+          at,
+          depth,
+          'it needs values: "exact" at one of two packbus ends',
+        );
       }
+      let end = encoder.number(channel.signals.offer(value), encoder.openExt(at));
+      if (value.aborted) end = this.#orText(value.reason, end, depth + 1);
+      return encoder.closeExt(wire.SIGNAL, at, end);
     }
+    const type = streamTypeOf(value);
+    if (type < 0 && !isIterable(value)) return -1;
+    if (isLocked(value) || this.#lent.some((each) => Object(each).stream === value)) {
+      throw new PackFault(
+        kindOf(value),
+        "it is locked, by a reader, a writer or an earlier sending",
+      );
+    }
+    if (type >= 0 && this.#dialect.streams) {
+      const offer = channel.streams.offer(value, type);
+      this.#lent.push(offer);
+      return encoder.closeExt(type, at, encoder.number(offer.id, encoder.openExt(at)));
+    }
+    return type === wire.WRITABLE
+      ? this.#export(wire.FIRST_REFERENCE, new Inlet(value), at, depth)
+      : this.#export(wire.ITERABLE, new Enumerator(value), at, depth);
+  }
+
+  #guardRuby(value: object, at: number, depth: number): number {
+    let advice: string | undefined;
+    if (isDate(value) || value instanceof Timestamp) {
+      advice = "so send a number or a string";
+    } else if (value instanceof Ext) {
+      if (wire.isReserved(value.type)) {
+        throw new PackFault("Ext", `type ${value.type} is the bus's own`);
+      }
+      advice = "unless both ends register its type";
+    } else if (
+      isMap(value) && !this.#dialect.isPackbus && this.#holdsReference([...value.keys()], 0)
+    ) {
+      // Ruby would ask the proxy for its hash from inside its read loop, and hang.
+      advice = "as its keys hold references";
+    }
+    return advice === undefined || this.#dialect.isPackbus
+      ? -1
+      : this.#refuse(value, at, depth, advice);
   }
 
   #holdsReference(key: unknown, depth: number): boolean {
     if (typeof key !== "object" || key === null) return typeof key === "function";
     this.#encoder.checkDepth(depth);
-    if (this.#channel.endpoint.settings.referenceTypeOf(key) >= 0) return true;
-    const inside = key instanceof Map
-      ? [...key]
-      : key instanceof Uint8Array
-      ? []
-      : Object.values(key);
+    if (handleOf(key) || this.#channel.endpoint.settings.referenceTypeOf(key) >= 0) return true;
+    const inside = isMap(key) ? [...key] : ArrayBuffer.isView(key) ? [] : Object.values(key);
     return inside.some((part) => this.#holdsReference(part, depth + 1));
   }
 
-  /** Whether the peer is packbus. Until that is known, the message fails, to be packed again. */
-  #isPackbus(value: unknown): boolean {
-    const { isPackbus } = this.#channel;
-    if (isPackbus !== undefined) return isPackbus;
-    this.undecided = true;
-    throw new PackFault(kindOf(value), "the peer has not answered the greeting");
+  #refuse(value: object, at: number, depth: number, advice: string): number {
+    const reason = `the peer is not packbus and could not read it, ${advice}`;
+    return this.#encoder.refuse(value, at, depth, reason);
   }
 
-  #requirePackbus(value: object, advice: string): void {
-    if (this.#isPackbus(value)) return;
-    throw new PackFault(kindOf(value), `the peer is not packbus and could not read it, ${advice}`);
-  }
-
-  #function(value: object, at: number, depth: number): number {
-    if (isBlock(value)) throw new PackFault("a block", "it must be the last argument");
-    const handle = handleOf(value);
-    return handle ? this.#proxy(handle, at, depth) : this.#export(PROXY, value, at, depth);
+  /** Writes a result that has not arrived, if the peer will have it. */
+  pending(pending: PendingHandle, at: number, depth: number): number {
+    const encoder = this.#encoder;
+    if (this.uses === undefined) {
+      throw new PackFault("a pending call", "it can only be an argument; await it");
+    }
+    if (!pending.call.endpoint.dependentsOf(pending.call).keep(this.#channel)) {
+      this.awaits = "results";
+      throw wait();
+    }
+    this.uses.push(pending);
+    encoder.checkDepth(depth + 1);
+    let end = encoder.number(pending.call.id, encoder.openExt(at));
+    for (const key of pending.path) end = encoder.value(key, end, 0);
+    return encoder.closeExt(wire.PENDING, at, end);
   }
 
   #proxy(handle: Handle, at: number, depth: number): number {
-    const { endpoint } = this.#channel;
+    const { endpoint, dialect } = this.#channel;
     const encoder = this.#encoder;
     encoder.checkDepth(depth + 1);
+    const type = dialect?.exact || handle.type === wire.ITERABLE ? handle.type : wire.PROXY;
     if (handle instanceof OwnHandle) {
       const { name, object } = handle;
       if (name === undefined || endpoint.bindings.get(name) !== object) {
-        return this.#export(PROXY, object, at, depth);
+        return this.#export(type, object, at, depth);
       }
-      return encoder.closeExt(PROXY, at, this.name(name, false, encoder.openExt(at)));
+      return encoder.closeExt(type, at, this.name(name, false, encoder.openExt(at)));
     }
     const theirs = handle as ImportHandle;
     theirs.checkLive();
-    if (theirs.endpoint !== endpoint) return this.#export(PROXY, theirs.proxy, at, depth);
+    if (theirs.endpoint !== endpoint) return this.#export(type, theirs.proxy, at, depth);
     let end = this.name(theirs.name, theirs.isText, encoder.openExt(at));
     // Both ends may bind one name, so packbus is told that it is its own that is meant.
-    if (typeof theirs.name === "string" && this.#isPackbus(theirs)) {
+    if (typeof theirs.name === "string" && this.#dialect.isPackbus) {
       end = encoder.value(true, end, 0);
     }
-    return encoder.closeExt(PROXY, at, end);
+    return encoder.closeExt(wire.PROXY, at, end);
   }
 
   #export(type: number, object: object, at: number, depth: number): number {
     const encoder = this.#encoder;
     encoder.checkDepth(depth + 1);
+    if (type === wire.ITERABLE && !this.#dialect.streams) type = wire.FIRST_REFERENCE;
     const name = this.#channel.exports.add(object);
-    this.#exported.push(name);
+    this.#lent.push(name);
     return encoder.closeExt(type, at, encoder.number(name, encoder.openExt(at)));
   }
 
   #exception(error: Error, at: number, depth: number): number {
     const { errors, sendStacks } = this.#channel.endpoint.settings;
     const encoder = this.#encoder;
-    const isPackbus = this.#isPackbus(error);
+    const { isPackbus, exact } = this.#dialect;
     let name = errors.nameOf(error);
-    if (!isPackbus && !CORE_ERRORS.has(name) && !this.#channel.rubyClasses.has(name)) {
+    if (!isPackbus && !this.#channel.rubyClasses.canRebuild(name, this.isRaising)) {
       name = "RuntimeError";
     }
     encoder.checkDepth(depth);
@@ -190,24 +293,42 @@ export class ValueWriter implements EncoderHook {
     for (const field of [name, messageOf(error), backtraceOf(error, sendStacks)]) {
       end = encoder.value(field, end, depth);
     }
-    return encoder.closeExt(EXCEPTION, at, isPackbus ? this.#details(error, end, depth) : end);
+    if (!isPackbus) return encoder.closeExt(wire.EXCEPTION, at, end);
+    const around = this.#errors;
+    // An error inside itself, or deep in a chain, goes with its code alone.
+    const isLast = around.length >= MAX_CAUSES || around.includes(error);
+    const details = detailsOf(error, exact).filter(([key]) => !isLast || key === "code");
+    around.push(error);
+    try {
+      encoder.ensure(end, 0);
+      end = encoder.mapHeader(details.length, end);
+      for (const [key, field] of details) {
+        end = this.#orText(
+          field,
+          encoder.value(key.toWellFormed(), end, depth),
+          depth + 1,
+          key === "cause",
+        );
+      }
+    } finally {
+      around.pop();
+    }
+    return encoder.closeExt(wire.EXCEPTION, at, end);
   }
 
-  /** The fourth field, which only packbus can read. A bad cause must not hide the error. */
-  #details(error: Error, at: number, depth: number): number {
-    const details: Record<string, unknown> = {};
-    const { code } = error as { code?: unknown };
-    if (typeof code === "number" || (typeof code === "string" && code !== "")) details.code = code;
-    if (error.cause !== undefined && this.#causes < MAX_CAUSES) details.cause = error.cause;
-    const mark = this.#exported.length;
-    this.#causes++;
+  /** A field that cannot be packed must not hide its error, so text stands in for it. */
+  #orText(value: unknown, at: number, depth: number, asMessage = false): number {
+    const { length } = this.#lent;
+    const { uses } = this;
+    this.uses = undefined;
     try {
-      return this.#encoder.value(details, at, depth);
-    } catch {
-      this.rollBack(mark);
-      return this.#encoder.value({ ...details, cause: messageOf(error.cause) }, at, depth);
+      return this.#encoder.value(value, at, depth);
+    } catch (thrown) {
+      this.rollBack(length);
+      const why = asMessage ? messageOf(value) : `[${PackFault.from(thrown).toError().message}]`;
+      return this.#encoder.value(why, at, depth);
     } finally {
-      this.#causes--;
+      this.uses = uses;
     }
   }
 }

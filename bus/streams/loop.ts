@@ -1,27 +1,29 @@
 /** The caller's `for await` loop over what a call yields. */
 
 import { deferred } from "../../rpc/transport/internal.ts";
-import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
-
-type Step = IteratorResult<unknown, unknown>;
+import type { Consumer } from "../calls/consumer.ts";
+import { handleOf } from "../proxy.ts";
+import { ITERABLE } from "../wire/messages.ts";
+import type { Source, Step } from "./local.ts";
 
 /**
- * Turns a call's yields into a `for await` loop. Each yield is answered only when the loop asks for
- * more, so the producer is never ahead by more than one item.
+ * Each yield is answered only when the loop asks for more, so the producer is never ahead by more
+ * than one item. Where items come as a stream instead, the loop is handed over to that.
  */
-export class ItemIterator implements AsyncIterableIterator<unknown> {
-  readonly #call: BusOutgoingCall;
+export class Loop implements AsyncIterableIterator<unknown> {
+  readonly #consumer: Consumer;
   readonly #result: Promise<unknown>;
   /** The step that the producer owes. */
   #step = deferred<Step | Promise<Step>>();
   /** The last `next`, behind which a further one waits. */
   #last: Promise<unknown> | undefined = undefined;
+  #source: Source | undefined = undefined;
   #started = false;
   #suspended = false;
   #ended: Promise<Step> | undefined = undefined;
 
-  constructor(call: BusOutgoingCall, result: Promise<unknown>) {
-    this.#call = call;
+  constructor(consumer: Consumer, result: Promise<unknown>) {
+    this.#consumer = consumer;
     this.#result = result;
     const ended = result.then((value): Step => ({ done: true, value }));
     const end = () => {
@@ -40,10 +42,28 @@ export class ItemIterator implements AsyncIterableIterator<unknown> {
   /** One yield: nothing is null, one value is itself, and several are an array. */
   deliver(args: unknown[]): void {
     this.#suspended = true;
-    this.#step.resolve({ done: false, value: args.length > 1 ? args : args[0] ?? null });
+    this.#step.resolve({
+      done: false,
+      value: args.length > 1 ? args : args.length ? args[0] : null,
+    });
+  }
+
+  /** From its first step on, the loop reads a source. `stopsAtOnce` is as for a suspended one. */
+  handOver(source: Source, stopsAtOnce: boolean): void {
+    this.#source = source;
+    this.#suspended = stopsAtOnce;
+    this.#step.resolve(source.next());
+    this.#step.promise.catch(() => {});
+  }
+
+  passedOn(): void {
+    this.#source?.passedOn?.();
   }
 
   next(answer?: unknown): Promise<Step> {
+    if (this.#source && this.#started && !this.#last) {
+      return this.#source.next(answer) as Promise<Step>;
+    }
     const advance = () => this.#advance(answer);
     const step = this.#last === undefined ? advance() : this.#last.then(advance, advance);
     const forget = () => this.#last === step && (this.#last = undefined);
@@ -53,37 +73,45 @@ export class ItemIterator implements AsyncIterableIterator<unknown> {
 
   #advance(answer: unknown): Promise<Step> {
     if (this.#started) {
+      if (this.#source) return this.#source.next(answer) as Promise<Step>;
       if (this.#ended !== undefined) return this.#ended;
       this.#step = deferred();
       this.#suspended = false;
-      this.#call.resume(answer);
+      this.#consumer.resume(answer);
     }
     this.#started = true;
     return this.#step.promise as Promise<Step>;
   }
 
   async return(value?: unknown): Promise<Step> {
+    const source = this.#source;
+    this.#source = undefined;
+    const stopped = source?.return?.();
+    if (source) this.#ended &&= Promise.resolve({ done: true, value });
     if (this.#ended === undefined) {
       const step: Step = { done: true, value };
       this.#ended = Promise.resolve(step);
       this.#step.resolve(step);
-      this.#call.stop();
+      this.#consumer.call.stop();
       // A producer that rests at a yield stops at once, so the loop can wait for its `finally`.
       if (this.#suspended) await this.#result;
     }
+    await stopped;
     return { done: true, value };
   }
 }
 
 /** Loops over what a call gave, for a loop that began after the call had gone without a block. */
 export async function* iterateResult(call: Promise<unknown>): AsyncGenerator<unknown, unknown> {
-  const result = await call as AsyncGenerator & Partial<Disposable>;
+  const result = await call as AsyncGenerator;
   if (!(Symbol.iterator in Object(result)) && !result?.[Symbol.asyncIterator]) {
     throw new TypeError("Cannot loop over this call: begin the loop in the step that makes it");
   }
   try {
     return yield* result;
   } finally {
-    result[Symbol.dispose]?.();
+    const handle = handleOf(result);
+    // A loop over a generator's proxy has taken over its hold.
+    if (handle?.type !== ITERABLE) handle?.release();
   }
 }
