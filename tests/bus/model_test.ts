@@ -4,30 +4,7 @@ import { assertEquals, assertInstanceOf } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
 import { seeded } from "../support/random.ts";
 import { EMPTY } from "./harness.ts";
-
-/** One direction of a connection, which delivers only when told to. */
-function heldPipe() {
-  let queue: number[] = [];
-  let output!: ReadableStreamDefaultController<Uint8Array>;
-  let isOpen = true;
-  return {
-    readable: new ReadableStream<Uint8Array>({
-      start: (controller) => void (output = controller),
-      cancel: () => void (isOpen = false),
-    }),
-    writable: new WritableStream<Uint8Array>({ write: (chunk) => void queue.push(...chunk) }),
-    deliver(size: number): boolean {
-      const bytes = Uint8Array.from(queue.slice(0, size));
-      queue = queue.slice(size);
-      if (isOpen && bytes.length > 0) output.enqueue(bytes);
-      return bytes.length > 0;
-    },
-    cut() {
-      if (isOpen) output.error(new Error("cut"));
-      isOpen = false;
-    },
-  };
-}
+import { heldPipe, settle } from "./held_pipes.ts";
 
 class Thing extends bus.Controller {
   constructor(readonly number: number) {
@@ -39,10 +16,6 @@ class Thing extends bus.Controller {
 }
 
 type Hold = { proxy: bus.Remote<Thing>; number: number };
-
-async function settle(): Promise<void> {
-  for (let turn = 0; turn < 30; turn++) await null;
-}
 
 async function simulate(seed: number): Promise<number> {
   const random = seeded(seed);
