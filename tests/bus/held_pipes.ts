@@ -28,4 +28,3 @@ export function heldPipe() {
 export async function settle(): Promise<void> {
   for (let turn = 0; turn < 30; turn++) await null;
 }
-
