@@ -11,7 +11,7 @@ import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 /** Listens on a route. One that is a single connection is accepted, and has no listener. */
 export async function bind(route: Route, acceptor: Acceptor): Promise<Listener | void> {
   const { target, name, row, options } = route;
-  if (!row.listens) return acceptor.accept(await dial(route, Infinity));
+  if (!row.listens) return void acceptor.accept(await dial(route, Infinity));
   const events = row.hold?.(target);
   try {
     return await (await row.load()).listen!(target, options, acceptor, events);

@@ -78,9 +78,10 @@ function pathOf(url: string): string {
 export function listen(text: string, options: TransportOptions, acceptor: Acceptor): Listener {
   const address = parseHost(text);
   const scheme = address.scheme as "ws" | "wss";
-  const { cert, key } = options.tls ?? {};
+  const { cert, key, verify } = options.tls ?? {};
   if (!isDeno && !bun) throw new Error(ON_NODE);
   if (scheme === "wss" && !(cert && key)) throw new Error("give tls: { cert, key }");
+  if (scheme === "wss" && verify) throw new Error("only a tls:// server can verify its clients");
   if (address.path.includes("#")) throw new Error("write a # in the path as %23");
   const secure = scheme === "wss" ? { cert, key } : undefined;
   const place = { hostname: address.host, port: address.port };
