@@ -56,7 +56,14 @@ export async function dialNode(
   return new Promise((resolve, reject) => {
     const abort = () => socket.destroy(signal.reason);
     signal.addEventListener("abort", abort);
-    socket.on("error", reject).once(secure ? "secureConnect" : "connect", () => {
+    // Some Denos give a bare code for a certificate that they refuse.
+    const fail = (cause: Error) =>
+      reject(
+        secure && /^[A-Z_]+$/.test(cause.message)
+          ? new Error(`bad certificate: ${cause.message}`, { cause })
+          : cause,
+      );
+    socket.on("error", fail).once(secure ? "secureConnect" : "connect", () => {
       signal.removeEventListener("abort", abort);
       resolve(linkOf(socket, address));
     });

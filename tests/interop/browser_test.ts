@@ -1,4 +1,4 @@
-import { assertEquals } from "@std/assert";
+import { assertEquals, assertMatch } from "@std/assert";
 import { existsSync } from "node:fs";
 import { until } from "../support/events.ts";
 import { denoScript, output, repoPath, start, tempDir } from "../support/processes.ts";
@@ -60,7 +60,17 @@ test("the example page calls live objects under a strict content security policy
   const port = parseInt(Deno.readTextFileSync(portFile));
   const tab = await (await fetch(`http://127.0.0.1:${port}/json/new`, { method: "PUT" })).json();
   const page = await devTools(tab.webSocketDebuggerUrl);
+  const outcomeOf = async (path: string) => {
+    const bundle = ["bundle", "--quiet", "--platform=browser", "--format=iife", "--minify"];
+    const script = await output([Deno.execPath(), ...bundle, repoPath(path)]);
+    return await page.evaluate(`${script};outcome`);
+  };
   try {
+    // On the blank page, since the example's policy allows no such workers.
+    assertMatch(
+      String(await outcomeOf("tests/transport/in_page.ts")),
+      /^The worker failed: .*out of cheese.*,The worker failed: it could not load$/,
+    );
     await Promise.all(["Log", "Runtime", "Audits"].map((domain) => page.send(`${domain}.enable`)));
     await page.send("Page.navigate", { url });
     await until(() => page.evaluate("document.querySelector('button')?.disabled === false"));
@@ -69,13 +79,7 @@ test("the example page calls live objects under a strict content security policy
       await until(async () => await page.evaluate("countdown.textContent") === countdown);
     }
     assertEquals([await page.evaluate("count.textContent"), page.complaints], ["2", []]);
-    const bundle = ["bundle", "--quiet", "--platform=browser", "--format=iife", "--minify"];
-    const script = await output([
-      Deno.execPath(),
-      ...bundle,
-      repoPath("tests/fixtures/in_browser.ts"),
-    ]);
-    assertEquals(await page.evaluate(`${script};outcome`), '[true,1,"AddressError"]');
+    assertEquals(await outcomeOf("tests/fixtures/in_browser.ts"), '[true,1,"AddressError"]');
   } finally {
     await page.quit();
     await browser.status;

@@ -1,7 +1,8 @@
-/** The targets that Node and Bun bring, from the tarball. */
+/** The targets that Node and Bun bring, their types, and the transports on the oldest Deno. */
 
-import { assertEquals } from "@std/assert";
-import { output, repoPath } from "../support/processes.ts";
+import { assertEquals, assertMatch } from "@std/assert";
+import { IMPORT_MAP, output, repoPath } from "../support/processes.ts";
+import { DENO_OLDEST, testsWith } from "./peers.ts";
 import { npmProject, RUNTIMES } from "./tarball.ts";
 
 for (const { name, command, test } of RUNTIMES) {
@@ -11,6 +12,17 @@ for (const { name, command, test } of RUNTIMES) {
     assertEquals(await output([command, "transport_node.mjs"], { cwd: project.path }), "done\n");
   });
 
+  test(`${name} runs the pool of threads`, async () => {
+    using project = await npmProject();
+    for (const file of ["main.mjs", "pool.mjs", "thread.mjs"]) {
+      Deno.copyFileSync(repoPath(`examples/threads/${file}`), `${project.path}/${file}`);
+    }
+    assertEquals(
+      await output([command, "main.mjs"], { cwd: project.path }),
+      "The thread failed: a bug in a timer\n78498 primes below a million\n",
+    );
+  });
+
   test(`${name} serves and dials WebSockets`, async () => {
     using project = await npmProject("ws@8.23.4");
     project.add("transport_ws.mjs", "transport_checks.mjs");
@@ -18,3 +30,36 @@ for (const { name, command, test } of RUNTIMES) {
     assertEquals(await output([command, ...args], { cwd: project.path }), "done\n");
   });
 }
+
+const test = await testsWith("node");
+
+test("Deno takes the targets of Node's modules and of ws too", async () => {
+  using project = await npmProject("ws@8.23.4");
+  project.add(...["node", "ws", "checks", "far_end"].map((name) => `transport_${name}.mjs`));
+  for (const script of ["transport_node.mjs", "transport_ws.mjs"]) {
+    const command = [Deno.execPath(), "run", "-A", script, repoPath("tests/fixtures/tls")];
+    assertEquals(await output(command, { cwd: project.path }), "done\n");
+  }
+});
+
+test("the real targets of Node, ws, a page and Bun pass tsc", async () => {
+  const types = ["@types/node@20.19.43", "@types/ws@8.18.2", "@types/bun@1.4.5"];
+  using project = await npmProject("typescript@5.9.3", "ws@8.23.4", ...types);
+  const programs = {
+    transport_types: "--types node --lib es2022,esnext.disposable",
+    transport_page_types: "--typeRoots none --lib es2022,esnext.disposable,dom",
+    transport_bun_types: "--types bun --lib esnext --skipLibCheck",
+  };
+  for (const [name, flags] of Object.entries(programs)) {
+    Deno.copyFileSync(repoPath(`tests/interop/peers/${name}.mts.txt`), `${project.path}/a.mts`);
+    const tsc =
+      `node_modules/typescript/bin/tsc --noEmit --strict --module nodenext ${flags} a.mts`;
+    assertEquals(await output(["node", ...tsc.split(" ")], { cwd: project.path }), "");
+  }
+});
+
+(await testsWith("deno-oldest"))("the transports' tests pass on the oldest Deno", async () => {
+  const files = ["tests/rpc/transports_test.ts", "tests/permissions_test.ts", "tests/transport"];
+  const command = [DENO_OLDEST, "test", "-A", "--no-check", IMPORT_MAP, ...files];
+  assertMatch(await output(command, { cwd: repoPath("") }), /ok \| \d\d+ passed/);
+});

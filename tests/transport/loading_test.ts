@@ -81,7 +81,9 @@ Deno.test("a target may bring its transport, which hears who speaks and is diall
     }),
   };
   const target = { address: "own:", "~transport": row };
-  await using server = await rpc.listen(target, { echo: (value: unknown) => value });
+  await using server = await rpc.listen(target, { echo: (value: unknown) => value }, {
+    onError() {},
+  });
   address = server.address;
   const states = recorder();
   await using session = await rpc.connect(target, { reconnect: { minDelay: 1 }, onState: states });
