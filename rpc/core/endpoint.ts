@@ -232,6 +232,7 @@ export abstract class Endpoint {
       await Promise.race([turn.promise, this.closed]);
     }
     await this.channel?.writer.flushed();
+    await this.channel?.link.flushed?.();
   }
 
   async drain(options?: CloseOptions): Promise<void> {

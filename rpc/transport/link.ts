@@ -18,8 +18,10 @@ export interface Link {
   start(receiver: Receiver): void;
   /** Absent where the peer cannot be held back. */
   setPaused?(paused: boolean): void;
-  /** Writes all of `bytes`, which the caller reuses once this settles. */
+  /** Writes all of `bytes`, which the caller reuses once this settles. A datagram, or up to 256 KiB. */
   write(bytes: Uint8Array): Promise<void>;
+  /** Present where a write settles early: resolves once those so far have left this process. */
+  flushed?(): Promise<void>;
   /** Absent where one direction cannot end alone. */
   closeWrite?(): Promise<void>;
   /** Present where closing could lose what was written: says goodbye, and awaits the peer's. */

@@ -49,6 +49,7 @@ function standInFor(route: Route): Link {
   loaded.then((link) => {
     standIn.setPaused = link.setPaused?.bind(link);
     standIn.closeWrite = link.closeWrite?.bind(link);
+    standIn.flushed = link.flushed?.bind(link);
     standIn.finish = link.finish?.bind(link);
   }, () => {});
   return standIn;

@@ -3,7 +3,7 @@
 import type { Duplex } from "node:stream";
 import { isUint8Array } from "../../codec/internal.ts";
 import { MalformedMessageError } from "./errors.ts";
-import { type HeldEvents, within } from "./internal.ts";
+import { type HeldEvents, isDeno, within } from "./internal.ts";
 import type { Link, Receiver } from "./link.ts";
 
 export class NodeLink implements Link {
@@ -22,6 +22,7 @@ export class NodeLink implements Link {
     };
     stream.on("error", end).on("end", () => end()).on("close", () => end());
     if (stream.destroyed || stream.readableEnded) end(stream.errored ?? undefined);
+    this.#pauseBeneath(true);
   }
 
   start(receiver: Receiver): void {
@@ -30,12 +31,20 @@ export class NodeLink implements Link {
     this.#stream.on("data", (bytes: unknown) => {
       if (isUint8Array(bytes)) receiver.data(bytes, bytes.length);
       else receiver.end(new MalformedMessageError("Cannot read a stream that gives no bytes"));
-    }).resume();
+    });
+    this.setPaused(false);
   }
 
   setPaused(paused: boolean): void {
     if (paused) this.#stream.pause();
     else this.#stream.resume();
+    this.#pauseBeneath(paused);
+  }
+
+  /** Deno's TLS goes on reading the socket beneath it, into memory, however long it is paused. */
+  #pauseBeneath(paused: boolean): void {
+    const beneath = isDeno && "encrypted" in this.#stream && Object(this.#stream)._handle?._parent;
+    if (beneath) beneath[paused ? "readStop" : "readStart"]?.();
   }
 
   write(bytes: Uint8Array): Promise<void> {

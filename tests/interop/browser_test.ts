@@ -66,11 +66,6 @@ test("the example page calls live objects under a strict content security policy
     return await page.evaluate(`${script};outcome`);
   };
   try {
-    // On the blank page, since the example's policy allows no such workers.
-    assertMatch(
-      String(await outcomeOf("tests/transport/in_page.ts")),
-      /^The worker failed: .*out of cheese.*,The worker failed: it could not load$/,
-    );
     await Promise.all(["Log", "Runtime", "Audits"].map((domain) => page.send(`${domain}.enable`)));
     await page.send("Page.navigate", { url });
     await until(() => page.evaluate("document.querySelector('button')?.disabled === false"));
@@ -80,6 +75,13 @@ test("the example page calls live objects under a strict content security policy
     }
     assertEquals([await page.evaluate("count.textContent"), page.complaints], ["2", []]);
     assertEquals(await outcomeOf("tests/fixtures/in_browser.ts"), '[true,1,"AddressError"]');
+    // The example's policy allows no such workers.
+    await page.send("Page.navigate", { url: "about:blank" });
+    await until(() => page.evaluate("location.href === 'about:blank'"));
+    assertMatch(
+      String(await outcomeOf("tests/transport/in_page.ts")),
+      /^The worker failed: .*out of cheese.*,The worker failed: it could not load$/,
+    );
   } finally {
     await page.quit();
     await browser.status;

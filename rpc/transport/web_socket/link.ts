@@ -20,6 +20,8 @@ export const REFUSED_CODE = 4403;
 /** A write waits while the socket holds more than this. The standard offers only polling. */
 const HIGH_WATER = 1 << 20;
 const POLL_MS = 4;
+const QUICK_POLLS = 4;
+const nextTurn = (globalThis as { setImmediate?(action: unknown): void }).setImmediate;
 /** How long a link that is cut off waits for the peer's goodbye. */
 const CUT_OFF_MS = 250;
 /** The most bytes to keep for a link that has not been admitted yet. */
@@ -49,6 +51,7 @@ export class WebSocketLink implements Link {
   #receiver: Receiver | undefined = undefined;
   #early: Uint8Array[] = [];
   #earlyBytes = 0;
+  #sent = 0;
   #wasOpen: boolean;
   /** What the last error event said. The close event that follows says little. */
   #complaint = "";
@@ -137,18 +140,28 @@ export class WebSocketLink implements Link {
       throw this.#ended?.error ?? new StreamClosedError("The WebSocket is closed");
     }
     socket.send(bytes.slice());
-    if (socket.bufferedAmount > HIGH_WATER) await this.#drainTo(HIGH_WATER);
+    this.#sent += bytes.length;
+    if (socket.bufferedAmount > HIGH_WATER) await this.#drainTo(this.#sent - HIGH_WATER);
   }
 
-  async #drainTo(level: number): Promise<void> {
+  flushed(): Promise<void> {
+    return this.#drainTo(this.#sent);
+  }
+
+  /** Waits until the socket has passed on so many bytes in all. */
+  async #drainTo(mark: number): Promise<void> {
     const { signal } = this.#polling;
-    while (this.#socket.bufferedAmount > level && !signal.aborted) await delay(POLL_MS, signal);
+    for (let poll = 0; this.#sent - this.#socket.bufferedAmount < mark && !signal.aborted; poll++) {
+      // Mostly one turn of the loop is enough, and a timer would take a millisecond.
+      if (poll < QUICK_POLLS && nextTurn) await new Promise((resolve) => nextTurn(resolve));
+      else await delay(POLL_MS, signal);
+    }
   }
 
   /** The peer answers our goodbye only after it has read all that came before. */
   async finish(): Promise<void> {
     await this.#opened.promise;
-    await this.#drainTo(0);
+    await this.flushed();
     this.#socket.close(1000);
     await this.#closed.promise;
   }

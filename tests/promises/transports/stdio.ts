@@ -4,9 +4,13 @@ import { spawn, stdio } from "@packbus/packbus/rpc";
 import { fileURLToPath } from "node:url";
 import { transport } from "../transport.ts";
 
+const STAYS_OPEN =
+  "Deno cannot close its standard output, so the parent hears nothing until the child exits";
+
 export default transport(import.meta.url, {
   name: "`spawn` and `stdio`",
   startsPeer: true,
+  cannotOn: { Deno: { admit: STAYS_OPEN, "close with a reason": STAYS_OPEN } },
   listen: ({ listen }) => listen(stdio()),
   async dial({ connect, peer: { runner: [command, ...flags], script, argument } }) {
     return connect(await spawn(command!, [...flags, fileURLToPath(script), argument]));
