@@ -7,8 +7,15 @@ import { isGeneratorMethod } from "../streams/local.ts";
 import type { Block } from "./arguments.ts";
 import type { BusIncomingCall } from "./incoming_call.ts";
 
-/** Gives a call's message the name and arguments of the call that it stands for, before any hook sees it. */
-export function unwrap(_call: BusIncomingCall): void {}
+export { onwardName, unwrap } from "../ruby/sending.ts";
+
+/** The connections whose calls wait, in order, for Ruby's methods to load. */
+const loading = new WeakMap<object, Promise<unknown>>();
+
+/** What a call must wait for before it runs, so that it overtakes none. */
+export function turnOf(call: BusIncomingCall): Promise<unknown> | undefined {
+  return loading.get(call.channel);
+}
 
 export function dispatch(call: BusIncomingCall, target: object, body: Block | undefined): unknown {
   const { method: name } = call.message;

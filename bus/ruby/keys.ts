@@ -1,7 +1,7 @@
 /** The keys of Ruby's hashes and keywords, which a plain object must remember the kind of. */
 
 import { indexOfKey, isPlain, keepSparse } from "../../codec/internal.ts";
-import { isSymbol, symbol } from "./symbol.ts";
+import { isSymbol, isText, symbol } from "./symbol.ts";
 
 type Entry = [key: unknown, value: unknown];
 
@@ -62,8 +62,6 @@ export function reviveMap(map: Map<unknown, unknown>): unknown {
   const object = objectOf([...map]);
   return object ? symbolKeys(object) : map;
 }
-
-const isText = (key: unknown) => typeof key === "string" || isSymbol(key);
 
 /**
  * Keywords as a handler gets them, unless a key comes twice. A hash without braces goes as keywords

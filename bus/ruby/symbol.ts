@@ -57,3 +57,8 @@ export function symbol(name: string): RubySymbol {
 export function isSymbol(value: unknown): value is RubySymbol {
   return value instanceof SymbolValue;
 }
+
+/** Whether Ruby would take a value as a name. */
+export function isText(value: unknown): value is string | RubySymbol {
+  return typeof value === "string" || isSymbol(value);
+}
