@@ -26,38 +26,54 @@ export const CORE_ERRORS: ReadonlySet<string> = new Set(
 
 export const CORE_CLASSES: ReadonlySet<string> = new Set(
   ("Array BasicObject Class Exception FalseClass Float Hash Integer NilClass Numeric Object Proc " +
-    "Range Rational Regexp String Struct Symbol Time TrueClass").split(" "),
+    "Range Rational Regexp Set String Struct Symbol Time TrueClass Async::Bus::Controller").split(
+      " ",
+    ),
+);
+
+/** Errors of Ruby's library and of Async that take a message, though a peer may lack them. */
+const LIBRARY_ERROR = new RegExp(
+  "^(Errno::E\\w+|IO::E\\w+|(IO|Async|Regexp)::TimeoutError|Net::(Open|Read|Write)Timeout|" +
+    "(Timeout::|Date::|Math::Domain|JSON::(Parser|Nesting|Generator)|URI::InvalidURI|Socket|" +
+    "Socket::Resolution|SystemCall|ClosedQueue|NoMatchingPattern(Key)?|OpenSSL::SSL::SSL|" +
+    "Encoding::(Compatibility|UndefinedConversion|InvalidByteSequence))Error)$",
 );
 
 const MAX_LEARNED = 256;
 
+/** How far a class that the peer has named may go back to it. Each allows those before it. */
+const AS_CLASS = 1, AS_VALUE = 2, RAISED = 3;
+
 /** The classes beyond the core that one peer can resolve: those listed, and those it has named. */
 export class KnownClasses {
   readonly #listed: ReadonlySet<string>;
-  /** Each name, and whether the peer has only ever raised it. */
-  #learned: Map<string, boolean> | undefined = undefined;
+  #learned: Map<string, number> | undefined = undefined;
 
   constructor(listed: ReadonlySet<string>) {
     this.#listed = listed;
-  }
-
-  learn(name: string, wasRaised: boolean): void {
-    const learned = this.#learned ??= new Map();
-    if (learned.size >= MAX_LEARNED || name.length > 256) return;
-    learned.set(name, wasRaised && learned.get(name) !== false);
-  }
-
-  canResolve(name: string): boolean {
-    return CORE_CLASSES.has(name) || this.canRebuild(name, false);
   }
 
   /**
    * Ruby makes an exception by `new(message)` in its read loop, and dies if that fails. That it has
    * raised a class does not show that this works, so such a one is never raised back at it.
    */
+  learn(name: string, wasRaised: boolean, byBlock?: boolean): void {
+    const learned = this.#learned ??= new Map();
+    if ((learned.size >= MAX_LEARNED && !learned.has(name)) || name.length > 256) return;
+    const use = !wasRaised || LIBRARY_ERROR.test(name) ? RAISED : byBlock ? AS_CLASS : AS_VALUE;
+    learned.set(name, Math.max(use, learned.get(name) ?? 0));
+  }
+
+  canResolve(name: string): boolean {
+    return CORE_CLASSES.has(name) || this.#allows(name, AS_CLASS);
+  }
+
   canRebuild(name: string, toRaise: boolean): boolean {
-    const onlyRaised = this.#learned?.get(name);
+    return this.#allows(name, toRaise ? RAISED : AS_VALUE);
+  }
+
+  #allows(name: string, use: number): boolean {
     return CORE_ERRORS.has(name) || this.#listed.has(name) ||
-      (onlyRaised !== undefined && !(onlyRaised && toRaise));
+      (this.#learned?.get(name) ?? 0) >= use;
   }
 }
