@@ -31,18 +31,20 @@ export async function dial(
   const alarm = new Alarm(end);
   const link: PostedLink = new PostedLink("process:", events!, {
     post: (message) =>
-      new Promise((resolve) => {
+      new Promise<void>((resolve) => {
         const packbus = isUint8Array(message)
-          ? Buffer.from(message.buffer).toString("base64")
+          ? [Buffer.from(message.buffer).toString("base64"), message.byteOffset]
           : message;
         // A failure means that the channel has closed, and the events tell why.
         send.call(peer, { packbus }, () => resolve());
-      }),
+      }).catch(() => {}),
     hear(type, value, signal): void {
       if (type === "message") {
         const { packbus } = Object(value);
         if (packbus === undefined) return;
-        return link.take(typeof packbus === "string" ? Buffer.from(packbus, "base64") : packbus);
+        if (typeof packbus?.[0] !== "string") return link.take(packbus);
+        // Copied out of Node's pool, since a piece has its buffer to itself.
+        return link.take(new Uint8Array(Buffer.from(packbus[0], "base64")).subarray(packbus[1]));
       }
       if (type === "disconnect") disconnected = true;
       else if (isOurs) return;

@@ -8,6 +8,25 @@ import { Gate, type Link, type Receiver } from "./link.ts";
 /** The most bytes that a writer may have unacknowledged. */
 const WINDOW = 1 << 20;
 
+/**
+ * A worker drops what is posted before it listens. So each end begins with an empty piece, its hello,
+ * and an end that hears one posts its early pieces again. Each of those has its position in a header
+ * that lies before its bytes, in the same buffer, where a peer that knows nothing of this never looks.
+ */
+const HEADER = 8;
+
+function withHeader(position: number, bytes: Uint8Array): Uint8Array {
+  const piece = new Uint8Array(new ArrayBuffer(HEADER + bytes.length), HEADER);
+  new DataView(piece.buffer).setFloat64(0, position);
+  piece.set(bytes);
+  return piece;
+}
+
+function positionOf({ buffer, byteOffset, length }: Uint8Array): number | undefined {
+  const hasHeader = byteOffset === HEADER && buffer.byteLength === HEADER + length;
+  return hasHeader ? new DataView(buffer).getFloat64(0) : undefined;
+}
+
 /** Bytes, a number that acknowledges so many bytes, or null for the end. */
 export type Posted = Uint8Array | number | null;
 
@@ -29,6 +48,9 @@ export class PostedLink implements Link {
   #unacknowledged = 0;
   #unreported = 0;
   #paused = false;
+  #received = 0;
+  /** What we have posted, until the peer's first message. The window bounds it. */
+  #early: Uint8Array[] | undefined = [];
 
   constructor(remoteAddress: string, events: HeldEvents, carrier: Carrier) {
     this.remoteAddress = remoteAddress;
@@ -39,10 +61,20 @@ export class PostedLink implements Link {
   start(receiver: Receiver): void {
     this.#receiver = receiver;
     this.#events.start(this.#carrier.hear);
+    this.#tell(withHeader(0, new Uint8Array()));
   }
 
   take(message: unknown): void {
+    const early = this.#early;
+    this.#early = undefined;
     if (isUint8Array(message)) {
+      const position = positionOf(message);
+      if (position === 0 && message.length === 0) {
+        return early?.forEach((piece) => this.#tell(piece));
+      }
+      // It has come before, or will come again after those that we missed.
+      if (position !== undefined && position !== this.#received) return;
+      this.#received += message.length;
       this.#unreported += message.length;
       this.#receiver.data(message, message.length);
       this.#acknowledge();
@@ -66,21 +98,27 @@ export class PostedLink implements Link {
 
   #acknowledge(): void {
     if (this.#paused || this.#unreported < WINDOW / 4) return;
-    this.#carrier.post(this.#unreported);
+    this.#tell(this.#unreported);
     this.#unreported = 0;
   }
 
   async write(bytes: Uint8Array): Promise<void> {
     if (this.#room.opened !== undefined) await this.#room.opened;
+    const piece = this.#early ? withHeader(this.#unacknowledged, bytes) : bytes.slice();
+    this.#early?.push(piece);
     this.#room.setPaused((this.#unacknowledged += bytes.length) >= WINDOW);
-    return this.#carrier.post(bytes.slice());
+    return this.#carrier.post(piece);
+  }
+
+  #tell(message: Posted): void {
+    try {
+      this.#carrier.post(message);
+    } catch { /* It has closed, which the next write or event reports. */ }
   }
 
   close(): void {
     this.#events.stop();
-    try {
-      this.#carrier.post(null);
-    } catch { /* Already closed. */ }
+    this.#tell(null);
     this.#carrier.close?.();
   }
 }

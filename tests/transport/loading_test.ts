@@ -12,7 +12,7 @@ import { output, repoPath } from "../support/processes.ts";
 
 /** A port that, like a worker's `self`, keeps nothing for a listener that comes late. */
 class Scope extends EventTarget {
-  postMessage(): void {}
+  postMessage(_message: unknown): void {}
 
   hear(data: unknown): void {
     this.dispatchEvent(new MessageEvent("message", { data }));
@@ -37,6 +37,29 @@ Deno.test("no message is lost while a transport loads, an address binds or admit
   verdict.resolve(true);
   await heard.nth(3);
   assertEquals(heard.seen.toSorted(), ["accepted", "dialled", "listed"]);
+});
+
+Deno.test("an end that listens late gets each call once, however many posts it missed", async () => {
+  for (const missed of [0, 1, 2, 3, 4]) {
+    const [early, late] = [new Scope(), new Scope()];
+    const posts: unknown[] = [];
+    early.postMessage = (message) => void posts.push(structuredClone(message));
+    const session = await rpc.connect(early);
+    const calls = [];
+    for (const word of ["a", "b", "c"]) {
+      calls.push(session.call("heard", word));
+      await session.flush();
+    }
+    const heard = recorder();
+    early.postMessage = (message) => queueMicrotask(() => late.hear(message));
+    late.postMessage = (message) => queueMicrotask(() => early.hear(message));
+    const listening = rpc.listen(late, { heard });
+    for (const message of posts.slice(missed)) late.hear(message);
+    await using _server = await listening;
+    await Promise.all([...calls, session.call("heard", "d")]);
+    assertEquals(heard.seen, ["a", "b", "c", "d"]);
+    await session.close();
+  }
 });
 
 Deno.test("accept makes a peer at once, which can be called or closed at once", async () => {

@@ -4,6 +4,8 @@ import { parentPort } from "node:worker_threads";
 import * as rpc from "@packbus/packbus/rpc";
 
 if (!parentPort) process.send("a message of the program's own");
+// As a program that first opens a database. The first calls arrive meanwhile.
+await new Promise((resolve) => setTimeout(resolve, 20));
 await rpc.listen(parentPort ?? process, {
   echo: (value) => value,
   back: () => rpc.currentCall().session.call("name"),

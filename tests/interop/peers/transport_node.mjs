@@ -1,6 +1,7 @@
 // Checks the targets that Node's modules make: threads, children and streams.
 import assert from "node:assert/strict";
 import { fork } from "node:child_process";
+import cluster from "node:cluster";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import process from "node:process";
@@ -47,6 +48,14 @@ for (const serialization of ["json", "advanced"]) {
     await assert.rejects(rpc.connect(child), rpc.TransportError);
   });
 }
+
+await check("a worker of a cluster serves", async () => {
+  cluster.setupPrimary({ exec: farEnd });
+  const worker = cluster.fork();
+  await exercise(await rpc.connect(worker, client));
+  await assert.rejects((await rpc.connect(cluster.fork())).call("exit", 3), closedWith(/code 3/));
+  worker.kill();
+});
 
 await check("a forked child's death is the cause of its calls' failure", async () => {
   await assert.rejects((await rpc.connect(fork(farEnd))).call("exit", 3), closedWith(/code 3/));
