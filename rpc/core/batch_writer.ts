@@ -24,6 +24,8 @@ export class BatchWriter {
   batch = 0;
   /** How much of `queued` is answers to the peer. */
   queuedAnswers = 0;
+  /** While this is set, what gathers waits for `flush`. Whoever sets it must clear it and flush. */
+  isCorked = false;
   readonly #link: Link;
   readonly #channel: Channel;
   readonly #maxMessageBytes: number;
@@ -88,7 +90,7 @@ export class BatchWriter {
       this.#gatheredAnswers += size;
     }
     if (datagram !== undefined) return this.#write();
-    if (this.#writing > 0) return;
+    if (this.#writing > 0 || this.isCorked) return;
     if (isAnswer && (++this.#answerCount >= EARLY_ANSWERS || end >= EARLY_BYTES)) {
       return this.#write();
     }
@@ -158,7 +160,7 @@ export class BatchWriter {
       const waiting = waiters.findIndex(({ mark }) => mark > done);
       for (const { resolve } of waiters.splice(0, waiting < 0 ? Infinity : waiting)) resolve();
     }
-    this.flush();
+    if (!this.isCorked) this.flush();
     this.#channel.written();
   }
 }
