@@ -11,12 +11,14 @@ const OWN_SEND = "#send";
 const ownSends = new WeakSet<BusIncomingCall>();
 
 const isSend = (name: string) => name === "public_send" || name === "send" || name === "__send__";
+/** The other ways to call a Proc. */
+const isCall = (name: string) => name === "[]" || name === "yield" || name === "===";
 
 /** Gives a call's message the name and arguments of the call that it stands for. */
 export function unwrap(call: BusIncomingCall): void {
   const { message } = call;
   let { method } = message;
-  if (method !== OWN_SEND && !isSend(method)) return;
+  if (method !== OWN_SEND && !isSend(method) && !isCall(method)) return;
   const { target } = call;
   const { args } = message;
   // Only its owner knows whether an object has a `send`.
@@ -25,6 +27,7 @@ export function unwrap(call: BusIncomingCall): void {
   let used = 0;
   while (isSend(method) && isText(args[used]) && !isOwn(method)) method = `${args[used++]}`;
   if (method === OWN_SEND) ownSends.add(call), method = "send";
+  if (isCall(method) && typeof target === "function" && !handleOf(target)) method = "call";
   message.method = method;
   message.args = args.slice(used);
 }
