@@ -67,9 +67,14 @@ export function isUrl(value: unknown): value is URL {
 export function isPlain(object: object): boolean {
   const prototype = Object.getPrototypeOf(object);
   if (prototype === Object.prototype || prototype === null) return true;
-  if (Object.hasOwn(prototype, "isPrototypeOf")) return Object.getPrototypeOf(prototype) === null;
-  // Node gives `process.env` a constructor, which is native and has no name.
-  const isIdle = (key: PropertyKey) =>
-    key === "constructor" && /^function \(\) \{ \[native/.test(prototype.constructor);
-  return Reflect.ownKeys(prototype).every(isIdle) && isPlain(prototype);
+  if (Object.hasOwn(prototype, "constructor")) {
+    if (Object.hasOwn(prototype, "isPrototypeOf")) return Object.getPrototypeOf(prototype) === null;
+    // Node gives `process.env` a class, which is native and has no name.
+    const type: unknown = prototype.constructor;
+    if (
+      typeof type !== "function" || type.name !== "" ||
+      !/^function \(\) \{ \[native/.test(`${type}`)
+    ) return false;
+  }
+  return Reflect.ownKeys(prototype).every((key) => key === "constructor") && isPlain(prototype);
 }

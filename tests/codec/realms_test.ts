@@ -76,7 +76,8 @@ Deno.test("an object that inherits nothing is a map", () => {
   }
   const heir = Object.create(Object.create(Object.assign(Object.create(null), { lost: 1 })));
   assertThrows(() => pack(heir), PackError);
-  assertThrows(() => pack(new (class {})()), PackError);
+  const others = [new (class {})(), (function* () {})(), (async function* () {})(), [].values()];
+  for (const other of others) assertThrows(() => pack(other), PackError, "register a type");
 });
 
 Deno.test("a registered built-in class takes the instances of every realm", () => {
