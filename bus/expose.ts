@@ -43,19 +43,20 @@ export async function expose(
 
 /**
  * Connects, and gives a proxy of the object that the peer exposes. Disposing of it closes the
- * connection. It is `connect` with exact values and, on a network, a heartbeat.
+ * connection. It is `connect` with exact values and, on a network, a heartbeat. `Registered` are
+ * the classes that both ends have registered with the codec, which keep their types.
  */
-export async function wrap<Api = UntypedApi>(
+export async function wrap<Api = UntypedApi, Registered = never>(
   target: Target,
   options: ConnectOptions = {},
-): Promise<Wrapped<Api>> {
+): Promise<Wrapped<Api, Registered>> {
   const connection = await connect(target, withDefaults(options, isNetwork(target)));
   // The first calls can be pipelined only once the greeting is in. A thread may not be listening yet.
   const met = typeof target === "string" || isNetwork(target)
     ? (endpointOf(connection) as BusEndpoint).channel?.met
     : undefined;
   if (met) await within(timeoutOption("connectTimeout", options.connectTimeout, 10_000), met);
-  return createProxy(new MainTraps(handleOf(connection.get(MAIN))!, undefined)) as Wrapped<Api>;
+  return createProxy(new MainTraps(handleOf(connection.get(MAIN))!, undefined)) as never;
 }
 
 /** The connection on which a proxy's calls go. */

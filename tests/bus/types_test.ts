@@ -2,6 +2,7 @@ import { assertEquals, assertRejects } from "@std/assert";
 import { block, keywords, NoMethodError, type Remote } from "../../bus/mod.ts";
 import { same } from "../support/types.ts";
 import { busTest, Counter } from "./harness.ts";
+import type {} from "./typed_program.ts";
 
 class Service {
   version = 1;
