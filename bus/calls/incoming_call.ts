@@ -26,7 +26,7 @@ import {
 } from "../wire/messages.ts";
 import { DESCEND, mapValue } from "../wire/walk.ts";
 import { asKeywords, block } from "./arguments.ts";
-import { dispatch, unwrap } from "./dispatch.ts";
+import { dispatch, onwardName, turnOf, unwrap } from "./dispatch.ts";
 import type { Inputs, Kept } from "./kept_results.ts";
 import { holdsOf } from "./outgoing_call.ts";
 import { pendingOf } from "./pipeline.ts";
@@ -174,6 +174,8 @@ export class BusIncomingCall extends IncomingCall<Call> {
   }
 
   protected run(): unknown {
+    const turn = turnOf(this);
+    if (turn !== undefined) return turn.then(() => this.enter());
     const { message, target } = this;
     const { name, method } = message;
     if (target === undefined) {
@@ -199,13 +201,13 @@ export class BusIncomingCall extends IncomingCall<Call> {
 
   /** Passes the call on, as it came, to the process that owns its target. */
   #forward(via: Handle): Promise<unknown> {
-    const { method, keywords, flags } = this.message;
+    const { keywords, flags } = this.message;
     const { yielder } = this;
     const args = [...this.message.args];
     const readAhead = flags >> AHEAD_SHIFT && firstItemsOf(flags);
     if (keywords !== undefined) args.push(asKeywords(keywords));
     if (yielder !== undefined && !readAhead) args.push(block(yielder.block));
-    const result = via.invoke(method, args, { signal: this.#signal, readAhead });
+    const result = via.invoke(onwardName(this, via), args, { signal: this.#signal, readAhead });
     const finished = yielder && readAhead ? yielder.drive(sourceOf(result), false) : result;
     return finished.finally(() => this.#holds = [...this.#holds, ...holdsOf(result)]);
   }

@@ -239,7 +239,10 @@ export class MessageParser {
     }
     const name = lenientText(kind) ?? "StandardError";
     const backtrace = Array.isArray(lines) ? lines.map(lenientText) : null;
-    if (!dialect?.isPackbus) rubyClasses.learn(name, this.#message.type === wire.ERROR);
+    const { type, id } = this.#message;
+    if (!dialect?.isPackbus) {
+      rubyClasses.learn(name, type === wire.ERROR, this.channel.incoming.get(id) !== undefined);
+    }
     const exact = dialect?.exact === true;
     const error = endpoint.settings.errors.rebuild(
       name,

@@ -54,11 +54,10 @@ export class MessageWriter {
     const { dialect } = this.#channel;
     const start = this.#begin();
     const uses = values.uses = this.#uses;
-    // Packbus gives a Map of keywords to the handler as it does a last argument.
-    const isLast = keywords instanceof Map && dialect?.isPackbus !== false;
     let at: number;
     let place: unknown = 0;
     try {
+      const isLast = keywords instanceof Map && !values.takesKeywords(keywords);
       at = encoder.number(call.id, encoder.openExt(start));
       at = typeof target === "object"
         ? values.pending(target, at, 1)

@@ -218,6 +218,12 @@ export class ValueWriter implements EncoderHook {
       : this.#refuse(value, at, depth, advice);
   }
 
+  /** If not, they go as a last argument, which the first release can read and Ruby is spared. */
+  takesKeywords(keywords: Map<unknown, unknown>): boolean {
+    const { isPackbus, pipelining } = this.#dialect;
+    return isPackbus ? pipelining : !this.#holdsReference([...keywords.keys()], 0);
+  }
+
   #holdsReference(key: unknown, depth: number): boolean {
     if (typeof key !== "object" || key === null) return typeof key === "function";
     this.#encoder.checkDepth(depth);
@@ -286,6 +292,10 @@ export class ValueWriter implements EncoderHook {
     const { isPackbus, exact } = this.#dialect;
     let name = errors.nameOf(error);
     if (!isPackbus && !this.#channel.rubyClasses.canRebuild(name, this.isRaising)) {
+      // Ruby raises a bare class outside its read loop, and the message is then the class's name.
+      if (this.isRaising && error.message === name && this.#channel.rubyClasses.canResolve(name)) {
+        return this.text(wire.CLASS, name, at);
+      }
       name = "RuntimeError";
     }
     encoder.checkDepth(depth);
