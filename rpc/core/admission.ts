@@ -4,6 +4,7 @@ import { Alarm } from "../transport/internal.ts";
 import type { Channel } from "./channel.ts";
 import { ServerBusyError } from "./errors.ts";
 import type { IncomingCall } from "./incoming_call.ts";
+import { type Load, loadOf } from "./load.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
 
@@ -26,16 +27,16 @@ export class Admission {
   readonly #settings: Settings;
   readonly #channel: Channel;
   readonly #waiting = new Queue<IncomingCall>();
-  #runningBytes = 0;
-  #waitingBytes = 0;
+  readonly #load: Load;
   #pumping = false;
-  #progressed = false;
-  #stalled = false;
+  /** The load's `finished` when the calls were found stalled. */
+  #stalledAt = -1;
   #alarm: Alarm | undefined = undefined;
 
   constructor(settings: Settings, channel: Channel) {
     this.#settings = settings;
     this.#channel = channel;
+    this.#load = loadOf(channel.link.crowd);
   }
 
   get waiting(): number {
@@ -43,41 +44,51 @@ export class Admission {
   }
 
   get full(): boolean {
-    return this.running >= this.#settings.maxCallsInProgress ||
-      this.#runningBytes >= this.#settings.maxQueuedBytes;
+    return this.#load.running >= this.#settings.maxCallsInProgress ||
+      this.#load.runningBytes >= this.#settings.maxQueuedBytes;
+  }
+
+  get #stalled(): boolean {
+    return this.#stalledAt === this.#load.finished;
   }
 
   /** Takes a call. With a `refusal`, only one that cannot be refused will run. */
   submit(call: IncomingCall, refusal: string | undefined): void {
     this.#settings.callArrived(call);
+    if (this.#channel.link.tally) call.arrivedAt ??= performance.now();
     if (refusal !== undefined && this.#refuse(call, refusal)) return;
     const isNext = this.#waiting.size === 0 || this.#holds !== undefined;
     if (isNext && this.#mayStart(call)) return this.#start(call);
     if (this.#stalled && this.#refuse(call, this.#capped())) return;
-    const overfull = this.#waiting.size >= MAX_WAITING ||
-      this.#waitingBytes >= this.#settings.maxQueuedBytes;
+    const overfull = this.#load.waiting >= MAX_WAITING ||
+      this.#load.waitingBytes >= this.#settings.maxQueuedBytes;
     if (overfull && !this.#channel.mayPause) {
       if (this.#refuse(call, "too many calls are waiting")) return;
-      this.#settings.callLeft(call, "refused");
+      this.#left(call, "refused");
       return this.#channel.overflowed();
     }
     this.#waiting.push(call);
-    this.#waitingBytes += call.size;
+    this.#load.wait(call, 1);
     this.pump();
   }
 
   #refuse(call: IncomingCall, reason: string): boolean {
     if (!call.refuse(new ServerBusyError(`Cannot take the call: ${reason}`))) return false;
-    this.#settings.callLeft(call, "refused");
+    this.#left(call, "refused");
     return true;
+  }
+
+  #left(call: IncomingCall, outcome: "ok" | "error" | "refused"): void {
+    this.#settings.callLeft(call, outcome);
+    this.#channel.link.tally?.(outcome !== "ok", performance.now() - call.arrivedAt!);
   }
 
   finish(call: IncomingCall, failed: boolean): void {
     this.running--;
-    this.#runningBytes -= call.size;
-    this.#progressed = true;
-    this.#stalled = false;
-    this.#settings.callLeft(call, failed ? "error" : "ok");
+    this.#load.run(call, -1);
+    this.#load.finished++;
+    this.#left(call, failed ? "error" : "ok");
+    this.#load.takeTurns();
     if (this.#waiting.size > 0) this.pump();
     else if (this.running === 0) this.#channel.checkIdle();
   }
@@ -100,26 +111,30 @@ export class Admission {
     this.#pumping = true;
     while (this.#waiting.size > 0 && this.#mayStart(this.#waiting.peek()!)) {
       const call = this.#waiting.shift()!;
-      this.#waitingBytes -= call.size;
+      this.#load.wait(call, -1);
       this.#start(call);
     }
     this.#pumping = false;
     this.#channel.setPaused(this.#waiting.size > 0 && this.#channel.mayPause);
     if (this.#waiting.size === 0) {
-      this.#stopAlarm();
-      this.#channel.checkIdle();
-    } else if (!this.#alarm?.isCurrent && this.full && !this.#stalled) {
-      this.#progressed = false;
+      this.#stopWaiting();
+      return this.#channel.checkIdle();
+    }
+    this.#load.line?.add(this);
+    if (!this.#alarm?.isCurrent && this.full && !this.#stalled) {
+      const { finished } = this.#load;
       this.#alarm?.clear();
-      this.#alarm = new Alarm(() => this.#checkProgress()).set(STALL_MS);
+      this.#alarm = new Alarm(() => this.#checkProgress(finished)).set(STALL_MS);
     }
   }
 
   /** Forgets the calls that have not started. */
   stop(): void {
-    for (const call of this.#waiting.takeAll()) this.#settings.callLeft(call, "refused");
-    this.#waitingBytes = 0;
-    this.#stopAlarm();
+    for (const call of this.#waiting.takeAll()) {
+      this.#load.wait(call, -1);
+      this.#left(call, "refused");
+    }
+    this.#stopWaiting();
   }
 
   #mayStart(call: IncomingCall): boolean {
@@ -128,16 +143,16 @@ export class Admission {
 
   #start(call: IncomingCall): void {
     this.running++;
-    this.#runningBytes += call.size;
+    this.#load.run(call, 1);
     this.#settings.context.run(start, call);
   }
 
-  #checkProgress(): void {
+  #checkProgress(finished: number): void {
     this.#alarm = undefined;
-    if (!this.#progressed && this.full && !this.#channel.congested) {
-      this.#stalled = true;
+    if (this.#load.finished === finished && this.full && !this.#channel.congested) {
+      this.#stalledAt = finished;
       for (const call of this.#waiting.takeAll()) {
-        if (this.#refuse(call, this.#capped())) this.#waitingBytes -= call.size;
+        if (this.#refuse(call, this.#capped())) this.#load.wait(call, -1);
         else this.#waiting.push(call);
       }
     }
@@ -146,12 +161,13 @@ export class Admission {
 
   #capped(): string {
     const { maxCallsInProgress, maxQueuedBytes } = this.#settings;
-    return this.running >= maxCallsInProgress
+    return this.#load.running >= maxCallsInProgress
       ? `maxCallsInProgress (${maxCallsInProgress}) calls are running`
       : `the calls that are running hold maxQueuedBytes (${maxQueuedBytes})`;
   }
 
-  #stopAlarm(): void {
+  #stopWaiting(): void {
+    this.#load.line?.delete(this);
     this.#alarm?.clear();
     this.#alarm = undefined;
   }

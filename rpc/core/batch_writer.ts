@@ -79,7 +79,7 @@ export class BatchWriter {
     if (size > this.#maxMessageBytes || (datagram !== undefined && size > datagram)) {
       const limit = size > this.#maxMessageBytes
         ? `maxMessageBytes is ${this.#maxMessageBytes}`
-        : `a datagram holds ${datagram}`;
+        : `${this.#link.limitName ?? "a datagram holds"} ${datagram}`;
       throw new LimitError(`Cannot send a message of ${size} bytes: ${limit}`);
     }
     if (this.#stopped) return;

@@ -80,10 +80,10 @@ export abstract class Channel implements Receiver {
   }
 
   get isBusy(): boolean {
-    return this.admission.running > 0;
+    return this.admission.running + this.admission.waiting > 0;
   }
 
-  data(chunk: Uint8Array | Slab, size: number): void {
+  data(chunk: Uint8Array | Slab, size: number): Error | void {
     if (!this.open) return;
     this.traffic++;
     const isDatagram = this.link.maxDatagram !== undefined;
@@ -92,8 +92,17 @@ export abstract class Channel implements Receiver {
     );
     if (this.writer.queuedAnswers > 0) this.writer.flush();
     if (fault === undefined) return;
-    if (isDatagram) this.endpoint.report(fault);
-    else this.fail(fault);
+    if (!isDatagram) return this.fail(fault);
+    this.report(fault);
+    return fault;
+  }
+
+  report(error: unknown): void {
+    this.endpoint.report(error);
+  }
+
+  interrupt(error: Error): void {
+    this.endpoint.calls.failAll(() => error, false);
   }
 
   end(error?: unknown): void {

@@ -52,7 +52,10 @@ export class MessageReader {
         } else if (unpacker.hasValue) {
           decoder.refusal = undefined;
           const message = unpacker.read();
-          problem = this.#channel.receive(message, before - unpacker.size, decoder.refusal);
+          // In a crowd, a second message could pass for another peer's.
+          problem = unpacker.size > 0 && this.#channel.link.crowd
+            ? "more follows the message"
+            : this.#channel.receive(message, before - unpacker.size, decoder.refusal);
         } else if (isDatagram) {
           problem = "the datagram ends inside a message";
         } else {

@@ -39,6 +39,9 @@ export class PeerServer<P> implements Server<P> {
   /** A way to refuse each connection that the `admit` hook is deciding on. */
   readonly #admitting = new Set<(verdict: false) => void>();
   #closing = false;
+  #stops: Promise<unknown> | undefined = undefined;
+  /** Set once the listeners have stopped. What they took until then is served. */
+  #stopped = false;
 
   readonly #acceptor: Acceptor = {
     accept: (link) => this.#accept(link),
@@ -129,8 +132,10 @@ export class PeerServer<P> implements Server<P> {
     const first = !this.#closing;
     this.#closing = true;
     const stops = first ? this.#listeners.flatMap((listener) => listener.stop() ?? []) : [];
+    if (stops.length > 0) this.#stops = Promise.all(stops);
+    if (this.#stops) await within(timeout, this.#stops);
+    this.#stopped = true;
     for (const refuse of this.#admitting) refuse(false);
-    if (stops.length > 0) await within(timeout, Promise.all(stops));
     await Promise.all([...this.#endpoints].map((endpoint) => endpoint.drain({ timeout })));
     if (first) {
       await Promise.all(this.#listeners.map((listener) => listener.close?.()));
@@ -161,7 +166,7 @@ export class PeerServer<P> implements Server<P> {
   }
 
   #hasPlace(from: string): boolean {
-    if (this.#closing) return false;
+    if (this.#stopped) return false;
     if (!this.#isFull) return true;
     const reason = `maxConnections (${this.#options.maxConnections}) are open`;
     this.#settings.report(new LimitError(`Cannot accept ${from}: ${reason}`));
@@ -175,7 +180,7 @@ export class PeerServer<P> implements Server<P> {
     this.#admitting.add(refusal.resolve);
     try {
       const verdict = this.#settings.context.run(() => admit(from, request));
-      return Boolean(await Promise.race([verdict, refusal.promise])) && !this.#closing;
+      return Boolean(await Promise.race([verdict, refusal.promise])) && !this.#stopped;
     } catch (error) {
       this.#settings.report(error);
       return false;
@@ -196,7 +201,7 @@ export class PeerServer<P> implements Server<P> {
 
   #serve(link: Link): void {
     // It may have been admitted a moment before we began to close.
-    if (this.#closing) return void link.close();
+    if (this.#stopped) return void link.close();
     const endpoint = this.#create();
     endpoint.onState = (state, error) => {
       if (state !== "closed") return;

@@ -3,10 +3,17 @@
 import type { Slab } from "../../codec/internal.ts";
 
 export interface Receiver {
-  /** Whether a call from the peer is running. */
+  /** Whether a call from the peer is running, or waiting to. */
   readonly isBusy: boolean;
-  /** The first `size` bytes are valid during the call. A slab is read where it lies. */
-  data(chunk: Uint8Array | Slab, size: number): void;
+  /**
+   * The first `size` bytes are valid during the call. A slab is read where it lies. For a datagram
+   * that was dropped, it gives the reason, which it has reported.
+   */
+  data(chunk: Uint8Array | Slab, size: number): Error | void;
+  /** Passes on an error that leaves the link open. */
+  report(error: unknown): void;
+  /** The answers to what was sent so far may never come, though the link goes on. */
+  interrupt(error: Error): void;
   /** Called once. With no error, the peer has finished writing. */
   end(error?: unknown): void;
 }
@@ -15,6 +22,12 @@ export interface Link {
   readonly remoteAddress: string;
   /** Set where each write is one datagram, which may be lost: the most bytes that one can hold. */
   readonly maxDatagram?: number;
+  /** The words before `maxDatagram` in an error, where a setting lies behind it. */
+  readonly limitName?: string;
+  /** Links with the same crowd share the caps on their peers' calls. */
+  readonly crowd?: object;
+  /** Hears of each call from the peer as it ends. */
+  readonly tally?: (failed: boolean, milliseconds: number) => void;
   start(receiver: Receiver): void;
   /** Absent where the peer cannot be held back. */
   setPaused?(paused: boolean): void;

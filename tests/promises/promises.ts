@@ -80,7 +80,9 @@ async function drain(stage: Stage): Promise<void> {
     await to.seen("waiting");
     const [drained, closed] = [to.perform(step), to.seen("closed")];
     // A listener may take a moment to stop, and the drain begins after that.
-    await until(async () => /^ServerBusyError/.test(`${await from.call("none")}`));
+    // With no connection to hold on to, a caller finds that the server has gone.
+    const refusal = stage.transport.isLossy ? /^(ServerBusy|ConnectionRefused)/ : /^ServerBusy/;
+    await until(async () => refusal.test(`${await from.call("none")}`));
     await to.open();
     assertEquals(await running, "done");
     await drained;
@@ -122,7 +124,8 @@ async function admit(stage: Stage): Promise<void> {
   const asked = server.seen("asked");
   const called = client.seen("met").then(() => client.call("note", 0, new Uint8Array()));
   const outcome = await Promise.any([client.seen("failed"), called]);
-  assertMatch(`${outcome}`, isLossy ? /^TimeoutError/ : /^(StreamClosed|ConnectionRefused)Error/);
+  const expected = `^(${isLossy ? "Timeout" : "StreamClosed"}|ConnectionRefused)Error`;
+  assertMatch(`${outcome}`, new RegExp(expected));
   assertMatch((await asked as string[][])[0]![0]!, /^\w+:/);
   // A child may have gone with its link.
   assertEquals(await server.seen("met", 0).catch(() => []), []);

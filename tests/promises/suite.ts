@@ -71,7 +71,7 @@ export async function keepPromises(
     const program = programOf(entry);
     const { runtimes = [program.runtime], isLossy } = entry.transport;
     if (!runtimes.includes(program.runtime)) return [];
-    const protocols = isLossy ? ["rpc"] as const : ["rpc", "bus"] as const;
+    const { protocols = isLossy ? ["rpc"] as const : ["rpc", "bus"] as const } = entry.transport;
     return protocols.map((protocol) => () => play(entry, protocol, program));
   });
   const outcomes: [string, unknown][][] = [];

@@ -61,6 +61,8 @@ export interface Transport {
   readonly cannotOn?: Partial<Record<Runtime, Transport["cannot"]>>;
   /** Whether it carries datagrams: small ones, and for RPC alone. */
   readonly isLossy?: boolean;
+  /** Default: both, unless it is lossy. */
+  readonly protocols?: readonly ("rpc" | "bus")[];
   /** Whether `dial` starts the thread or process that listens. */
   readonly startsPeer?: boolean;
   /** Other programs that it needs, as `testsWith` names them. It then runs with the interop tests. */
