@@ -20,3 +20,5 @@ export * as rpc from "./rpc/mod.ts";
 export * as bus from "./bus/mod.ts";
 /** Counters in shared memory. */
 export * as metrics from "./metrics/mod.ts";
+/** RPC and the bus over NATS, for any number of instances. */
+export * as nats from "./rpc/transport/nats/mod.ts";

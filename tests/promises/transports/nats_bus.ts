@@ -1,0 +1,10 @@
+/** The bus over NATS. */
+
+import { overNats } from "../../interop/nats_ends.ts";
+import { transport } from "../transport.ts";
+
+export default transport(import.meta.url, {
+  ...overNats(() => import("npm:@nats-io/transport-node@3.4.0")),
+  name: "The bus over NATS",
+  protocols: ["bus"],
+});
