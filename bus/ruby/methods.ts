@@ -4,6 +4,8 @@ import { isMap, isSet } from "../../codec/internal.ts";
 import { ArgumentError } from "../../rpc/core/mod.ts";
 import { standIn as withCallback } from "../calls/callbacks.ts";
 import type { StandIn } from "../calls/dispatch.ts";
+// It is loaded already. Naming it lets a bundler keep what loads first in one piece.
+import "../connect.ts";
 import { methodOf } from "../references/own_handle.ts";
 import { ARRAY } from "./array_methods.ts";
 import { ENUMERABLE } from "./enumerable_methods.ts";
