@@ -5,8 +5,8 @@ import { CORE_CLASSES, CORE_ERRORS } from "../../bus/ruby/ruby_class.ts";
 import { PackError } from "../../codec/mod.ts";
 import { Counter, drained } from "../bus/harness.ts";
 import { recorder, until } from "../support/events.ts";
-import { output, start, tempDir } from "../support/processes.ts";
-import { ruby, testsWith } from "./peers.ts";
+import { output, repoPath, start, tempDir } from "../support/processes.ts";
+import { RUBY, ruby, testsWith } from "./peers.ts";
 
 const test = await testsWith("async-bus");
 
@@ -117,4 +117,17 @@ test("the async-bus gem is our client", async () => {
   });
   await connections.seen[0]!.closed;
   await drained(...connections.seen);
+});
+
+test("the manual's first example prints what it says", async () => {
+  using dir = tempDir();
+  const page = Deno.readTextFileSync(repoPath("docs/ruby.md"));
+  const [server, client] = [/```ts no-run\n([^]*?)```/, /```ruby\n([^]*?)```/]
+    .map((pattern) => pattern.exec(page)![1]!);
+  const entry = new URL("../../bus/mod.ts", import.meta.url).href;
+  Deno.writeTextFileSync(`${dir.path}/server.ts`, server!.replace("@packbus/packbus/bus", entry));
+  await using process = start([Deno.execPath(), "run", "-A", "server.ts"], { cwd: dir.path });
+  await process.line();
+  const printed = await output([RUBY, "-W0", "-e", client!], { cwd: dir.path });
+  assertEquals(printed.trim().split("\n"), client!.match(/(?<=# )\[.*/g));
 });
