@@ -5,16 +5,30 @@ import { LimitError, MalformedMessageError } from "../../rpc/core/mod.ts";
 import { Throw } from "../errors.ts";
 import type { Inflow } from "../streams/inflow.ts";
 import { Loop } from "../streams/loop.ts";
+import { collected } from "../streams/taken.ts";
 import { firstItemsOf } from "../streams/window.ts";
 import { asError } from "../wire/exceptions.ts";
-import { ERROR, LOOP, type Message, NEXT, releaseAll, YIELD } from "../wire/messages.ts";
+import {
+  ERROR,
+  type Hold,
+  LOOP,
+  type Message,
+  NEXT,
+  NONE,
+  releaseAll,
+  YIELD,
+} from "../wire/messages.ts";
 import type { Block } from "./arguments.ts";
 import type { BusOutgoingCall } from "./outgoing_call.ts";
+import { relays } from "./yielder.ts";
 
 export class Consumer {
   readonly call: BusOutgoingCall;
   readonly body: Block | Loop;
+  /** Set where a loop is forwarded, and its producer must keep to the last reader's `readAhead`. */
+  follows = false;
   #inflow: Inflow | undefined = undefined;
+  #lastHolds: readonly Hold[] = NONE;
   #hasYielded = false;
   #owesAnswer = false;
   /** Ruby may yield from several tasks at once. Those yields, and then the result, wait their turn. */
@@ -32,9 +46,18 @@ export class Consumer {
     const { call } = this;
     if (this.#hasYielded || call.isStopping || !(call.flags & LOOP)) return;
     this.#hasYielded = true;
-    this.#inflow = call.channel!.streams.inflow(call.id, firstItemsOf(call.flags), call.readAhead);
-    this.#inflow.call = call;
-    (this.body as Loop).handOver(this.#inflow, true);
+    const { streams } = call.channel!;
+    const inflow = this.#inflow = streams.inflow(call.id, firstItemsOf(call.flags), call.readAhead);
+    inflow.call = call;
+    inflow.window.follows = this.follows;
+    collected.register(this.body, inflow);
+    (this.body as Loop).handOver(inflow, true);
+  }
+
+  /** The last yield has been sent on, so its holds may be given back. */
+  passedOn(): void {
+    releaseAll(this.#lastHolds);
+    this.#lastHolds = NONE;
   }
 
   /** Takes a yield or the result, and returns whether its values were delivered. */
@@ -51,6 +74,7 @@ export class Consumer {
     // The clock times the peer, not our block.
     call.deadline = Infinity;
     this.#owesAnswer = this.#hasYielded = true;
+    this.#lastHolds = message.holds;
     if (body instanceof Loop) {
       body.deliver(args);
     } else {
@@ -98,8 +122,11 @@ export class Consumer {
 
   #answer(type: number, result: unknown): void {
     const { call } = this;
+    const holds = this.#lastHolds;
+    this.#lastHolds = NONE;
     if (!call.channel?.open || call.isStopping) return;
     call.channel.messages.respond(type, call.id, result);
+    if (holds !== NONE && relays.has(this.body)) releaseAll(holds);
     this.#owesAnswer = false;
     call.restartClock();
     const backlog = this.#backlog;

@@ -3,10 +3,15 @@
 import { TimeoutError } from "../../rpc/core/mod.ts";
 import { Alarm } from "../../rpc/transport/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
-import type { Source } from "../streams/local.ts";
+import { ignore, type Source } from "../streams/local.ts";
+import { Loop } from "../streams/loop.ts";
 import type { Outflow } from "../streams/outflow.ts";
 import { firstItemsOf } from "../streams/window.ts";
 import { AHEAD_SHIFT, LOOP, type Message, YIELD } from "../wire/messages.ts";
+import { type Block, block } from "./arguments.ts";
+
+/** The blocks that only pass each yield on, to another process. */
+export const relays: WeakSet<object> = new WeakSet();
 
 /** The wire allows one yield at a time, so others wait their turn. */
 export class Yielder {
@@ -41,6 +46,13 @@ export class Yielder {
     return answer;
   };
 
+  /** The block for a call that is forwarded. */
+  relay(): Block {
+    const relay = block(this.block);
+    relays.add(relay);
+    return relay;
+  }
+
   /** Runs a generator against the block, and gives what it returns. A loop may let it run ahead. */
   drive(source: Source, isStream: boolean): Promise<unknown> {
     const flags = this.#flags;
@@ -49,8 +61,13 @@ export class Yielder {
       return this.#inStep(source);
     }
     const { streams } = this.#channel;
-    this.#outflow = streams.outflow(this.#id, firstItemsOf(flags), this.#timeout);
-    return this.#outflow.pump(source).finally(() => streams.remove(this.#id));
+    const items = firstItemsOf(flags);
+    if (source instanceof Loop) source.consumer.follows = source.consumer.call.readAhead === items;
+    // The first step is taken now, since a generator may ask for its call in it.
+    const first = Promise.resolve(source.next());
+    first.catch(ignore);
+    this.#outflow = streams.outflow(this.#id, items);
+    return this.#outflow.pump(source, first).finally(() => streams.remove(this.#id));
   }
 
   async #inStep(source: Source): Promise<unknown> {
@@ -59,6 +76,7 @@ export class Yielder {
       let answer: unknown;
       try {
         answer = await this.#yield([step.value]);
+        source.passedOn?.();
       } catch (error) {
         if (this.#stopped === undefined && source.throw !== undefined) {
           step = await source.throw(error);

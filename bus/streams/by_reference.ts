@@ -2,7 +2,8 @@
 
 import { Controller } from "../references/controller.ts";
 import { onRelease } from "../references/lifetime.ts";
-import { type Sink, sinkOf, type Source, sourceOf } from "./local.ts";
+import { sinkOf, type Source, sourceOf, type Step } from "./local.ts";
+import { keepOpen, letGo } from "./taken.ts";
 
 /** It is run by `each`, and ended when nobody holds it any more. */
 export class Enumerator extends Controller {
@@ -11,8 +12,8 @@ export class Enumerator extends Controller {
 
   constructor(iterable: object) {
     super();
-    this.#iterable = iterable;
-    onRelease(this, () => this[Symbol.asyncIterator]().return?.());
+    keepOpen(this.#iterable = iterable);
+    onRelease(this, () => this[Symbol.asyncIterator]().return!());
   }
 
   each(): object {
@@ -20,37 +21,55 @@ export class Enumerator extends Controller {
   }
 
   [Symbol.asyncIterator](): Source {
-    return this.#source ??= sourceOf(this.#iterable);
+    return this.#source ??= endingOnce(sourceOf(this.#iterable));
   }
+}
+
+/** Both a loop and the release end a source, which must hear of it once, and not after its end. */
+function endingOnce(source: Source): Source {
+  let isOver = false;
+  const watch = async (advance: () => Step | Promise<Step>) => {
+    let step: Step | undefined;
+    try {
+      return step = await advance();
+    } finally {
+      isOver ||= !step || !!step.done;
+    }
+  };
+  return {
+    next: (answer) => watch(() => source.next(answer)),
+    throw: source.throw && ((error) => watch(() => source.throw!(error))),
+    return: (reason) => isOver || (isOver = true, source.return?.(reason)),
+    passedOn: () => source.passedOn?.(),
+  };
 }
 
 /** A writable stream. One that is let go of before it is closed is aborted. */
 export class Inlet extends Controller {
   readonly #stream: object;
-  #opened: Sink | undefined = undefined;
+  #opened: WritableStreamDefaultWriter | undefined = undefined;
   #isClosed = false;
 
   constructor(stream: object) {
     super();
-    this.#stream = stream;
-    onRelease(this, () => this.#isClosed || this.abort(new Error("The peer let go of the stream")));
+    keepOpen(this.#stream = stream);
+    onRelease(this, () => this.#isClosed || this.abort(letGo()));
   }
 
-  get #sink(): Sink {
+  get #sink(): WritableStreamDefaultWriter {
     return this.#opened ??= sinkOf(this.#stream);
   }
 
-  async write(item: unknown): Promise<void> {
-    await this.#sink.write(item);
+  write(item: unknown): Promise<void> {
+    return this.#sink.write(item);
   }
 
-  async close(): Promise<void> {
+  close(): Promise<void> {
     this.#isClosed = true;
-    await this.#sink.close();
+    return this.#sink.close();
   }
 
-  async abort(reason?: unknown): Promise<void> {
-    this.#isClosed = true;
-    await this.#sink.abort(reason);
+  abort(reason?: unknown): Promise<void> {
+    return this.#sink.abort(reason);
   }
 }

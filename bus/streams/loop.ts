@@ -4,14 +4,14 @@ import { deferred } from "../../rpc/transport/internal.ts";
 import type { Consumer } from "../calls/consumer.ts";
 import { handleOf } from "../proxy.ts";
 import { ITERABLE } from "../wire/messages.ts";
-import type { Source, Step } from "./local.ts";
+import { ignore, type Source, type Step } from "./local.ts";
 
 /**
  * Each yield is answered only when the loop asks for more, so the producer is never ahead by more
  * than one item. Where items come as a stream instead, the loop is handed over to that.
  */
 export class Loop implements AsyncIterableIterator<unknown> {
-  readonly #consumer: Consumer;
+  readonly consumer: Consumer;
   readonly #result: Promise<unknown>;
   /** The step that the producer owes. */
   #step = deferred<Step | Promise<Step>>();
@@ -23,14 +23,14 @@ export class Loop implements AsyncIterableIterator<unknown> {
   #ended: Promise<Step> | undefined = undefined;
 
   constructor(consumer: Consumer, result: Promise<unknown>) {
-    this.#consumer = consumer;
+    this.consumer = consumer;
     this.#result = result;
     const ended = result.then((value): Step => ({ done: true, value }));
     const end = () => {
       this.#ended ??= ended;
       this.#step.resolve(ended);
       // A loop that is busy with an item hears of a failure at its next step.
-      this.#step.promise.catch(() => {});
+      this.#step.promise.catch(ignore);
     };
     ended.then(end, end);
   }
@@ -53,11 +53,16 @@ export class Loop implements AsyncIterableIterator<unknown> {
     this.#source = source;
     this.#suspended = stopsAtOnce;
     this.#step.resolve(source.next());
-    this.#step.promise.catch(() => {});
+    this.#step.promise.catch(ignore);
   }
 
   passedOn(): void {
     this.#source?.passedOn?.();
+    this.consumer.passedOn();
+  }
+
+  granted(items: number): void {
+    this.#source?.granted?.(items);
   }
 
   next(answer?: unknown): Promise<Step> {
@@ -77,7 +82,7 @@ export class Loop implements AsyncIterableIterator<unknown> {
       if (this.#ended !== undefined) return this.#ended;
       this.#step = deferred();
       this.#suspended = false;
-      this.#consumer.resume(answer);
+      this.consumer.resume(answer);
     }
     this.#started = true;
     return this.#step.promise as Promise<Step>;
@@ -92,9 +97,10 @@ export class Loop implements AsyncIterableIterator<unknown> {
       const step: Step = { done: true, value };
       this.#ended = Promise.resolve(step);
       this.#step.resolve(step);
-      this.#consumer.call.stop();
+      this.consumer.call.stop();
       // A producer that rests at a yield stops at once, so the loop can wait for its `finally`.
-      if (this.#suspended) await this.#result;
+      // One that ran ahead may have failed at an item that the loop never came to.
+      if (this.#suspended) await (source ? this.#result.catch(ignore) : this.#result);
     }
     await stopped;
     return { done: true, value };

@@ -1,6 +1,6 @@
 /** How much of a stream may be on its way or unread: enough to fill the link, and no more. */
 
-import { AHEAD_SHIFT } from "../wire/messages.ts";
+import { AHEAD_SHIFT, CREDIT } from "../wire/messages.ts";
 import type { Streams } from "./streams.ts";
 
 /** What a sender may send before it has had any credit. */
@@ -25,7 +25,10 @@ export function firstItemsOf(flags: number): number {
 
 /** The receiver's account of one stream's credit. */
 export class Window {
+  /** Set in a process that forwards a loop. It passes on the reader's credit for items, and adds none. */
+  follows = false;
   readonly #streams: Streams;
+  readonly #id: number;
   readonly #maxItems: number;
   #items: number;
   #bytes = FIRST_BYTES;
@@ -40,8 +43,9 @@ export class Window {
   #periodBytes = 0;
 
   /** With a `readAhead`, the window holds that many items and never more. */
-  constructor(streams: Streams, firstItems: number, readAhead: number) {
+  constructor(streams: Streams, id: number, firstItems: number, readAhead: number) {
     this.#streams = streams;
+    this.#id = id;
     this.#maxItems = Math.min(readAhead || MAX_ITEMS, MAX_ITEMS);
     this.#items = readAhead ? this.#maxItems : firstItems;
     this.#itemCredit = firstItems;
@@ -56,37 +60,39 @@ export class Window {
     return had;
   }
 
-  /** Notes that an item was read, and gives the credit to send, if it is time to. */
-  free(size: number): [items: number, bytes: number] | undefined {
-    this.#periodItems++;
-    this.#periodBytes += size;
-    this.#freeItems++;
-    this.#freeBytes += size;
-    if (this.#freeItems * 4 < this.#items && this.#freeBytes * 4 < this.#bytes) return undefined;
-    this.#grow();
-    const credit: [number, number] = [this.#freeItems, this.#freeBytes];
-    this.#itemCredit += this.#freeItems;
-    this.#byteCredit += this.#freeBytes;
-    this.#freeItems = this.#freeBytes = 0;
-    return credit;
-  }
-
-  /** A slow reader or a narrow link takes little in a round trip, and so keeps a small window. */
-  #grow(): void {
+  /** Notes that items were read. Credit goes out for each quarter of the window, and each period. */
+  free(items: number, bytes: number): void {
     const streams = this.#streams;
     const now = performance.now();
-    if (now > this.#periodEnd) {
-      this.#periodEnd = now + streams.roundTrip + MIN_PERIOD_MS;
+    const isDue = now > this.#periodEnd;
+    if (isDue) {
+      this.#periodEnd = now + streams.channel.roundTrip + MIN_PERIOD_MS;
       this.#periodItems = this.#periodBytes = 0;
     }
-    const items = Math.max(Math.min(this.#periodItems * HEADROOM, this.#maxItems) - this.#items, 0);
-    const wanted = Math.min(this.#periodBytes * HEADROOM, MAX_BYTES) - this.#bytes;
-    const bytes = Math.max(Math.min(wanted, streams.spareBytes), 0);
-    streams.spareBytes -= bytes;
-    this.#items += items;
+    this.#periodItems += items;
+    this.#periodBytes += bytes;
     this.#freeItems += items;
-    this.#bytes += bytes;
     this.#freeBytes += bytes;
+    if (!isDue && this.#freeItems * 4 < this.#items && this.#freeBytes * 4 < this.#bytes) return;
+    // A slow reader or a narrow link takes little in a round trip, and so keeps a small window.
+    const growth = (taken: number, size: number, most: number) =>
+      Math.max(Math.min(taken * HEADROOM, most) - size, 0);
+    const moreItems = growth(this.#periodItems, this.#items, this.#maxItems);
+    const moreBytes = Math.min(
+      growth(this.#periodBytes, this.#bytes, MAX_BYTES),
+      streams.spareBytes,
+    );
+    streams.spareBytes -= moreBytes;
+    this.#items += moreItems;
+    this.#bytes += moreBytes;
+    this.grant(this.follows ? 0 : this.#freeItems + moreItems, this.#freeBytes + moreBytes);
+    this.#freeItems = this.#freeBytes = 0;
+  }
+
+  grant(items: number, bytes: number): void {
+    this.#itemCredit += items;
+    this.#byteCredit += bytes;
+    this.#streams.tell(CREDIT, this.#id, [items, bytes]);
   }
 
   close(): void {

@@ -1,0 +1,50 @@
+/**
+ * Shares the event loop with streams. A source that is always ready never lets it turn, and each of
+ * its items would be written alone. So items gather during a turn, and a turn is kept short.
+ */
+
+import type { BatchWriter } from "../../rpc/core/internal.ts";
+
+const TURN_MS = 2;
+/** This much is written at once, so that the peer works on it while we work on the rest. */
+const BATCH_BYTES = 32 << 10;
+
+interface Turn {
+  readonly deadline: number;
+  readonly ended: Promise<void>;
+  /** Those that have had an item in this turn. */
+  readonly writers: Set<BatchWriter>;
+}
+
+let current: Turn | undefined;
+
+/** Call this after each item. It gives a promise if the next one must wait for the next turn. */
+export function pace(writer: BatchWriter, hasMore: boolean): Promise<void> | undefined {
+  const now = performance.now();
+  const turn = current ??= {
+    deadline: now + TURN_MS,
+    ended: new Promise<void>(afterTurn).then(endTurn),
+    writers: new Set(),
+  };
+  // The first item is not held back, since it may be the only one.
+  if (!writer.isCorked && !(writer.isCorked = turn.writers.has(writer))) turn.writers.add(writer);
+  if (!hasMore || writer.encoder.position >= BATCH_BYTES) writer.flush();
+  return now > turn.deadline ? turn.ended : undefined;
+}
+
+function endTurn(): void {
+  const { writers } = current!;
+  current = undefined;
+  for (const writer of writers) {
+    writer.isCorked = false;
+    writer.flush();
+  }
+}
+
+/** A timer would be slower, far slower in a hidden tab, and may be a test's fake. */
+function afterTurn(action: () => void): void {
+  if (typeof MessageChannel === "undefined") return void setTimeout(action);
+  const { port1, port2 } = new MessageChannel();
+  port1.onmessage = () => (port1.close(), port2.close(), action());
+  port2.postMessage(0);
+}
