@@ -9,6 +9,7 @@ import { collected } from "../streams/taken.ts";
 import { firstItemsOf } from "../streams/window.ts";
 import { asError } from "../wire/exceptions.ts";
 import {
+  CLOSE,
   ERROR,
   type Hold,
   LOOP,
@@ -64,7 +65,7 @@ export class Consumer {
   receive(message: Message, size: number): boolean {
     const { call, body } = this;
     const isYield = message.type === YIELD;
-    if (isYield && call.isStopping) return false;
+    if (isYield && call.isStopping) return this.#decline();
     if (!call.isStopping && (this.#backlog?.size || (isYield && this.#owesAnswer))) {
       return this.#hold(message, size);
     }
@@ -141,8 +142,16 @@ export class Consumer {
   /** Drops the yields that wait. A result among them still ends the call. */
   stop(): void {
     for (const [message] of this.#backlog?.takeAll() ?? []) {
-      if (message.type === YIELD || !this.call.settle(message)) releaseAll(message.holds);
+      const isTaken = message.type === YIELD ? this.#decline() : this.call.settle(message);
+      if (!isTaken) releaseAll(message.holds);
     }
+  }
+
+  /** The call's Close answers one yield. Each other task of Ruby's waits for one of its own. */
+  #decline(): false {
+    if (this.#owesAnswer) this.call.channel?.tell(CLOSE, this.call.id, null);
+    this.#owesAnswer = true;
+    return false;
   }
 
   ended(outcome: unknown, failed: boolean): void {

@@ -85,7 +85,7 @@ export function sourceOf(value: object): Source {
     return {
       next: () => reader.read() as Promise<Step>,
       return: (reason) => reader.cancel(reason).catch(ignore),
-      passedOn: () => behind?.passedOn!(),
+      passedOn: () => behind?.passedOn?.(),
     };
   }
   if (!(Symbol.asyncIterator in value)) return value as Generator;
