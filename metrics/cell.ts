@@ -45,6 +45,10 @@ export class Cell implements Metric {
     this.float = NaN;
   }
 
+  get [Symbol.toStringTag](): string {
+    return "Metric";
+  }
+
   get value(): number {
     return Number.isNaN(this.float) ? this.base + this.low : this.float;
   }

@@ -18,7 +18,7 @@ export interface Metric {
   track<T>(work: () => T): T;
 }
 
-export function track<T>(metric: Metric, work: () => T): T {
+export function track<T>(metric: { increment(): unknown; decrement(): unknown }, work: () => T): T {
   metric.increment();
   let isPending = false;
   try {

@@ -1,33 +1,34 @@
 /**
- * Counters in shared memory, laid out as Ruby's async-utilization does, with a supervisor that adds
- * them up and Prometheus text on top.
+ * Counters, gauges and histograms in shared memory, which a supervisor adds up for Prometheus even
+ * while a worker is stuck. Flat metrics are laid out as Ruby's async-utilization does.
  *
  * ```ts
- * import { assertEquals } from "@std/assert";
- * import { Observer, Registry, Schema, SegmentReader } from "@packbus/packbus/metrics";
+ * import { assertStringIncludes } from "@std/assert";
+ * import { Registry, toPrometheus } from "@packbus/packbus/metrics";
  *
- * const schema = Schema.build({ total: "u64", active: "u32" });
- * const buffer = new SharedArrayBuffer(schema.size);
- * const registry = new Registry();
- * registry.observer = Observer.over(schema, buffer);
- * registry.metric("total").increment();
- * assertEquals(SegmentReader.over(schema, buffer).values, { total: 1, active: 0 });
+ * const registry = new Registry(); // or a Worker's, which its supervisor reads
+ * const hits = registry.counter("hits_total", { help: "Requests", labels: ["route", "status"] });
+ * hits.labels({ route: "/", status: 200 }).increment();
+ * assertStringIncludes(toPrometheus(registry), 'hits_total{route="/",status="200"} 1');
  * ```
  *
  * @module
  */
 
 export type { Ffi } from "../rpc/transport/mapping/mod.ts";
-export { instrument, SERVER_FIELDS } from "./instrument.ts";
+export { instrument, type InstrumentOptions, SERVER_FIELDS } from "./instrument.ts";
 export type { Mode, SegmentOptions } from "./segments/memory.ts";
 export type { Metric } from "./metric.ts";
 export { Observer, type ObserverOptions } from "./segments/observer.ts";
 export {
   type MetricSource,
+  type PrometheusHandler,
   prometheusHandler,
   type PrometheusOptions,
   toPrometheus,
 } from "./prometheus.ts";
+export { instrumentProcess } from "./process.ts";
+export type * from "./series_types.ts";
 export { type MetricObserver, type Namespace, Registry, type RegistryOptions } from "./registry.ts";
 export type { Sample, WorkerSample } from "./supervisor/sample.ts";
 export { type Field, type FieldType, Schema, SegmentError } from "./segments/schema.ts";

@@ -1,7 +1,9 @@
-/** Writes figures as Prometheus's text. */
+/** Gives the figures of a registry or a supervisor to Prometheus, as text or over HTTP. */
 
-import { printable } from "../codec/internal.ts";
+import { messageOf } from "../codec/internal.ts";
+import { render, type Section } from "./prometheus_text.ts";
 import { Registry } from "./registry.ts";
+import type { FamilySample, SeriesSample } from "./series_types.ts";
 import { counterTest } from "./supervisor/ledger.ts";
 import type { Sample } from "./supervisor/sample.ts";
 
@@ -10,113 +12,93 @@ export type MetricSource = Registry | { sample(): Sample };
 
 /** Options for Prometheus text. */
 export interface PrometheusOptions {
-  /** The start of every name. Default: `packbus`. */
+  /** The start of every name, which may be empty. Default: `packbus`. */
   prefix?: string;
-  /** For a registry, the metrics that are counters. Default: those named `total` or `*_total`. */
+  /** For a registry, the flat metrics that are counters. Default: those named `total` or `*_total`. */
   counters?: readonly string[];
-  /** For a supervisor, adds each worker's fields as `<prefix>_worker_<field>`. */
+  /** For a supervisor, adds each worker's own figures as `<prefix>_worker_<name>`. */
   workers?: boolean;
-  /** A description for each field. */
+  /** A description for each flat metric. */
   help?: Record<string, string>;
 }
 
-interface Family {
-  readonly field: string;
-  readonly scope: string;
-  readonly lines: [labels: string, value: number][];
+/** Answers a request of `node:http`, or one of `Deno.serve` and its kin. */
+export interface PrometheusHandler {
+  /** For `node:http`, and for frameworks that are built on it. */
+  (request: { method?: string | undefined }, response: {
+    writeHead(status: number, headers: Record<string, string>): unknown;
+    end(body: string): unknown;
+  }): void;
+  /** For `Deno.serve` and `Bun.serve`. */
+  (request: Request): Response;
 }
+
+const HEADERS = {
+  "content-type": "text/plain; version=0.0.4; charset=utf-8",
+  "x-content-type-options": "nosniff",
+};
+const ALLOWED = { allow: "GET, HEAD" };
 
 /** The figures in Prometheus's text format, version 0.0.4. */
 export function toPrometheus(source: MetricSource, options: PrometheusOptions = {}): string {
-  const families = new Map<string, Family>();
-  const add = (scope: string, labels: string, values: Record<string, number>) => {
-    for (const [field, value] of Object.entries(values)) {
-      const key = `${scope}:${field}`;
-      if (!families.has(key)) families.set(key, { field, scope, lines: [] });
-      families.get(key)!.lines.push([labels, value]);
+  const { prefix = "packbus", help = {}, workers = false } = options;
+  const sections = flatSections(source, options);
+  const { collect } = source as { collect?(options: { workers: boolean }): FamilySample[] };
+  for (const family of collect?.call(source, { workers }) ?? []) {
+    for (const scope of ["", "worker"] as const) {
+      const series = family.series.filter(({ worker }) => (worker === undefined) === !scope);
+      if (series.length > 0) sections.push({ ...family, scope, series });
     }
-  };
-  if (source instanceof Registry) {
-    add("", "", source.values);
-    return render(families, counterTest(options.counters), options);
   }
-  const { services, workers, counters } = source.sample();
-  for (const [service, values] of Object.entries(services)) {
-    add("", `{service="${escapeLabel(service)}"}`, values);
-  }
-  for (const { id, service, values } of options.workers ? workers : []) {
-    add("worker", `{service="${escapeLabel(service)}",worker="${id}"}`, values);
-  }
-  return render(families, counterTest(counters), options);
+  const helpOf = ({ name, help: own }: Section) =>
+    Object.hasOwn(help, name) ? help[name]! : own || name;
+  return render(sections.map((section) => ({ ...section, help: helpOf(section) })), prefix);
 }
 
-/** A handler for `Deno.serve` that answers every GET with the figures. */
+function flatSections(source: MetricSource, options: PrometheusOptions): Section[] {
+  const sample = source instanceof Registry ? undefined : source.sample();
+  const isCounter = counterTest(sample?.counters ?? options.counters);
+  const sections = new Map<string, Section>();
+  const add = (values: Record<string, number>, whose: Partial<SeriesSample>) => {
+    const scope = whose.worker === undefined ? "" : "worker";
+    for (const [name, value] of Object.entries(values)) {
+      const key = `${scope}:${name}`;
+      if (!sections.has(key)) {
+        const type = key !== ":worker_count" && isCounter(name) ? "counter" : undefined;
+        sections.set(key, { scope, name, type, help: "", series: [] });
+      }
+      sections.get(key)!.series.push({ labels: {}, ...whose, value });
+    }
+  };
+  if (source instanceof Registry) add(source.values, {});
+  for (const [service, values] of Object.entries(sample?.services ?? {})) add(values, { service });
+  for (const { id, service, values } of options.workers && sample?.workers || []) {
+    add(values, { service, worker: id });
+  }
+  return [...sections.values()];
+}
+
+/** A handler that answers every GET with the figures, for `Deno.serve` or `node:http`. */
 export function prometheusHandler(
   source: MetricSource,
   options?: PrometheusOptions,
-): (request: Request) => Response {
-  return ({ method }) =>
-    method === "GET" || method === "HEAD"
-      ? new Response(toPrometheus(source, options), {
-        headers: {
-          "content-type": "text/plain; version=0.0.4; charset=utf-8",
-          "x-content-type-options": "nosniff",
-        },
-      })
-      : new Response(null, { status: 405, headers: { allow: "GET, HEAD" } });
-}
-
-function render(
-  families: Map<string, Family>,
-  isCounter: (field: string) => boolean,
-  { prefix = "packbus", help = {} }: PrometheusOptions,
-): string {
-  const taken = new Map<string, number>();
-  let text = "";
-  // Sorted, with clean names first, so that names which collide are numbered alike at each scrape.
-  const rank = ([key, { field }]: [string, Family]) => `${sanitize(field) === field ? 0 : 1}${key}`;
-  for (const [, family] of [...families].sort((a, b) => rank(a) < rank(b) ? -1 : 1)) {
-    const { field, scope, lines } = family;
-    const isCount = scope === "" && field === "worker_count";
-    const counter = !isCount && isCounter(field);
-    const full = sanitize([prefix, scope, isCount ? "workers" : field].filter(Boolean).join("_"));
-    const [stem, suffix] = counter ? [full.replace(/_total$/, ""), "_total"] : [full, ""];
-    let name = stem + suffix;
-    for (let number = taken.get(name) ?? 1; taken.has(name);) {
-      name = `${stem}_${++number}${suffix}`;
-      taken.set(stem + suffix, number);
+): PrometheusHandler {
+  type Reply = { writeHead(status: number, headers: object): unknown; end(body: string): unknown };
+  return ((request: { method?: string }, reply?: Reply) => {
+    const isRead = request.method === "GET" || request.method === "HEAD";
+    if (typeof reply?.writeHead !== "function") {
+      return isRead
+        ? new Response(toPrometheus(source, options), { headers: HEADERS })
+        : new Response(null, { status: 405, headers: ALLOWED });
     }
-    taken.set(name, 1);
-    // Prometheus reserves these endings for other types than a gauge.
-    const type = counter
-      ? "counter"
-      : /_(total|count|sum|bucket)$/.test(name)
-      ? "untyped"
-      : "gauge";
-    const description = Object.hasOwn(help, field) ? help[field]! : field;
-    text += `# HELP ${name} ${escapeText(description)}\n# TYPE ${name} ${type}\n`;
-    for (const [labels, value] of lines) text += `${name}${labels} ${formatValue(value)}\n`;
-  }
-  return text;
-}
-
-function sanitize(name: string): string {
-  return name.replace(/([a-z\d])([A-Z])/g, "$1_$2").replace(/\W/g, "_").replace(/^(?=\d|$)/, "_")
-    .toLowerCase();
-}
-
-/** The format has escapes for a backslash and a newline. Other controls are spelled out. */
-function escapeText(text: string): string {
-  return text.toWellFormed().split("\n").map((line) => printable(line).replaceAll("\\", "\\\\"))
-    .join("\\n");
-}
-
-function escapeLabel(text: string): string {
-  // A name that looks like a spelled-out control must not share that one's series.
-  const unmistakable = text.replace(/\\(?=u[\da-f]{4})/g, "\\u005c");
-  return escapeText(unmistakable).replaceAll('"', '\\"');
-}
-
-function formatValue(value: number): string {
-  return value === Infinity ? "+Inf" : value === -Infinity ? "-Inf" : `${value}`;
+    let [status, body] = [405, ""];
+    try {
+      if (isRead) [status, body] = [200, toPrometheus(source, options)];
+    } catch (error) {
+      // Node would end the process, where Deno answers 500.
+      [status, body] = [500, messageOf(error)];
+    }
+    reply.writeHead(status, isRead ? HEADERS : ALLOWED);
+    reply.end(body);
+  }) as PrometheusHandler;
 }

@@ -2,6 +2,18 @@
 
 import { limitOption, quote } from "../codec/internal.ts";
 import { guard, logError } from "../rpc/core/internal.ts";
+import { Catalog } from "./catalog.ts";
+import { EntryList } from "./entry_list.ts";
+import type {
+  Counter,
+  Family,
+  FamilyOptions,
+  FamilySample,
+  Gauge,
+  GaugeOptions,
+  HistogramFamily,
+  HistogramOptions,
+} from "./series_types.ts";
 import { Cell } from "./cell.ts";
 import type { Metric } from "./metric.ts";
 import { bindCells, Observer } from "./segments/observer.ts";
@@ -14,7 +26,22 @@ export interface MetricObserver {
 
 /** A set of metrics, addressed by name. */
 export interface Namespace {
-  /** The metric with this name, which starts at 0. The same name gives the same handle. */
+  /** The family of counters with this name. Asking again takes the same options, or none. */
+  counter<Label extends string = never>(
+    name: string,
+    options?: FamilyOptions<Label>,
+  ): Family<Counter, Label>;
+  /** The family of gauges with this name. */
+  gauge<Label extends string = never>(
+    name: string,
+    options?: GaugeOptions<Label>,
+  ): Family<Gauge, Label>;
+  /** The family of histograms with this name. */
+  histogram<Label extends string = never>(
+    name: string,
+    options?: HistogramOptions<Label>,
+  ): HistogramFamily<Label>;
+  /** The flat metric with this name, which starts at 0. The same name gives the same handle. */
   metric(name: string): Metric;
   /** Replaces a metric's value. */
   set(name: string, value: number): void;
@@ -28,20 +55,29 @@ export interface Namespace {
 
 /** Options for a {@linkcode Registry}. */
 export interface RegistryOptions {
-  /** Hears of a failing observer, or a value that its field cannot hold. Default: standard error. */
+  /** Hears of a failing observer, a value that does not fit, or a cap. Default: standard error. */
   onError?: (error: unknown) => void;
-  /** The most metrics. Asking for one more throws. Default: 10,000. */
+  /** The most flat metrics, past which asking throws, and the most families. Default: 10,000. */
   maxMetrics?: number;
+  /** The most series. Further ones are counted under `__overflow__`. Default: 20,000. */
+  maxSeries?: number;
 }
 
+/** What a worker shares of a registry, beside its flat metrics. */
+export let entriesOf: (registry: Registry) => EntryList;
+
 /**
- * The metrics of a process, and the observer that they are written to.
+ * The metrics of a process: families of labelled series, and flat metrics for a segment.
  *
  * ```ts
  * import { assertEquals } from "@std/assert";
  * import { Registry } from "@packbus/packbus/metrics";
  *
  * const registry = new Registry();
+ * const hits = registry.counter("hits_total", { labels: ["route"] });
+ * hits.labels({ route: "/" }).increment();
+ * assertEquals(registry.collect()[0]!.series, [{ labels: { route: "/" }, value: 1 }]);
+ *
  * const active = registry.namespace("jobs").metric("active");
  * active.track(() => assertEquals(registry.values, { jobs_active: 1 }));
  * ```
@@ -51,15 +87,27 @@ export class Registry implements Namespace {
   readonly #cells: Cell[] = [];
   readonly #maxMetrics: number;
   readonly #report: (error: unknown) => void;
+  readonly #catalog: Catalog;
   #observer: MetricObserver | undefined = undefined;
 
-  /** Creates a registry with no metrics and no observer. */
-  constructor({ onError = logError, maxMetrics }: RegistryOptions = {}) {
-    this.#maxMetrics = limitOption("maxMetrics", maxMetrics, 10_000);
-    this.#report = (error) => guard(() => onError(error), logError);
+  static {
+    entriesOf = (registry) => registry.#catalog.entries;
   }
 
-  /** Where updates go. Setting it writes every current value at once. */
+  /** Creates a registry with no metrics and no observer. */
+  constructor({ onError = logError, maxMetrics, maxSeries }: RegistryOptions = {}) {
+    this.#maxMetrics = limitOption("maxMetrics", maxMetrics, 10_000);
+    this.#report = (error) => guard(() => onError(error), logError);
+    const entries = new EntryList(limitOption("maxSeries", maxSeries, 20_000), this.#report);
+    this.#catalog = new Catalog(entries, this.#maxMetrics);
+  }
+
+  /** Keeps Vue from wrapping it in a proxy, which could not reach its private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Registry";
+  }
+
+  /** Where updates of flat metrics go. Setting it writes every current value at once. */
   get observer(): MetricObserver | undefined {
     return this.#observer;
   }
@@ -73,12 +121,41 @@ export class Registry implements Namespace {
     this.#connect(this.#cells);
   }
 
-  /** The value of every metric. */
+  /** The value of every flat metric. */
   get values(): Record<string, number> {
     return Object.fromEntries(this.#cells.map(({ name, value }) => [name, value]));
   }
 
-  /** The metric with this name, which starts at 0. The same name gives the same handle. */
+  /** The figures of every counter, gauge and histogram. */
+  collect(): FamilySample[] {
+    return this.#catalog.sample();
+  }
+
+  /** The family of counters with this name. Asking again takes the same options, or none. */
+  counter<Label extends string = never>(
+    name: string,
+    options?: FamilyOptions<Label>,
+  ): Family<Counter, Label> {
+    return this.#catalog.family("counter", name, options) as Family<Counter, Label>;
+  }
+
+  /** The family of gauges with this name. */
+  gauge<Label extends string = never>(
+    name: string,
+    options?: GaugeOptions<Label>,
+  ): Family<Gauge, Label> {
+    return this.#catalog.family("gauge", name, options) as Family<Gauge, Label>;
+  }
+
+  /** The family of histograms with this name. */
+  histogram<Label extends string = never>(
+    name: string,
+    options?: HistogramOptions<Label>,
+  ): HistogramFamily<Label> {
+    return this.#catalog.family("histogram", name, options) as HistogramFamily<Label>;
+  }
+
+  /** The flat metric with this name, which starts at 0. The same name gives the same handle. */
   metric(name: string): Metric {
     return this.#metrics.get(name) ?? this.#create(name);
   }
@@ -101,6 +178,9 @@ export class Registry implements Namespace {
   /** The same metrics under a prefix, which is joined to their names with `_`. */
   namespace(prefix: string): Namespace {
     return {
+      counter: (name, options) => this.counter(`${prefix}_${name}`, options),
+      gauge: (name, options) => this.gauge(`${prefix}_${name}`, options),
+      histogram: (name, options) => this.histogram(`${prefix}_${name}`, options),
       metric: (name) => this.metric(`${prefix}_${name}`),
       set: (name, value) => this.set(`${prefix}_${name}`, value),
       increment: (name, amount) => this.increment(`${prefix}_${name}`, amount),

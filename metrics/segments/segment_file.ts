@@ -1,6 +1,6 @@
 /** The supervisor's file of segments. */
 
-import { type Fs, onFile } from "./files.ts";
+import { type Fs, onFile, writeAll } from "./files.ts";
 import { type Memory, openMemory, type SegmentOptions } from "./memory.ts";
 
 /** The segments in a new file. It doubles from there. */
@@ -18,6 +18,7 @@ export interface Segment {
 /** A file of equal segments. It only ever grows at its end, which disturbs no mapping. */
 export class SegmentFile {
   readonly path: string;
+  readonly inode: number;
   capacity = 0;
   readonly #fs: Fs;
   readonly #file: number;
@@ -40,6 +41,7 @@ export class SegmentFile {
       if (old) fs.unlinkSync(path);
       return fs.openSync(path, "wx+");
     });
+    this.inode = fs.fstatSync(this.#file).ino;
     try {
       this.grow();
     } catch (error) {
@@ -85,7 +87,7 @@ export class SegmentFile {
   /** False once the file has been removed, or another supervisor has put its own at the path. */
   get isInPlace(): boolean {
     const there = this.#fs.lstatSync(this.path, { throwIfNoEntry: false });
-    return there?.ino === this.#fs.fstatSync(this.#file).ino;
+    return there?.ino === this.inode;
   }
 
   close(): void {
@@ -95,11 +97,6 @@ export class SegmentFile {
   }
 
   #zero(offset: number, size: number): void {
-    const zeros = new Uint8Array(size);
-    onFile(this.path, () => {
-      for (let done = 0; done < size;) {
-        done += this.#fs.writeSync(this.#file, zeros, done, size - done, offset + done);
-      }
-    });
+    onFile(this.path, () => writeAll(this.#fs, this.#file, new Uint8Array(size), offset));
   }
 }

@@ -5,6 +5,13 @@ import { LimitError } from "../../rpc/core/mod.ts";
 
 export type Values = Map<string, number>;
 
+/** One departed worker's part of the totals. */
+export interface Share {
+  readonly identity: string;
+  readonly service: string;
+  values: Values;
+}
+
 const MAX_SERVICES = 1000;
 const MAX_COUNTERS_PER_SERVICE = 1000;
 
@@ -18,7 +25,9 @@ export function counterTest(counters: readonly string[] | undefined): (name: str
 export class Ledger {
   readonly totals = new Map<string, Values>();
   /** The oldest is forgotten first. */
-  readonly #shares = new Map<string, { service: string; values: Values }>();
+  readonly #shares = new Set<Share>();
+  /** Several Ruby workers in one process have one identity. */
+  readonly #byIdentity = new Map<string, Share[]>();
   readonly #maxShares: number;
 
   constructor(maxShares: number) {
@@ -43,33 +52,41 @@ export class Ledger {
   }
 
   /** Books a departed worker's counters. The result can be raised later, by `topUp`. */
-  book(identity: string, service: string, values: Values): Values {
+  book(identity: string, service: string, values: Values): Share {
+    const share = { identity, service, values };
     this.#add(service, values, 1);
-    this.#shares.delete(identity);
-    this.#shares.set(identity, { service, values });
-    if (this.#shares.size > this.#maxShares) this.#shares.delete(this.#shares.keys().next().value!);
-    return values;
+    this.#shares.add(share);
+    this.#byIdentity.set(identity, [...this.#byIdentity.get(identity) ?? [], share]);
+    if (this.#shares.size > this.#maxShares) this.forget(this.#shares.values().next().value!);
+    return share;
   }
 
   /** Books what a worker counted after it lost its connection, unless it has come back. */
-  topUp(identity: string, booked: Values, values: Values): void {
-    const share = this.#shares.get(identity);
-    if (share?.values !== booked || !covers(values, booked)) return;
-    this.#add(share.service, booked, -1);
-    this.book(identity, share.service, values);
+  topUp(share: Share, values: Values): void {
+    if (!this.#shares.has(share) || !covers(values, share.values)) return;
+    this.#add(share.service, share.values, -1);
+    this.#add(share.service, share.values = values, 1);
   }
 
-  /** A worker that returns brings its counts along, so they leave the totals. */
-  handBack(identity: string, service: string, values: Values): void {
-    const share = this.#shares.get(identity);
-    this.#shares.delete(identity);
-    if (share?.service === service && covers(values, share.values)) {
-      this.#add(service, share.values, -1);
-    }
+  /**
+   * A worker that returns brings its counts along, so they leave the totals. Of several shares that
+   * could be its own it takes the largest, which leaves the smaller to the workers that need them.
+   */
+  handBack(identity: string, service: string, values: Values, isUnique = false): void {
+    const shares = this.#byIdentity.get(identity) ?? [];
+    const [own] = shares
+      .filter((share) => share.service === service && covers(values, share.values))
+      .sort((a, b) => sizeOf(b.values) - sizeOf(a.values));
+    for (const share of shares) if (isUnique || share === own) this.forget(share);
+    if (own !== undefined) this.#add(service, own.values, -1);
   }
 
-  forget(identity: string): void {
-    this.#shares.delete(identity);
+  /** Its counts stay in the totals for good. */
+  forget(share: Share): void {
+    if (!this.#shares.delete(share)) return;
+    const others = this.#byIdentity.get(share.identity)!.filter((other) => other !== share);
+    if (others.length > 0) this.#byIdentity.set(share.identity, others);
+    else this.#byIdentity.delete(share.identity);
   }
 
   #add(service: string, values: Values, sign: 1 | -1): void {
@@ -78,6 +95,10 @@ export class Ledger {
       if (Number.isFinite(value)) totals!.set(name, totals!.get(name)! + sign * value);
     }
   }
+}
+
+function sizeOf(values: Values): number {
+  return [...values.values()].reduce((sum, value) => sum + value, 0);
 }
 
 /** Counters only rise, so lower values are a fresh start. */

@@ -1,50 +1,20 @@
 /** The registered workers, from their arrival to the reuse of their segments. */
 
 import { LimitError, StreamClosedError } from "../../rpc/core/mod.ts";
-import { processExists } from "../../rpc/transport/mapping/mod.ts";
+import type { Fs } from "../segments/files.ts";
 import { slotsOf } from "../segments/memory.ts";
-import { checkSegment, type Schema } from "../segments/schema.ts";
-import type { Segment } from "../segments/segment_file.ts";
-import type { FormerOwner, SegmentStore } from "../segments/segment_store.ts";
-import type { Slot } from "../segments/slot.ts";
+import type { Schema } from "../segments/schema.ts";
+import type { SegmentStore } from "../segments/segment_store.ts";
+import type { Accounts } from "./accounts.ts";
 import { Ledger, type Values } from "./ledger.ts";
+import { Member } from "./member.ts";
+import { ProcessWatch } from "./process_watch.ts";
+import { checkFit } from "./protocol.ts";
 
-/** The key in a worker's state that tells it from every other, across connections. */
-export const INSTANCE_KEY = "packbus_instance";
-
-/** A registered worker. */
-export class Member implements FormerOwner {
-  readonly id: number;
-  readonly processId: number;
-  readonly state: Record<string, unknown>;
-  readonly service: string;
-  /** Ruby's workers have no instance key, and are told apart by process and service. */
-  readonly identity: string;
-  readonly hasInstance: boolean;
-  readonly proxy: object;
-  segment: Segment | undefined = undefined;
-  /** Set once its segment is being read. */
-  slots: Map<string, Slot> | undefined = undefined;
-  hasLeft = false;
-  lastLook: () => void = () => {};
-  /** A process that we never saw, in another container say, cannot be seen to end either. */
-  readonly #wasVisible: boolean;
-
-  constructor(id: number, processId: number, state: Record<string, unknown>, proxy: object) {
-    this.id = id;
-    this.processId = processId;
-    this.state = state;
-    this.proxy = proxy;
-    this.service = String(state.name ?? "unknown");
-    const instance = state[INSTANCE_KEY];
-    this.hasInstance = typeof instance === "string" && instance.length <= 64;
-    this.identity = this.hasInstance ? `:${instance}` : `${processId} ${this.service}`;
-    this.#wasVisible = processExists(processId);
-  }
-
-  isGone(): boolean {
-    return this.#wasVisible && !processExists(this.processId);
-  }
+interface Settings {
+  readonly segmentSize: number;
+  readonly maxWorkers: number;
+  readonly isCounter: (name: string) => boolean;
 }
 
 /** Who is registered, which segment each has, and what becomes of both when one leaves. */
@@ -52,19 +22,23 @@ export class Roster {
   readonly members = new Map<number, Member>();
   readonly ledger: Ledger;
   readonly store: SegmentStore;
+  readonly accounts: Accounts;
   readonly segmentSize: number;
   readonly isCounter: (name: string) => boolean;
+  readonly #fs: Fs;
   /** The latest member of each instance, which may have left but still have its segment. */
   readonly #instances = new Map<string, Member>();
   readonly #maxWorkers: number;
   #lastId = 0;
 
   constructor(
+    fs: Fs,
     store: SegmentStore,
-    segmentSize: number,
-    maxWorkers: number,
-    isCounter: (name: string) => boolean,
+    accounts: Accounts,
+    { segmentSize, maxWorkers, isCounter }: Settings,
   ) {
+    this.#fs = fs;
+    this.accounts = accounts;
     this.store = store;
     this.segmentSize = segmentSize;
     this.#maxWorkers = maxWorkers;
@@ -80,15 +54,17 @@ export class Roster {
     const member = new Member(++this.#lastId, processId, state, proxy);
     if (member.service.length > 200) throw new LimitError("Cannot register: the name is too long");
     member.segment = this.store.take();
+    const inode = member.hasInstance ? undefined : member.segment.file.inode;
+    member.process = new ProcessWatch(this.#fs, processId, inode);
     this.members.set(member.id, member);
     return member;
   }
 
-  /** Starts reading the segment that a worker has set up. */
+  /** Starts reading the segment and the area that a worker has set up. */
   activate(member: Member, schema: Schema): void {
     if (member.hasLeft) throw new StreamClosedError("Cannot register: the worker has left");
     const segment = member.segment!;
-    checkSegment("the supervisor", schema.size, this.segmentSize, 0, this.segmentSize);
+    checkFit(schema, this.segmentSize);
     this.ledger.admit(member.service, schema.fields.map(({ name }) => name).filter(this.isCounter));
     // An instance writes to one segment at a time, so it has let go of its last.
     const former = this.#instances.get(member.identity);
@@ -98,7 +74,13 @@ export class Roster {
     }
     if (member.hasInstance) this.#instances.set(member.identity, member);
     member.slots = slotsOf(schema, segment.memory, segment.base);
-    this.ledger.handBack(member.identity, member.service, this.#counters(member));
+    this.ledger.handBack(
+      member.identity,
+      member.service,
+      this.#counters(member),
+      member.hasInstance,
+    );
+    member.process!.confirm(this.accounts.open(member));
   }
 
   /** Removes a worker. Unless it has said that it writes no more, its segment is held back. */
@@ -106,8 +88,9 @@ export class Roster {
     if (member.hasLeft) return;
     member.hasLeft = true;
     this.members.delete(member.id);
+    this.accounts.close(member);
     const { identity } = member;
-    const booked = member.slots &&
+    const share = member.slots &&
       this.ledger.book(identity, member.service, this.#counters(member));
     const forget = () =>
       this.#instances.get(identity) === member && this.#instances.delete(identity);
@@ -117,11 +100,18 @@ export class Roster {
     }
     member.lastLook = () => {
       forget();
-      if (booked) this.ledger.topUp(identity, booked, this.#counters(member));
+      if (share === undefined) return;
+      this.ledger.topUp(share, this.#counters(member));
       // Its process id may be given to another.
-      if (!member.hasInstance && member.isGone()) this.ledger.forget(identity);
+      if (!member.hasInstance && member.isGone()) this.ledger.forget(share);
     };
     this.store.holdBack(member.segment!, member);
+  }
+
+  close(): void {
+    for (const member of this.members.values()) member.hasLeft = true;
+    this.accounts.closeAll();
+    this.store.close();
   }
 
   #counters(member: Member): Values {

@@ -1,7 +1,9 @@
 /** Adds up the segments of all workers, by service. */
 
 import type { Values } from "./ledger.ts";
-import { INSTANCE_KEY, type Member, type Roster } from "./roster.ts";
+import type { Member } from "./member.ts";
+import { INSTANCE_KEY } from "./protocol.ts";
+import type { Roster } from "./roster.ts";
 
 /** One worker's figures. */
 export interface WorkerSample {
@@ -19,7 +21,7 @@ export interface WorkerSample {
   readonly values: Record<string, number>;
 }
 
-/** All the figures of a supervisor at one moment. */
+/** The flat figures of a supervisor at one moment. */
 export interface Sample {
   /** The sums of each service's fields, with `worker_count`. Counters include departed workers. */
   readonly services: Record<string, Record<string, number>>;

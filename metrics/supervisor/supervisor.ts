@@ -8,13 +8,13 @@ import { absolutePath, loadFs } from "../segments/files.ts";
 import type { SegmentOptions } from "../segments/memory.ts";
 import { SegmentError } from "../segments/schema.ts";
 import { SegmentStore } from "../segments/segment_store.ts";
+import type { FamilySample } from "../series_types.ts";
+import { Accounts } from "./accounts.ts";
+import { linkOptions, SUPERVISOR_ADDRESS } from "./protocol.ts";
 import { counterTest } from "./ledger.ts";
 import { Roster } from "./roster.ts";
 import { type Sample, takeSample } from "./sample.ts";
 import { SupervisorController } from "./supervisor_controller.ts";
-
-/** The same as Ruby's. */
-export const SUPERVISOR_ADDRESS = "unix:supervisor.ipc";
 
 /** Beyond its workers, for readers of the figures, and to tell one worker too many why it fails. */
 const SPARE_CONNECTIONS = 1000;
@@ -31,9 +31,13 @@ export interface SupervisorOptions extends ListenOptions, SegmentOptions {
   maxWorkers?: number;
   /** The most connections at once. Default: 1,000 more than `maxWorkers`. */
   maxConnections?: number;
+  /** The most series, of all services. Further ones are counted under `__overflow__`. Default: 250,000. */
+  maxSeries?: number;
+  /** Does what Ruby's tasks `restart` (`"SIGINT"`) and `reload` (`"SIGHUP"`) ask. Default: they fail. */
+  onRestart?: (signal: string) => unknown;
 }
 
-/** Gives each worker a segment, and adds up their figures. It starts no process. */
+/** Gives each worker memory to count in, and adds up their figures. It starts no process. */
 export class Supervisor implements AsyncDisposable {
   readonly #server: Server<Connection>;
   readonly #roster: Roster;
@@ -51,30 +55,38 @@ export class Supervisor implements AsyncDisposable {
   ): Promise<Supervisor> {
     const segmentSize = limitOption("segmentSize", options.segmentSize, 512);
     const maxWorkers = limitOption("maxWorkers", options.maxWorkers, 10_000);
+    const maxSeries = limitOption("maxSeries", options.maxSeries, 250_000);
     const fs = await loadFs();
     // Workers may have other working directories.
     const path = await absolutePath(options.path ?? "utilization.shm");
-    const { onError = logError, timeout = 30_000 } = options;
+    const { onError = logError, onRestart } = options;
+    const reporter = (connection?: Connection) => (error: unknown) =>
+      guard(() => onError(error, connection), logError);
     const { maxConnections = maxWorkers + SPARE_CONNECTIONS } = options;
     // Made only once the address is ours, so that a second supervisor leaves the first's file alone.
     let roster: Roster | undefined;
     const open = () =>
       roster ??= new Roster(
+        fs,
         new SegmentStore(fs, path, segmentSize, options),
-        segmentSize,
-        maxWorkers,
-        counterTest(options.counters),
+        new Accounts(fs, path, maxSeries, reporter()),
+        { segmentSize, maxWorkers, isCounter: counterTest(options.counters) },
       );
     const server = await listen(targets, (connection) => {
-      const report = (error: unknown) => guard(() => onError(error, connection), logError);
-      connection.bind("supervisor", new SupervisorController(open(), connection.closed, report));
-    }, { ...options, timeout, maxConnections });
+      const hooks = { report: reporter(connection), onRestart };
+      connection.bind("supervisor", new SupervisorController(open(), connection, hooks));
+    }, { ...linkOptions(targets, options), maxConnections });
     try {
       return new Supervisor(server, open());
     } catch (error) {
       await server.close();
       throw error;
     }
+  }
+
+  /** Keeps Vue from wrapping it in a proxy, which could not reach its private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Supervisor";
   }
 
   /** The address for workers to dial. */
@@ -92,10 +104,17 @@ export class Supervisor implements AsyncDisposable {
     return this.#roster.store.path;
   }
 
-  /** Reads every segment now. It asks nothing of the workers, so a stuck one is read too. */
+  /** Reads the flat metrics now. It asks nothing of the workers, so a stuck one is read too. */
   sample(): Sample {
-    if (this.#canRead) return takeSample(this.#roster);
-    throw new SegmentError("Cannot sample: the supervisor is closed");
+    return takeSample(this.#readable);
+  }
+
+  /**
+   * Reads the counters, gauges and histograms in the same way, added up by service. With `workers`,
+   * each worker's own come too. The last family, `stuck_seconds`, is always by worker.
+   */
+  collect(options: { workers?: boolean } = {}): FamilySample[] {
+    return this.#readable.accounts.collect(options.workers === true);
   }
 
   /** Closes every connection, and removes the file. */
@@ -103,12 +122,16 @@ export class Supervisor implements AsyncDisposable {
     await this.#server.close(options);
     if (!this.#canRead) return;
     this.#canRead = false;
-    for (const member of this.#roster.members.values()) member.hasLeft = true;
-    this.#roster.store.close();
+    this.#roster.close();
   }
 
   /** Closes the supervisor. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  get #readable(): Roster {
+    if (this.#canRead) return this.#roster;
+    throw new SegmentError("Cannot sample: the supervisor is closed");
   }
 }

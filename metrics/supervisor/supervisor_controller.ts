@@ -1,47 +1,59 @@
 /** The supervisor, as workers and tools call it over the bus. */
 
 import { handleOf } from "../../bus/internal.ts";
-import { isSymbol, symbolKeys } from "../../bus/mod.ts";
-import { isPlain } from "../../codec/internal.ts";
-import { ArgumentError } from "../../rpc/core/mod.ts";
+import { type Connection, isSymbol, symbolKeys } from "../../bus/mod.ts";
+import { isUint8Array, messageOf, quote } from "../../codec/internal.ts";
+import { ArgumentError, NoMethodError } from "../../rpc/core/mod.ts";
+import { within } from "../../rpc/transport/internal.ts";
 import { type Field, Schema, SegmentError } from "../segments/schema.ts";
-import type { Member, Roster } from "./roster.ts";
+import type { FamilySample } from "../series_types.ts";
+import type { Member } from "./member.ts";
+import { recordOf, textOf, type WorkerProtocol } from "./protocol.ts";
+import type { Roster } from "./roster.ts";
 import { type Sample, takeSample } from "./sample.ts";
 
-/** What a worker binds as `worker`. */
-export interface WorkerProtocol {
-  setup_utilization_observer(path: string, size: number, offset: number): Promise<unknown>;
-}
-
 const RUBY_MONITOR = "Async::Service::Supervisor::UtilizationMonitor";
+
+/** How long a refused worker's link stays open. Ruby's dials again at once, and would spin. */
+const REFUSAL_PAUSE = 1000;
+
+/** The signals whose numbers are the same everywhere. */
+const SIGNALS = new Map([[1, "HUP"], [2, "INT"], [3, "QUIT"], [9, "KILL"], [15, "TERM"]]);
+
+export interface Hooks {
+  report(error: unknown): void;
+  onRestart: ((signal: string) => unknown) | undefined;
+}
 
 /** What each connection finds bound as `supervisor`. The names are async-service-supervisor's. */
 export class SupervisorController {
   readonly #roster: Roster;
+  readonly #connection: Connection;
+  readonly #hooks: Hooks;
   #member: Member | undefined = undefined;
+  #isRefused = false;
 
-  constructor(roster: Roster, closed: Promise<unknown>, report: (error: unknown) => void) {
+  constructor(roster: Roster, connection: Connection, hooks: Hooks) {
     this.#roster = roster;
-    closed.then(() => this.#member && roster.leave(this.#member, false)).catch(report);
+    this.#connection = connection;
+    this.#hooks = hooks;
+    connection.closed.then(() => this.#member && roster.leave(this.#member, false))
+      .catch(hooks.report);
   }
 
   async register(worker: WorkerProtocol, details: unknown): Promise<number> {
-    const { process_id: processId, state = {} } = Object(details);
-    if (this.#member !== undefined) throw new ArgumentError("Already registered");
-    if (!handleOf(worker) || !Number.isInteger(processId) || !isPlain(Object(state ?? 0))) {
-      throw new ArgumentError("Cannot register: give a worker, process_id: and a hash as state:");
-    }
-    const roster = this.#roster;
-    const member = this.#member = roster.enrol(processId, state, worker);
+    const { process_id: processId, state: hash = {} } = recordOf(details) ?? {};
+    const state = recordOf(hash);
     try {
-      const { file, offset } = member.segment!;
-      const fields = await worker.setup_utilization_observer(file.path, roster.segmentSize, offset);
-      roster.activate(member, schemaOf(fields));
+      if (this.#member !== undefined) throw new ArgumentError("Already registered");
+      if (!handleOf(worker) || !Number.isInteger(processId) || state === undefined) {
+        throw new ArgumentError("Cannot register: give a worker, process_id: and a hash as state:");
+      }
+      return await this.#admit(this.#roster.enrol(processId as number, state, worker), worker);
     } catch (error) {
-      roster.leave(member, false);
+      this.#refuse(error, processId, state?.name);
       throw error;
     }
-    return member.id;
   }
 
   /** Ours alone: the worker has stopped writing, so its segment is free at once. */
@@ -65,9 +77,65 @@ export class SupervisorController {
     return [symbolKeys({ type: RUBY_MONITOR, data: services })];
   }
 
+  async restart(details?: unknown): Promise<void> {
+    const { onRestart } = this.#hooks;
+    if (onRestart === undefined) {
+      throw new NoMethodError(
+        "Cannot restart: this supervisor starts no process, and has no onRestart",
+      );
+    }
+    const { signal = "INT" } = recordOf(details) ?? {};
+    const name = SIGNALS.get(signal as number) ?? textOf(signal).replace(/^SIG/, "");
+    if (!/^[A-Z][A-Z\d]{1,9}$/.test(name)) {
+      throw new ArgumentError(`Cannot restart with ${quote(name)}: give the name of a signal`);
+    }
+    await onRestart(`SIG${name}`);
+  }
+
+  reload(): Promise<void> {
+    return this.restart({ signal: "HUP" });
+  }
+
   /** Ours alone: the figures of each worker too. */
   sample(): Sample {
     return takeSample(this.#roster);
+  }
+
+  /** Ours alone: the series of each service. */
+  collect(): FamilySample[] {
+    return this.#roster.accounts.collect(false);
+  }
+
+  async #admit(member: Member, worker: WorkerProtocol): Promise<number> {
+    const roster = this.#roster;
+    this.#member = member;
+    try {
+      const { file, offset } = member.segment!;
+      const segment = [file.path, roster.segmentSize, offset] as const;
+      const fields = await (member.hasInstance
+        ? worker.setup_utilization_observer(...segment, roster.accounts.offer(member))
+        : worker.setup_utilization_observer(...segment));
+      roster.activate(member, schemaOf(fields));
+      return member.id;
+    } catch (error) {
+      roster.leave(member, false);
+      throw error;
+    }
+  }
+
+  /** Ruby's worker logs nothing of a refusal, and registers again only on a new link. */
+  #refuse(cause: unknown, processId: unknown, name: unknown): void {
+    const connection = this.#connection;
+    if (this.#isRefused || connection.state === "closed") return;
+    this.#isRefused = true;
+    const who = `process ${Number.isInteger(processId) ? processId : "?"}`;
+    const service = typeof name === "string" || isSymbol(name) || isUint8Array(name)
+      ? ` of ${quote(textOf(name))}`
+      : "";
+    this.#hooks.report(
+      new SegmentError(`Refused ${who}${service}: ${messageOf(cause)}`, { cause }),
+    );
+    within(REFUSAL_PAUSE, connection.closed).then(() => connection.close());
   }
 }
 
@@ -75,7 +143,7 @@ function schemaOf(rows: unknown): Schema {
   if (!Array.isArray(rows ??= []) || !rows.every(Array.isArray)) {
     throw new SegmentError("Cannot use the worker's schema: give [[name, type, offset], ...]");
   }
-  const text = (value: unknown) => isSymbol(value) ? value.name : value;
+  const text = (value: unknown) => isSymbol(value) || isUint8Array(value) ? textOf(value) : value;
   return new Schema(
     rows.map(([name, type, offset]) => ({ name: text(name), type: text(type), offset } as Field)),
   );

@@ -9,19 +9,29 @@ import {
   symbol,
   symbolKeys,
 } from "../../bus/mod.ts";
-import { closeTimeout } from "../../rpc/core/internal.ts";
-import type { CloseOptions, Target } from "../../rpc/core/mod.ts";
-import { nodeProcess } from "../../rpc/transport/internal.ts";
+import { limitOption, messageOf, quote } from "../../codec/internal.ts";
+import { closeTimeout, guard, logError } from "../../rpc/core/internal.ts";
+import { type CloseOptions, type Target, TransportError } from "../../rpc/core/mod.ts";
 import { Registry } from "../registry.ts";
-import type { Mode } from "../segments/memory.ts";
+import { ownProcess } from "../runtime.ts";
+import { loadFs, locate } from "../segments/files.ts";
+import { type Mode, modeOf } from "../segments/memory.ts";
 import { Observer, type ObserverOptions } from "../segments/observer.ts";
 import type { Schema } from "../segments/schema.ts";
-import { INSTANCE_KEY } from "./roster.ts";
-import { SUPERVISOR_ADDRESS } from "./supervisor.ts";
+import {
+  checkFit,
+  INSTANCE_KEY,
+  linkOptions,
+  SUPERVISOR_ADDRESS,
+  textOf,
+  type WorkerProtocol,
+} from "./protocol.ts";
+import { Sharing } from "./sharing.ts";
+import { WorkerController } from "./worker_controller.ts";
 
 /** Options for a {@linkcode Worker}, which include those of its bus connection. */
 export interface WorkerOptions extends ConnectOptions, ObserverOptions {
-  /** The metrics to share. Without one, the worker registers but has no figures. */
+  /** The flat metrics to share. Counters, gauges and histograms need no schema. */
   schema?: Schema;
   /** Where the metrics are. The worker sets its observer. Default: a new registry. */
   registry?: Registry;
@@ -34,18 +44,33 @@ export interface WorkerOptions extends ConnectOptions, ObserverOptions {
 /** The counts live in the registry, so that is what a supervisor must recognise. */
 const instances = new WeakMap<Registry, string>();
 
+/** A supervisor may well start a little after its workers, so the first few failures are no news. */
+const QUIET_ATTEMPTS = 5;
+
 /** Joins a supervisor, ours or Ruby's, and joins again whenever the connection is lost. */
 export class Worker implements AsyncDisposable {
   /** The metrics that it shares. They go on counting while the supervisor is away. */
   readonly registry: Registry;
   readonly #options: WorkerOptions;
+  /** The path of the supervisor's socket, if it has one. */
+  readonly #socket: string | undefined;
+  readonly #sharing: Sharing;
   #connection!: Connection;
-  #observer: Observer | undefined = undefined;
+  /** Aborts when the registration ends. */
+  #registration: AbortController | undefined = undefined;
   #id: number | undefined = undefined;
 
-  private constructor(options: WorkerOptions) {
-    this.registry = options.registry ?? new Registry();
+  private constructor(target: Target, options: WorkerOptions) {
+    // Checked now, since a worker with no schema would otherwise only report them.
+    modeOf(options);
+    limitOption("flushInterval", options.flushInterval, 100);
+    const report = options.onError && ((error: unknown) => this.#report(error));
+    this.registry = options.registry ?? new Registry({ onError: report });
     this.#options = options;
+    this.#socket = typeof target === "string"
+      ? /^(?:unix|shm):(?:\/\/)?(.+)/is.exec(target)?.[1]
+      : undefined;
+    this.#sharing = new Sharing(this.registry, options, report);
   }
 
   /**
@@ -56,17 +81,25 @@ export class Worker implements AsyncDisposable {
     target: Target = SUPERVISOR_ADDRESS,
     options: WorkerOptions = {},
   ): Promise<Worker> {
-    const worker = new Worker(options);
+    const worker = new Worker(target, options);
+    let failures = 0;
     worker.#connection = await connect(target, {
-      ...options,
+      ...linkOptions(target, options),
       reconnect: options.reconnect ?? typeof target === "string",
       setup: (connection) => worker.#register(connection),
       onState(state, error): void {
         if (state !== "open") worker.#letGo();
-        return options.onState?.(state, error);
+        if (options.onState) return options.onState(state, error);
+        if (state !== "connecting" || error === undefined) failures = 0;
+        else if (++failures === QUIET_ATTEMPTS + 1) worker.#report(stillWaiting(target, error));
       },
     });
     return worker;
+  }
+
+  /** Keeps Vue from wrapping it in a proxy, which could not reach its private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Worker";
   }
 
   /** The id that the supervisor gave, while registered. */
@@ -74,9 +107,9 @@ export class Worker implements AsyncDisposable {
     return this.#id;
   }
 
-  /** How the segment is reached, while there is one. */
+  /** How its figures reach the supervisor, while they do. */
   get mode(): Mode | undefined {
-    return this.#observer?.mode;
+    return this.#sharing.mode;
   }
 
   /** Resolves once it has left for good, to the error behind that, if any. It never rejects. */
@@ -84,7 +117,7 @@ export class Worker implements AsyncDisposable {
     return this.#connection.closed;
   }
 
-  /** Writes the last values, lets go of the segment, and leaves. */
+  /** Writes the last values, lets go of the shared memory, and leaves. */
   async close(options?: CloseOptions): Promise<void> {
     const timeout = Math.max(closeTimeout(options), 1);
     const wasRegistered = this.#id !== undefined;
@@ -103,16 +136,19 @@ export class Worker implements AsyncDisposable {
   }
 
   async #register(connection: Connection): Promise<void> {
-    const { state, processId = nodeProcess().pid, setup } = this.#options;
+    const { state, processId = ownProcess().pid, setup } = this.#options;
     if (!instances.has(this.registry)) instances.set(this.registry, crypto.randomUUID());
     let failure: { error: unknown } | undefined;
-    const worker = connection.bind("worker", {
-      setup_utilization_observer: (path: string, size: number, offset: number) =>
-        this.#attach(path, size, offset, currentCall().signal).catch((error) => {
-          failure = { error };
-          throw error;
-        }),
-    });
+    let wasSetUp = false;
+    const setUp: WorkerProtocol["setup_utilization_observer"] = (...args) => {
+      wasSetUp = true;
+      return this.#attach(currentCall().signal, ...args).catch((error) => {
+        failure = { error };
+        throw error;
+      });
+    };
+    const { signal } = this.#registration = new AbortController();
+    const worker = connection.bind("worker", new WorkerController(setUp, signal));
     const details = keywords({
       process_id: processId,
       state: symbolKeys({ ...state, [INSTANCE_KEY]: instances.get(this.registry) }),
@@ -123,29 +159,52 @@ export class Worker implements AsyncDisposable {
     });
     // Ruby's supervisor only logs this, and the worker would run unseen.
     if (failure) throw failure.error;
+    if (!wasSetUp) this.#sharing.shareNoSeries("this supervisor has no UtilizationMonitor");
     this.#id = id;
     await setup?.(connection);
   }
 
-  async #attach(path: string, size: number, offset: number, gone: AbortSignal): Promise<unknown[]> {
+  async #attach(
+    gone: AbortSignal,
+    ...[path, size, offset, offer]: Parameters<WorkerProtocol["setup_utilization_observer"]>
+  ): Promise<unknown[]> {
     const { schema } = this.#options;
-    if (schema === undefined) return [];
-    const observer = await Observer.open(schema, path, size, offset, this.#options);
+    // A page has no files, and may still register.
+    const fs = await loadFs().catch(() => undefined);
+    if (schema) checkFit(schema, size);
+    const observer = schema &&
+      await Observer.open(
+        schema,
+        await locate(textOf(path), this.#socket),
+        size,
+        offset,
+        this.#options,
+      );
     if (gone.aborted) {
-      observer.close();
+      observer?.close();
       throw gone.reason;
     }
-    this.#observer?.close();
-    this.registry.observer = this.#observer = observer;
-    return schema.fields.map(({ name, type, offset }) => [symbol(name), symbol(type), offset]);
+    this.#sharing.stop();
+    if (observer) this.#sharing.shareFields(observer);
+    this.#sharing.shareSeries(fs, offer);
+    return schema?.fields.map(({ name, type, offset }) => [symbol(name), symbol(type), offset]) ??
+      [];
   }
 
   #letGo(): void {
-    const observer = this.#observer;
-    this.#id = this.#observer = undefined;
-    if (observer !== undefined && this.registry.observer === observer) {
-      this.registry.observer = undefined;
-    }
-    observer?.close();
+    this.#id = undefined;
+    this.#registration?.abort();
+    this.#sharing.stop();
   }
+
+  #report(error: unknown): void {
+    guard(() => (this.#options.onError ?? logError)(error, this.#connection), logError);
+  }
+}
+
+function stillWaiting(target: Target, cause: Error): Error {
+  const where = typeof target === "string" ? ` at ${quote(target, 200)}` : "";
+  return new TransportError(`Still waiting for a supervisor${where}: ${messageOf(cause)}`, {
+    cause,
+  });
 }

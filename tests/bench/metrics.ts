@@ -1,6 +1,7 @@
-/** The cost of an update beside prom-client's, and of sampling many workers. */
+/** The cost of an update beside prom-client's, and of sampling many workers: flat, then labelled. */
 
 import { assertEquals } from "@std/assert";
+import { build, stop } from "esbuild";
 import { Counter } from "prom-client";
 import { getHeapStatistics } from "node:v8";
 import {
@@ -12,7 +13,7 @@ import {
   Supervisor,
   Worker,
 } from "../../metrics/mod.ts";
-import { tempDir } from "../support/processes.ts";
+import { denoScript, output, repoPath, tempDir } from "../support/processes.ts";
 import { duration, printTable, race } from "./measure.ts";
 
 const UPDATES = 100_000;
@@ -61,7 +62,7 @@ async function compare(title: string, cases: [FieldType, "mapped" | "file", numb
       loops(path, metrics, "increment"),
     ]);
   }
-  const races = [0, 1].map((kind) => race(contenders.map(([, runs]) => runs[kind]!), 21));
+  const races = [0, 1].map((kind) => race(contenders.map(([, runs]) => runs[kind]!), 11));
   printTable([
     [title, "One handle", "Cost", "Four handles", "Cost", "Bytes allocated"],
     ...contenders.map(([name, runs], index) => [
@@ -107,3 +108,21 @@ for (const count of [100, 1000]) {
 }
 printTable(table);
 await Promise.all(workers.map((worker) => worker.close()));
+
+// Beside the packages, so that Node finds them.
+const outfile = repoPath("tests/bench/node_modules/metrics_series.mjs");
+const source = "tests/bench/metrics_series.ts";
+await build({
+  entryPoints: [repoPath(source)],
+  outfile,
+  bundle: true,
+  packages: "external",
+  platform: "node",
+  format: "esm",
+  target: "node20",
+});
+await stop();
+const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
+for (const command of [denoScript(source, [], flags), ["node", outfile]]) {
+  console.log((await output(command)).trimEnd());
+}

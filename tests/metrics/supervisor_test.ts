@@ -135,9 +135,14 @@ Deno.test("10,000 restarts with 4 alive keep the file flat and lose no count", a
   await using scope = await supervised();
   await Promise.all([0, 1, 2, 3].map(async () => {
     for (let round = 0; round < 2500; round++) {
-      await (await scope.join({ total: 3, active: 1 })).close();
+      await using worker = await scope.join({ total: 3, active: 1 });
+      worker.registry.histogram("wait", { buckets: [1] }).observe(2);
+      worker.registry.gauge("level", { labels: ["id"] }).labels({ id: worker.id }).set(1);
     }
   }));
+  assertEquals(scope.supervisor.collect().flatMap(({ series }) => series), [
+    { labels: {}, service: "web", value: 20_000, buckets: [1], counts: [0, 10_000] },
+  ]);
   assertEquals(scope.supervisor.sample(), {
     services: { web: { total: 30_000, worker_count: 0 } },
     workers: [],

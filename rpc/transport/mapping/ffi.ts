@@ -35,7 +35,7 @@ const LIBRARIES: Record<string, string> = {
   darwin: "/usr/lib/libSystem.B.dylib",
 };
 
-/** Deno's and Bun's and Node's `dlopen` differ only in what they call things. */
+/** Bun's and Node's `dlopen` differ only in what they call things. */
 interface RuntimeFfi {
   dlopen(path: string, symbols: object): Record<"symbols" | "functions", Record<string, Call>>;
   toArrayBuffer(address: number | bigint, ...range: (number | boolean)[]): ArrayBuffer;
@@ -45,28 +45,26 @@ export function isGranted(name: "ffi" | "run"): boolean {
   return Deno.permissions.querySync({ name }).state === "granted";
 }
 
-/** Opens the library for each call, so that no resource is left for users to account for. */
-function denoLibc(path: string): Libc {
-  return {
-    call(name, ...args): number | bigint {
-      const [result, ...parameters] = SIGNATURES[name];
-      const library = Deno.dlopen(path, { [name]: { result, parameters } });
-      try {
-        return (library.symbols[name] as Call)(...args);
-      } finally {
-        library.close();
-      }
-    },
-    view: (address, length) =>
-      Deno.UnsafePointerView.getArrayBuffer(Deno.UnsafePointer.create(address)!, length),
-  };
-}
-
 function bound(bind: (name: Name, types: string[]) => Call, view: Libc["view"]): Libc {
   const calls = new Map(
     Object.entries(SIGNATURES).map(([name, types]) => [name, bind(name as Name, [...types])]),
   );
   return { call: (name, ...args) => calls.get(name)!(...args), view };
+}
+
+/** Takes only the addresses, which stay good, so that no resource is left for users to account for. */
+function denoLibc(path: string): Libc {
+  return bound(
+    (name, [result, ...parameters]) => {
+      const library = Deno.dlopen(path, { address: { name, type: "pointer" } });
+      const address = library.symbols.address as Deno.PointerObject<never>;
+      library.close();
+      const pointer = new Deno.UnsafeFnPointer(address, { result, parameters } as never);
+      return (...args) => (pointer.call as Call)(...args);
+    },
+    (address, length) =>
+      Deno.UnsafePointerView.getArrayBuffer(Deno.UnsafePointer.create(address)!, length),
+  );
 }
 
 function bunLibc(path: string, ffi: RuntimeFfi): Libc {
@@ -93,6 +91,7 @@ function koffiLibc(path: string, koffi: Ffi): Libc {
   );
 }
 
+const isBun = "Bun" in globalThis;
 const OWN = {};
 const opened = new WeakMap<object, Libc | undefined>();
 
@@ -103,15 +102,15 @@ export function libcOf(koffi: Ffi | undefined): Libc | undefined {
   }
   const path = LIBRARIES[isDeno ? Deno.build.os : nodeProcess()?.platform];
   if (path === undefined) return undefined;
-  if (isDeno) return isGranted("ffi") ? denoLibc(path) : undefined;
-  const isBun = "Bun" in globalThis;
-  const key = isBun ? OWN : koffi ?? OWN;
-  if (!opened.has(key)) opened.set(key, key === koffi ? koffiLibc(path, koffi) : own(path, isBun));
+  if (isDeno && !isGranted("ffi")) return undefined;
+  const key = isDeno || isBun ? OWN : koffi ?? OWN;
+  if (!opened.has(key)) opened.set(key, key === koffi ? koffiLibc(path, koffi) : ownLibc(path));
   return opened.get(key);
 }
 
-function own(path: string, isBun: boolean): Libc | undefined {
+function ownLibc(path: string): Libc | undefined {
   try {
+    if (isDeno) return denoLibc(path);
     const ffi = nodeProcess().getBuiltinModule?.(isBun ? "bun:ffi" : "node:ffi");
     return ffi ? (isBun ? bunLibc : nodeLibc)(path, ffi as RuntimeFfi) : undefined;
   } catch {

@@ -10,7 +10,7 @@ const ALIGNMENT = 65_536;
 
 export interface Mapping {
   /** The mapped bytes from `start` on. Touching them after `unmap` kills the process. */
-  bufferFrom(start: number): ArrayBuffer;
+  bufferFrom(start: number, length?: number): ArrayBuffer;
   unmap(): void;
 }
 
@@ -49,7 +49,7 @@ export function map(
   if (address === -1n) throw new Error("mmap failed");
   let isMapped = true;
   return {
-    bufferFrom: (start) => libc.view(address + BigInt(lead + start), size - start),
+    bufferFrom: (start, count = size - start) => libc.view(address + BigInt(lead + start), count),
     unmap(): void {
       // A second call could take away whatever has been mapped there since.
       if (isMapped) libc.call("munmap", address, length);

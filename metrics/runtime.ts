@@ -1,0 +1,65 @@
+/** What metrics ask of the runtime about their own process. */
+
+import type * as V8 from "node:v8";
+import type * as Vm from "node:vm";
+import { builtin, isDeno } from "../rpc/transport/internal.ts";
+
+interface Process {
+  readonly pid: number;
+  readonly platform: string;
+  cpuUsage(): { user: number; system: number };
+  memoryUsage(): { rss: number; heapUsed: number; heapTotal: number; external: number };
+  uptime(): number;
+}
+
+/** Node's `process`, which Deno and Bun have too. */
+export function ownProcess(): Process {
+  const { process } = globalThis as unknown as { process?: Process };
+  if (typeof process?.cpuUsage === "function") return process;
+  throw new TypeError("Cannot look at the process in this runtime: use Deno, Node or Bun");
+}
+
+/** False where Deno would prompt or refuse. */
+export function mayUseFile(path: string): boolean {
+  return !isDeno ||
+    (["read", "write"] as const).every((name) =>
+      Deno.permissions.querySync({ name, path }).state === "granted"
+    );
+}
+
+/** Calls `action` again and again, without keeping the process alive, until the result is called. */
+export function inBackground(interval: number, action: () => void): () => void {
+  const timer = setInterval(action, interval);
+  if (isDeno && typeof timer === "number") Deno.unrefTimer(timer);
+  else (timer as { unref?(): void }).unref?.();
+  return () => clearInterval(timer);
+}
+
+export async function writeHeapSnapshot(path: string): Promise<void> {
+  (await builtin<typeof V8>("v8")).writeHeapSnapshot(path);
+}
+
+let collector: (() => void) | undefined;
+
+/** A function that runs a full collection, where the runtime will give one. */
+export async function garbageCollector(): Promise<(() => void) | undefined> {
+  const own = globalThis as { gc?: () => void; Bun?: { gc(now: boolean): void } };
+  if (own.Bun) return () => own.Bun!.gc(true);
+  if (own.gc ?? collector) return own.gc ?? collector;
+  const [v8, vm] = [await builtin<typeof V8>("v8"), await builtin<typeof Vm>("vm")];
+  // Only a context that is made while the flag is on gets the function.
+  v8.setFlagsFromString("--expose-gc");
+  collector = vm.runInNewContext("globalThis.gc");
+  v8.setFlagsFromString("--no-expose-gc");
+  return collector;
+}
+
+export interface GarbageProfiler {
+  start(): void;
+  stop(): unknown;
+}
+
+export async function garbageProfiler(): Promise<GarbageProfiler | undefined> {
+  const { GCProfiler } = await builtin<typeof V8>("v8");
+  return typeof GCProfiler === "function" ? new GCProfiler() : undefined;
+}

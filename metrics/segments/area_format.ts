@@ -1,0 +1,65 @@
+/**
+ * The layout of an area: the file through which one worker shares its series. It has a header, and
+ * somewhere after it a log of records. docs/metrics.md describes both.
+ */
+
+export const AREA_VERSION = 1;
+/** "pbsa", on a little-endian machine. */
+export const MAGIC = 0x61736270;
+export const HEADER_BYTES = 64;
+
+/** The header's 32-bit words. */
+export const HEADER = {
+  magic: 0,
+  version: 1,
+  /** Rises when the log moves. Its lowest bit picks one of the two ranges. */
+  generation: 2,
+  /** 1 if this registry has been with this supervisor before. */
+  isReturning: 3,
+  /** Two pairs of a start and a length, in bytes. */
+  ranges: 4,
+  /** The worker's descriptor of this file, by which its process can be recognised. */
+  descriptor: 8,
+} as const;
+
+/** The header's 64-bit float: when the worker's loop last turned, in milliseconds since 1970. */
+export const BEAT = 5;
+export const BEAT_INTERVAL = 100;
+
+/** A record's 32-bit words. Its serial follows as a float, then its text, then its numbers. */
+export const RECORD = { textLength: 0, count: 1, checksum: 2, isRemoved: 3 } as const;
+export const SERIAL = 2;
+export const RECORD_HEAD_BYTES = 24;
+
+/** A registry takes no new entry once those that it has take this much. */
+export const MAX_ENTRY_BYTES = 16 << 20;
+/** A log gets twice the room that its entries need, and a few may pass the cap. */
+export const MAX_LOG_BYTES = 34 << 20;
+/** A new log goes before the old one if it fits there, and else after it. */
+export const MAX_AREA_BYTES = 3 * MAX_LOG_BYTES + HEADER_BYTES;
+
+export function recordSize(textLength: number, count: number): number {
+  return RECORD_HEAD_BYTES + Math.ceil(textLength / 8) * 8 + count * 8;
+}
+
+/** FNV-1a of the text, begun from the serial. */
+export function checksumOf(serial: number, text: Uint8Array): number {
+  let hash = 0x811c9dc5 ^ serial;
+  for (const byte of text) hash = Math.imul(hash ^ byte, 0x01000193);
+  return hash >>> 0;
+}
+
+/** The same bytes, in each of the widths that the layout uses. */
+export interface Block {
+  readonly bytes: Uint8Array;
+  readonly words: Uint32Array;
+  readonly floats: Float64Array;
+}
+
+export function blockOf(buffer: ArrayBuffer): Block {
+  return {
+    bytes: new Uint8Array(buffer),
+    words: new Uint32Array(buffer),
+    floats: new Float64Array(buffer),
+  };
+}
