@@ -18,7 +18,8 @@ call ADDRESS METHOD [ARG...]  Call a method. Each ARG is JSON, or else a string
   --timeout MS                Default 30000; 0 waits for ever
   --ca FILE                   Trust this authority for tls://
 
-top ADDRESS                   Show a supervisor's services and workers; JSON when piped
+top ADDRESS                   Show a supervisor's workers and series; JSON when piped
+                              In a terminal, arrows scroll and q quits
   --interval MS               Default 1000
   --count N                   Stop after N updates; 0 never stops. Default 1 when piped
 

@@ -57,3 +57,15 @@ export function terminal(): { columns: number; rows: number } | undefined {
   const { isTTY, columns, rows } = process.stdout;
   return isTTY ? { columns: columns || 80, rows: rows || 24 } : undefined;
 }
+
+/** Passes on what is typed at the terminal, unechoed, until the result is called. */
+export function watchTerminal(onKeys: (keys: string) => void, onResize: () => void): () => void {
+  const { stdin, stdout } = process;
+  const onData = (chunk: unknown) => onKeys(String(chunk));
+  stdout.on("resize", onResize);
+  if (stdin.isTTY) stdin.setRawMode(true).on("data", onData);
+  return () => {
+    stdout.off("resize", onResize);
+    if (stdin.isTTY) stdin.off("data", onData).setRawMode(false).pause();
+  };
+}

@@ -62,19 +62,30 @@ export const top: Command = {
     const supervisor = connection.get<Supervisor>("supervisor");
     const sample = either<Sample>(() => supervisor.sample(), () => fromStatus(supervisor));
     const collect = either(() => supervisor.collect() as Promise<FamilySample[]>, () => []);
-    const screen = terminal() && new Screen();
+    let hasQuit = false;
+    let wake = () => {};
+    const screen = terminal() && new Screen(() => {
+      hasQuit = true;
+      wake();
+      connection.close();
+    });
     try {
       let before: Reading | undefined;
-      for (let update = 0, then = 0; update <= count; update++) {
+      for (let update = 0, then = 0; update <= count && !hasQuit; update++) {
         const reading = { ...await sample(), families: await collect() };
         const now = performance.now();
         const report = compare(reading, before, (now - then) / 1000);
         if (screen) await screen.draw(report);
         else if (update > 0) await print(`${printable(JSON.stringify(report))}\n`);
         [before, then] = [reading, now];
-        if (update === count) break;
-        await new Promise((resolve) => setTimeout(resolve, interval));
+        if (update === count || hasQuit) break;
+        await new Promise<void>((resolve) => {
+          const timer = setTimeout(resolve, interval);
+          wake = () => (clearTimeout(timer), resolve());
+        });
       }
+    } catch (error) {
+      if (!hasQuit) throw error;
     } finally {
       await screen?.close();
       await connection.close();
