@@ -77,6 +77,7 @@ test("a Ruby server survives what we send it", async (t) => {
     await t.step(`many yields at once, ${way}`, async () => {
       assertEquals(await service.crowd(300, block((n: number) => service.echo(n))), 45_150);
       assertEquals(await Array.fromAsync(service.patient()), [1, 2, 3, 4, 5]);
+      for await (const first of service.patient()) if (first === 1) break;
       const slow = Promise.withResolvers();
       const result = service.hasty(block(() => slow.promise));
       assertEquals(await service.echo(1), 1);
