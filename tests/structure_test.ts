@@ -32,13 +32,14 @@ const imports = (file: string, eager = false) =>
 const MAY_ENTER: Record<string, string[]> = {
   "codec": [],
   "rpc/transport/mapping": ["codec", "rpc/transport"],
+  "rpc/transport/nats": ["codec", "rpc/transport"],
   "rpc/transport": ["codec", "rpc/transport/mapping"],
   "rpc/core": ["codec", "rpc/transport"],
   "rpc": ["codec", "rpc/transport", "rpc/core"],
   "bus": ["codec", "rpc/transport", "rpc/core"],
   "metrics": ["codec", "rpc/transport/mapping", "rpc/transport", "rpc/core", "bus"],
   "cli": ["codec", "rpc", "bus", "metrics"],
-  "mod": ["codec", "rpc", "bus", "metrics"],
+  "mod": ["codec", "rpc/transport/nats", "rpc", "bus", "metrics"],
 };
 
 const roomOf = (file: string) =>
@@ -64,8 +65,8 @@ Deno.test("of metrics, only the supervisor uses the bus", () => {
 Deno.test("a room is entered by its door, and the command line uses only what users can", () => {
   assertEquals(
     crossings((file, target) => {
-      // Mapping lies inside the transports' room, and has a door only for metrics.
-      if (roomOf(file) === "rpc/transport/mapping" && roomOf(target) === "rpc/transport") {
+      // Mapping and NATS lie inside the transports' room, and have doors for those outside it.
+      if (roomOf(file).startsWith("rpc/transport/") && roomOf(target) === "rpc/transport") {
         return false;
       }
       const doors = roomOf(file) === "cli" ? ["mod.ts"] : ["mod.ts", "internal.ts"];

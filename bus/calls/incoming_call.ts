@@ -25,7 +25,7 @@ import {
   THROW,
 } from "../wire/messages.ts";
 import { DESCEND, mapValue } from "../wire/walk.ts";
-import { asKeywords, block } from "./arguments.ts";
+import { asKeywords } from "./arguments.ts";
 import { dispatch, onwardName, turnOf, unwrap } from "./dispatch.ts";
 import type { Inputs, Kept } from "./kept_results.ts";
 import { holdsOf } from "./outgoing_call.ts";
@@ -206,7 +206,7 @@ export class BusIncomingCall extends IncomingCall<Call> {
     const args = [...this.message.args];
     const readAhead = flags >> AHEAD_SHIFT && firstItemsOf(flags);
     if (keywords !== undefined) args.push(asKeywords(keywords));
-    if (yielder !== undefined && !readAhead) args.push(block(yielder.block));
+    if (yielder !== undefined && !readAhead) args.push(yielder.relay());
     const result = via.invoke(onwardName(this, via), args, { signal: this.#signal, readAhead });
     const finished = yielder && readAhead ? yielder.drive(sourceOf(result), false) : result;
     return finished.finally(() => this.#holds = [...this.#holds, ...holdsOf(result)]);

@@ -5,7 +5,7 @@ import { ArgumentError, LimitError } from "../../rpc/core/mod.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import { handleOf } from "../proxy.ts";
 import { ImportHandle } from "../references/imports.ts";
-import { Offer } from "../streams/streams.ts";
+import { Offer } from "../streams/offer.ts";
 import { MessageParser } from "../wire/message_parser.ts";
 import {
   FINISH,

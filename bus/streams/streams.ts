@@ -9,8 +9,6 @@ import { Outflow } from "./outflow.ts";
 import { streamFor } from "./taken.ts";
 import { FIRST_ITEMS } from "./window.ts";
 
-export { Offer };
-
 export class Streams {
   readonly channel: BusChannel;
   /** What the windows may still grow by, all together. */

@@ -5,7 +5,7 @@ import type { BatchWriter } from "../../rpc/core/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import type { PendingHandle } from "../calls/pipeline.ts";
 import { entriesOf } from "../ruby/keys.ts";
-import type { Offer } from "../streams/streams.ts";
+import type { Offer } from "../streams/offer.ts";
 import { BLOCK, ERROR, INVOKE, ITEM, type Name, NONE, RELEASE, SYMBOL } from "./messages.ts";
 import { ValueWriter } from "./value_writer.ts";
 

@@ -24,7 +24,7 @@ import { RubyClass } from "../ruby/ruby_class.ts";
 import { SymbolValue } from "../ruby/symbol.ts";
 import { Enumerator, Inlet } from "../streams/by_reference.ts";
 import { isIterable, isLocked, streamTypeOf } from "../streams/local.ts";
-import type { Offer } from "../streams/streams.ts";
+import type { Offer } from "../streams/offer.ts";
 import { exactTypeOf, writeExact } from "./exact_values.ts";
 import { backtraceOf, detailsOf } from "./exceptions.ts";
 import type { Dialect } from "./greeting.ts";
@@ -182,7 +182,7 @@ export class ValueWriter implements EncoderHook {
     }
     const type = streamTypeOf(value);
     if (type < 0 && !isIterable(value)) return -1;
-    if (isLocked(value) || this.#lent.some((each) => Object(each).stream === value)) {
+    if (isLocked(value)) {
       throw new PackFault(
         kindOf(value),
         "it is locked, by a reader, a writer or an earlier sending",
