@@ -14,6 +14,10 @@ function forget(error: unknown): never {
   throw error;
 }
 
+/** Taken before a test can have replaced it. Browsers have none. */
+export const immediate =
+  (globalThis as { setImmediate?(action: () => void): unknown }).setImmediate;
+
 export class Outflow {
   readonly streams: Streams;
   readonly id: number;

@@ -4,6 +4,7 @@
  */
 
 import type { BatchWriter } from "../../rpc/core/internal.ts";
+import { immediate } from "./outflow.ts";
 
 const TURN_MS = 2;
 /** This much is written at once, so that the peer works on it while we work on the rest. */
@@ -43,6 +44,8 @@ function endTurn(): void {
 
 /** A timer would be slower, far slower in a hidden tab, and may be a test's fake. */
 function afterTurn(action: () => void): void {
+  // The fakes of jest and vitest have a clock.
+  if (immediate && !("clock" in immediate)) return void immediate(action);
   if (typeof MessageChannel === "undefined") return void setTimeout(action);
   const { port1, port2 } = new MessageChannel();
   port1.onmessage = () => (port1.close(), port2.close(), action());
