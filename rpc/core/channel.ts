@@ -1,6 +1,6 @@
 /** One link in use, from its first byte to its close: framing, writing and backpressure. */
 
-import { encoderOf, type Slab } from "../../codec/internal.ts";
+import { chunkReaderFor, encoderFor, type Slab } from "../../codec/internal.ts";
 import type { UnpackError } from "../../codec/mod.ts";
 import {
   type Deferred,
@@ -49,8 +49,8 @@ export abstract class Channel implements Receiver {
     this.link = link;
     this.endpoint = endpoint;
     this.#maxQueued = maxQueuedBytes;
-    this.reader = new MessageReader(factory.unpacker(codec), this);
-    const encoder = encoderOf(factory.packer(codec));
+    this.reader = new MessageReader(chunkReaderFor(factory, codec), this);
+    const encoder = encoderFor(factory, codec);
     this.writer = new BatchWriter(this, encoder, this.reader.decoder.limits.bytes);
     this.admission = new Admission(endpoint.settings, this);
   }

@@ -1,16 +1,14 @@
 /** Cuts the bytes from a link into messages, and hands each to the channel. */
 
 import {
+  type ChunkReader,
   decodeLeniently,
   type Decoder,
-  decoderOf,
   hex,
-  keepRest,
-  lend,
   quote,
   Slab,
 } from "../../codec/internal.ts";
-import { type Unpacker, UnpackError } from "../../codec/mod.ts";
+import { UnpackError } from "../../codec/mod.ts";
 import {
   LimitError,
   MalformedMessageError,
@@ -23,39 +21,39 @@ const SHOWN_BYTES = 32;
 
 export class MessageReader {
   readonly decoder: Decoder;
-  readonly #unpacker: Unpacker;
+  readonly #chunks: ChunkReader;
   readonly #channel: Channel;
   readonly #from: string;
 
-  constructor(unpacker: Unpacker, channel: Channel) {
-    this.#unpacker = unpacker;
+  constructor(chunks: ChunkReader, channel: Channel) {
+    this.#chunks = chunks;
     this.#channel = channel;
     this.#from = channel.link.remoteAddress;
-    this.decoder = decoderOf(unpacker);
+    this.decoder = chunks.decoder;
     this.decoder.tolerant = true;
   }
 
   /** Delivers each message that `chunk` completes, and returns the fault that stopped it. */
   feed(chunk: Uint8Array | Slab, size: number, isDatagram: boolean): TransportError | undefined {
-    const unpacker = this.#unpacker;
-    const isLent = chunk instanceof Slab && lend(unpacker, chunk, size);
+    const chunks = this.#chunks;
+    const isLent = chunk instanceof Slab && chunks.lend(chunk, size);
     const bytes = chunk instanceof Slab ? chunk.bytes : chunk;
-    if (!isLent) unpacker.feed(bytes.subarray(0, size));
+    if (!isLent) chunks.feed(bytes.subarray(0, size));
     const decoder = this.decoder;
     let fault: TransportError | undefined;
-    while (fault === undefined && unpacker.size > 0 && this.#channel.open) {
-      const before = unpacker.size;
+    while (fault === undefined && chunks.size > 0 && this.#channel.open) {
+      const before = chunks.size;
       let problem: string | undefined;
       try {
         if (!this.#channel.startsMessage(decoder.bytes[decoder.position]!)) {
           problem = "this is not the start of a message";
-        } else if (unpacker.hasValue) {
+        } else if (chunks.hasValue) {
           decoder.refusal = undefined;
-          const message = unpacker.read();
+          const message = chunks.read();
           // In a crowd, a second message could pass for another peer's.
-          problem = unpacker.size > 0 && this.#channel.link.crowd
+          problem = chunks.size > 0 && this.#channel.link.crowd
             ? "more follows the message"
-            : this.#channel.receive(message, before - unpacker.size, decoder.refusal);
+            : this.#channel.receive(message, before - chunks.size, decoder.refusal);
         } else if (isDatagram) {
           problem = "the datagram ends inside a message";
         } else {
@@ -71,14 +69,14 @@ export class MessageReader {
         fault = new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
       }
     }
-    if (fault !== undefined || !this.#channel.open) unpacker.reset();
-    else if (isLent) keepRest(unpacker);
+    if (fault !== undefined || !this.#channel.open) chunks.reset();
+    else if (isLent) chunks.keepRest();
     return fault;
   }
 
   /** The fault, if the input has ended inside a message. */
   end(): TransportError | undefined {
-    if (this.#unpacker.size === 0) return undefined;
+    if (this.#chunks.size === 0) return undefined;
     const { bytes, position, end } = this.decoder;
     const shown = show(bytes.subarray(position, end));
     return new StreamClosedError(

@@ -1,6 +1,12 @@
 /** Options, checked once and shared by all the connections of a server, and their hooks. */
 
-import { limitOption, messageOf, plainFactory, printable } from "../../codec/internal.ts";
+import {
+  chunkReaderFor,
+  encoderFor,
+  limitOption,
+  messageOf,
+  printable,
+} from "../../codec/internal.ts";
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
 import { AsyncContext, timeoutOption } from "../transport/internal.ts";
 import { type Pace, paceOf } from "./heartbeat.ts";
@@ -14,7 +20,7 @@ export class Settings {
   readonly context: AsyncContext = new AsyncContext();
   readonly timeout: number;
   readonly pace: Pace | undefined;
-  readonly factory: Factory;
+  readonly factory: Factory | undefined;
   readonly codec: CodecOptions | undefined;
   readonly maxCallsInProgress: number;
   readonly maxPendingCalls: number;
@@ -27,14 +33,15 @@ export class Settings {
   constructor(options: PeerOptions<never>, defaultTimeout: number) {
     this.timeout = timeoutOption("timeout", options.timeout, defaultTimeout);
     this.pace = paceOf(options.heartbeat);
-    this.factory = options.factory ?? plainFactory;
+    this.factory = options.factory;
     this.codec = options.codec;
     this.maxCallsInProgress = limitOption("maxCallsInProgress", options.maxCallsInProgress, 1024);
     this.maxPendingCalls = limitOption("maxPendingCalls", options.maxPendingCalls, 250_000);
     this.maxQueuedBytes = limitOption("maxQueuedBytes", options.maxQueuedBytes, 64 << 20);
     this.#onError = options.onError ?? logError;
     // Bad codec options should fail now, not on the first connection.
-    this.factory.unpacker(this.codec);
+    chunkReaderFor(this.factory, this.codec);
+    encoderFor(this.factory, this.codec);
   }
 
   /** Passes on an error that has no caller. Never throws. */
