@@ -33,13 +33,16 @@ const describe = (error: unknown) =>
 const payload = (index: number, size: number) => new Uint8Array(size).fill(index % 251);
 
 export function host(transport: Transport, script: URL, launch: Launch): void {
-  const handlers = launch.role ? new End(transport, script, launch) : {
-    run: (inner: Launch) => host(transport, script, inner),
-    descriptors: () => readdirSync("/dev/fd").length,
-  };
-  rpc.connect(launch.control, { handlers }).then(async (control) => {
-    control.notify("hello", launch.id);
-    await control.closed;
+  const handlers = launch.role
+    ? new End(transport, script, launch, () => control.then((session) => session.drain()))
+    : {
+      run: (inner: Launch) => host(transport, script, inner),
+      descriptors: () => readdirSync("/dev/fd").length,
+    };
+  const control: Promise<rpc.Session> = rpc.connect(launch.control, { handlers });
+  control.then(async (session) => {
+    session.notify("hello", launch.id);
+    await session.closed;
     // In case the suite has died. By then it would have found that something was left behind.
     if (!launch.role) (setTimeout(crash, 120_000) as unknown as { unref?(): void }).unref?.();
   });
@@ -77,7 +80,7 @@ export class End {
     },
   };
 
-  constructor(transport: Transport, script: URL, launch: Launch) {
+  constructor(transport: Transport, script: URL, launch: Launch, leave: () => unknown) {
     this.#launch = launch;
     const { protocol, role, address = "", runner, options: { holds, refuses, ...given } = {} } =
       launch;
@@ -100,6 +103,7 @@ export class End {
       ...launch,
       address,
       defer: (cleanUp: () => unknown) => void this.#cleanUps.unshift(cleanUp),
+      endWithLink: () => void this.seen(refuses ? "told" : "closed").then(leave),
       peer: { runner, script, argument: JSON.stringify(launch.peer) },
       listen: async (targets: Targets, more?: object) => {
         const listen = protocol === "rpc" ? rpc.listen : bus.listen as unknown as typeof rpc.listen;
@@ -136,6 +140,7 @@ export class End {
         this.#waiters.add(wake);
       });
     }
+    if (event === "asked") this.#record("told");
     return this.#events.get(event) ?? [];
   }
 
@@ -185,14 +190,13 @@ export class End {
     }
   }
 
-  /** Blocks this thread until the suite makes a file, since no message can reach it. */
+  /** Blocks this thread until the suite removes a file, since no message can reach it. */
   #freeze(): void {
-    const { path, role } = this.#launch;
-    writeFileSync(`${path}.${role}.frozen`, "");
+    const path = `${this.#launch.path}.${this.#launch.role}`;
     const cell = new Int32Array(new SharedArrayBuffer(4));
-    for (let left = 12_000; left > 0 && !existsSync(`${path}.${role}.thaw`); left--) {
-      Atomics.wait(cell, 0, 0, 5);
-    }
+    let left = 12_000;
+    writeFileSync(path, "");
+    while (existsSync(path) && left-- > 0) Atomics.wait(cell, 0, 0, 5);
   }
 
   async finish(): Promise<void> {

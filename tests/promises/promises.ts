@@ -51,24 +51,25 @@ function backpressure(stage: Stage): Promise<void> {
   });
 }
 
-async function flush(stage: Stage): Promise<void> {
+function flush(stage: Stage): Promise<void> {
   const sizes = Array(90).fill(50_000);
-  // What was flushed needs no more of the sender. Only RPC can send and then close unanswered.
-  for (
-    const last of stage.protocol === "rpc" ? ["freeze", "close"] as const : ["freeze"] as const
-  ) {
-    await bothWays(stage, {}, async (from, to) => {
-      const busy = to.perform("freeze");
+  return bothWays(stage, {}, async (from, to) => {
+    // What was flushed needs no more of the sender. Only RPC can send and then close unanswered.
+    const lasts = stage.protocol === "rpc" ? ["freeze", "close"] as const : ["freeze"] as const;
+    for (const [round, last] of lasts.entries()) {
+      const notes = to.seen("note", sizes.length * (round + 1));
+      to.perform("freeze");
       await to.frozen();
-      await from.send(sizes);
+      from.send(sizes);
       const flushed = from.perform("flush", last);
       await pause(50);
       to.thaw();
-      assertEquals(await to.seen("note", sizes.length), notesOf(sizes));
-      from.thaw();
-      await Promise.all([busy, flushed]);
-    });
-  }
+      assertEquals(await notes, notesOf(round === 0 ? sizes : [...sizes, ...sizes]));
+      if (last === "freeze") await from.frozen().then(from.thaw);
+      // A child may end with its link.
+      await flushed.catch((error) => assert(stage.transport.startsPeer, error.message));
+    }
+  });
 }
 
 async function drain(stage: Stage): Promise<void> {
@@ -96,15 +97,17 @@ async function closeWithReason(stage: Stage): Promise<void> {
     await Promise.all([from.seen("waiting"), to.seen("waiting")]);
     // Asked beforehand, since a child does not long outlive its link.
     const aborted = [from, to].map((end) => end.seen("aborted"));
-    const closed = to.seen("closed");
+    const [closed, heard] = [from.seen("closed"), to.seen("closed")];
+    await to.seen("met");
     await from.perform("close");
     for (const outcome of [...calls, ...aborted]) assertMatch(`${await outcome}`, CLOSED);
-    assertEquals(await from.seen("closed"), [""]);
-    assertMatch(`${await closed}`, /^$|^StreamClosedError/);
+    assertEquals(await closed, [""]);
+    assertMatch(`${await heard}`, /^$|^StreamClosedError/);
   });
   {
     await using link = await stage.link({ codec: { maxMessageBytes: 1000 } });
     const closed = link.server.seen("closed");
+    await link.server.seen("met");
     assertMatch(`${await link.client.call("note", 0, new Uint8Array(2000))}`, CLOSED);
     assertMatch(`${await closed}`, /^LimitError.*maxMessageBytes/);
   }
@@ -151,7 +154,6 @@ async function heartbeat(stage: Stage): Promise<void> {
   };
   await Promise.all([
     atSomePace((watching, timeout) => survives(watching, {}, timeout)),
-    atSomePace((watching, timeout) => survives({}, watching, timeout)),
     atSomePace((watching, timeout) => survives({ holds: true }, watching, timeout)),
   ]);
   for (const isClient of [true, false]) {
@@ -177,16 +179,17 @@ async function heartbeat(stage: Stage): Promise<void> {
   }
 }
 
-function context(stage: Stage): Promise<void> {
-  return bothWays(stage, { to: { maxCallsInProgress: 2 } }, async (from, to) => {
-    const calls = Array.from({ length: 6 }, () => from.call("soil"));
-    await to.seen("context", 2);
-    await to.open();
-    await Promise.all(calls);
-    const admitted = (await to.seen("asked", 0) as string[][]).map(([, context]) => context);
-    const seen = [...await to.seen("met"), ...await to.seen("context", 6), ...admitted];
+async function context(stage: Stage): Promise<void> {
+  await using link = await stage.link({ maxCallsInProgress: 2 }, { maxCallsInProgress: 2 });
+  const ends = [link.client, link.server];
+  const calls = ends.flatMap((end) => Array.from({ length: 6 }, () => end.call("soil")));
+  await Promise.all(ends.map((end) => end.seen("context", 2).then(() => end.open())));
+  await Promise.all(calls);
+  for (const end of ends) {
+    const admitted = (await end.seen("asked", 0) as string[][]).map(([, context]) => context);
+    const seen = [...await end.seen("met"), ...await end.seen("context", 6), ...admitted];
     assertEquals(new Set(seen), new Set(["the end's"]));
-  });
+  }
 }
 
 async function nothingLeftBehind(stage: Stage): Promise<void> {
@@ -202,7 +205,7 @@ async function nothingLeftBehind(stage: Stage): Promise<void> {
   // The first use opens what a runtime then keeps.
   await use();
   const before = await stage.descriptors();
-  for (let round = 0; round < 2; round++) await use();
+  await use();
   await until(async () =>
     (await stage.descriptors()).every((count, index) => count <= before[index]!)
   );

@@ -1,6 +1,6 @@
 /** Runs the ends of one transport and one protocol in processes of their own, and links them. */
 
-import { existsSync } from "node:fs";
+import { existsSync, rmSync } from "node:fs";
 import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK, until } from "../support/events.ts";
 import { tempDir } from "../support/processes.ts";
@@ -29,8 +29,6 @@ export type Steered = Omit<rpc.Remote<End>, "finish"> & {
 export class Stage {
   readonly transport: Transport;
   readonly protocol: Launch["protocol"];
-  /** What the processes have printed. */
-  output = "";
   readonly #program: Program;
   readonly #started: string;
   readonly #dir = tempDir();
@@ -41,6 +39,9 @@ export class Stage {
     hello: (id: string) => this.#arrivals.get(id)!(rpc.currentCall().session),
   }, { timeout: Infinity });
   readonly #hosts: Partial<Record<"listen" | "dial", Promise<rpc.Session<Host>>>> = {};
+  readonly #unanswered = new Set<{ text: string }>();
+  /** What the processes have printed. */
+  #output = "";
   #count = 0;
 
   constructor(
@@ -79,7 +80,7 @@ export class Stage {
       const child = new Deno.Command(command!, { args, stdin: "null", stderr: "piped" }).spawn();
       const printed = (async () => {
         for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
-          this.output += text;
+          this.#output += text;
         }
       })();
       this.#processes.push(child);
@@ -104,31 +105,61 @@ export class Stage {
       [near.launch.address] = await (await far.session).call("seen", "address") as string[];
     }
     await (await dialler).call("run", near.launch);
-    const sessions = await Promise.all([far.session, near.session]);
-    const [server, client] = ["listen", "dial"].map((role, index) =>
-      steer(sessions[index]!, `${path}.${role}`)
-    ) as [Steered, Steered];
-    if (!listening.refuses) {
+    const ends: [rpc.Session<End>, Steered][] = [];
+    const meet = (session: rpc.Session<End>, role: string) =>
+      ends[ends.push([session, this.#steer(session, path, role)]) - 1]![1];
+    const finish = async () => {
+      for (const [, end] of ends) end.thaw();
+      await Promise.all(ends.map(async ([session]) => {
+        // An end may have crashed, or have ended along with its link.
+        await session.call("finish").catch((error) => {
+          if (!(error instanceof rpc.StreamClosedError)) throw error;
+        });
+        await session.close();
+      }));
+    };
+    const client = meet(await near.session, "dial");
+    const ready = far.session.then(async (session) => {
+      const server = meet(session, "listen");
+      if (listening.refuses) return server;
       await client.seen("met");
       // A server hears of a datagram client only by its first message.
       if (this.transport.isLossy) client.call("none");
       await server.seen("met");
-    }
-    return {
-      server,
-      client,
-      async [Symbol.asyncDispose](): Promise<void> {
-        server.thaw();
-        client.thaw();
-        await Promise.all(sessions.map(async (session) => {
-          // An end may have crashed, or have ended along with its link.
-          await session.call("finish").catch((error) => {
-            if (!(error instanceof rpc.StreamClosedError)) throw error;
-          });
-          await session.close();
-        }));
-      },
+      return server;
+    });
+    // A heartbeat may give up on a child that is slow to start.
+    const lost = dialling.heartbeat ? client.seen("closed").then(() => undefined) : ready;
+    const server = await Promise.race([ready, lost]).catch(() => undefined);
+    if (server !== undefined) return { server, client, [Symbol.asyncDispose]: finish };
+    await finish();
+    throw new Error("The link ended at its start");
+  }
+
+  #steer(session: rpc.Session<End>, path: string, role: string): Steered {
+    const own = {
+      frozen: () => until(() => existsSync(`${path}.${role}`), 60_000, 5),
+      thaw: () => rmSync(`${path}.${role}`, { force: true }),
     };
+    const ask = (name: string, ...args: unknown[]) => {
+      const asked = {
+        text: `${role}.${name}(${Deno.inspect(args).slice(1, -1).slice(0, 40).trim()})`,
+      };
+      const result = (session as unknown as rpc.Session).call(name, ...args);
+      this.#unanswered.add(asked);
+      // This also hears the calls that a failed check leaves behind.
+      result.catch(() => {}).then(() => this.#unanswered.delete(asked));
+      return result;
+    };
+    return new Proxy(own, {
+      get: (_, name: string) => own[name as "thaw"] ?? ask.bind(undefined, name),
+    }) as Steered;
+  }
+
+  /** What may explain a failure. */
+  get clues(): string {
+    const waiting = [...this.#unanswered].map(({ text }) => text).join(", ");
+    return `Waiting for: ${waiting}\n${this.#output.slice(-3000)}`;
   }
 
   /** The next link gets a new process to listen, since this one will not live. */
@@ -158,24 +189,4 @@ export class Stage {
     await this.release();
     this.#dir[Symbol.dispose]();
   }
-}
-
-function steer(session: rpc.Session<End>, path: string): Steered {
-  const own = {
-    frozen: () => until(() => existsSync(`${path}.frozen`), 60_000, 5),
-    thaw: () => Deno.writeTextFileSync(`${path}.thaw`, ""),
-  };
-  const remote = session.remote as unknown as Record<
-    string,
-    (...args: unknown[]) => Promise<unknown>
-  >;
-  return new Proxy(own, {
-    get: (_, name: string) =>
-      own[name as "thaw"] ?? ((...args: unknown[]) => {
-        const result = remote[name]!(...args);
-        // A check that fails leaves its other calls behind.
-        result.catch(() => {});
-        return result;
-      }),
-  }) as Steered;
 }

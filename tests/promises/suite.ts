@@ -51,7 +51,7 @@ async function play(
       const late = Promise.withResolvers<never>();
       const timer = setTimeout(() => late.reject(new Error("It never finished")), PATIENCE_MS);
       const error = await Promise.race([PROMISES[name](stage), late.promise]).catch((cause) =>
-        new Error(`${cause.message}\n${stage.output.slice(-3000)}`, { cause })
+        new Error(`${cause.message}\n${stage.clues}`, { cause })
       );
       clearTimeout(timer);
       outcomes.push([titleOf(name), error]);

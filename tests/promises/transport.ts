@@ -39,6 +39,8 @@ export interface Kit {
 export interface ListenKit extends Kit {
   /** RPC's or the bus's, with the handlers filled in. */
   listen(targets: Targets, options?: object): Promise<rpc.Server<unknown>>;
+  /** Lets a child exit once its link has ended, as it would if the suite were not steering it. */
+  endWithLink(): void;
 }
 
 export interface DialKit extends Kit {

@@ -11,7 +11,8 @@ export default transport(import.meta.url, {
   name: "`spawn` and `stdio`",
   startsPeer: true,
   cannotOn: { Deno: { admit: STAYS_OPEN, "close with a reason": STAYS_OPEN } },
-  listen: ({ listen }) => listen(stdio()),
+  // No runtime really closes a process's standard streams before it exits.
+  listen: ({ listen, endWithLink }) => (endWithLink(), listen(stdio())),
   async dial({ connect, peer: { runner: [command, ...flags], script, argument } }) {
     return connect(await spawn(command!, [...flags, fileURLToPath(script), argument]));
   },
