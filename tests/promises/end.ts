@@ -32,19 +32,19 @@ const describe = (error: unknown) =>
   error ? `${(error as Error).name}: ${(error as Error).message}` : "";
 const payload = (index: number, size: number) => new Uint8Array(size).fill(index % 251);
 
-export function host(transport: Transport, script: URL, launch: Launch): void {
-  const handlers = launch.role
-    ? new End(transport, script, launch, () => control.then((session) => session.drain()))
-    : {
-      run: (inner: Launch) => host(transport, script, inner),
-      descriptors: () => readdirSync("/dev/fd").length,
-    };
+/** `isGuest` if the launch shares the process of an earlier one. */
+export function host(transport: Transport, script: URL, launch: Launch, isGuest = false): void {
+  const leave = () => control.then((session) => session.drain());
+  const handlers = launch.role ? new End(transport, script, launch, leave) : {
+    run: (guest: Launch) => host(transport, script, guest, true),
+    descriptors: () => readdirSync("/dev/fd").length,
+  };
   const control: Promise<rpc.Session> = rpc.connect(launch.control, { handlers });
   control.then(async (session) => {
     session.notify("hello", launch.id);
     await session.closed;
     // In case the suite has died. By then it would have found that something was left behind.
-    if (!launch.role) (setTimeout(crash, 120_000) as unknown as { unref?(): void }).unref?.();
+    if (!isGuest) (setTimeout(crash, 90_000) as unknown as { unref?(): void }).unref?.();
   });
 }
 

@@ -42,6 +42,8 @@ export class Stage {
   readonly #unanswered = new Set<{ text: string }>();
   /** What the processes have printed. */
   #output = "";
+  /** A child of a process that was killed may still hold its standard error. */
+  readonly #deaf = new AbortController();
   #count = 0;
 
   constructor(
@@ -78,11 +80,11 @@ export class Stage {
       const { runner: [command, ...flags], script } = this.#program;
       const args = [...flags, script, JSON.stringify(launch)];
       const child = new Deno.Command(command!, { args, stdin: "null", stderr: "piped" }).spawn();
-      const printed = (async () => {
-        for await (const text of child.stderr.pipeThrough(new TextDecoderStream())) {
-          this.#output += text;
-        }
-      })();
+      const log = new WritableStream<string>({ write: (text) => void (this.#output += text) });
+      const printed = child.stderr.pipeThrough(new TextDecoderStream(), {
+        signal: this.#deaf.signal,
+      })
+        .pipeTo(log).catch(() => {});
       this.#processes.push(child);
       this.#endings.push(Promise.all([child.status, printed]));
       const early = child.status.then(() =>
@@ -152,7 +154,8 @@ export class Stage {
       return result;
     };
     return new Proxy(own, {
-      get: (_, name: string) => own[name as "thaw"] ?? ask.bind(undefined, name),
+      get: (_, name: string) =>
+        name === "then" ? undefined : own[name as "thaw"] ?? ask.bind(undefined, name),
     }) as Steered;
   }
 
@@ -186,6 +189,7 @@ export class Stage {
         child.kill("SIGKILL");
       } catch { /* It has ended already. */ }
     }
+    this.#deaf.abort();
     await this.release();
     this.#dir[Symbol.dispose]();
   }
