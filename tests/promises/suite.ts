@@ -74,13 +74,21 @@ export async function keepPromises(
     const { protocols = isLossy ? ["rpc"] as const : ["rpc", "bus"] as const } = entry.transport;
     return protocols.map((protocol) => () => play(entry, protocol, program));
   });
-  const outcomes: [string, unknown][][] = [];
+  const results = stages.map(() => Promise.withResolvers<[string, unknown][]>());
   const queue = stages.entries();
-  await Promise.all(Array.from({ length: LANES }, async () => {
-    for (const [index, stage] of queue) outcomes[index] = await stage();
-  }));
-  for (const [title, error] of outcomes.flat()) {
-    await t.step(title, () => error === undefined ? undefined : Promise.reject(error));
+  for (let lane = 0; lane < LANES; lane++) {
+    (async () => {
+      for (const [index, stage] of queue) {
+        results[index]!.resolve(await stage().catch((error) => [[`stage ${index}`, error]]));
+      }
+    })();
+  }
+  for (const { promise } of results) {
+    for (const [name, error] of await promise) {
+      const fn = () => error === undefined ? undefined : Promise.reject(error);
+      // Other stages are at work meanwhile.
+      await t.step({ name, fn, sanitizeOps: false, sanitizeResources: false });
+    }
   }
 }
 
