@@ -1,4 +1,5 @@
 import { assertEquals, assertInstanceOf, assertRejects, assertStringIncludes } from "@std/assert";
+import { runInNewContext } from "node:vm";
 import { pack, Unpacker } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { connect, currentCall, listen } from "../../rpc/mod.ts";
@@ -193,5 +194,75 @@ Deno.test("after a call to Neovim's API, nested requests are answered newest fir
       await both.raw.send([1, 1, null, 0]);
     }
     assertEquals(await both.raw.next(), [1, order[1], null, null]);
+  }
+});
+
+/** Sends requests, half-closes, waits for so many probes, and gives all the bytes that come back. */
+async function afterProbes(ids: number[], probes: number, then?: (session: rpc.Session) => void) {
+  const gate = Promise.withResolvers<void>();
+  await using server = await listen(LOOPBACK, { slow: () => gate.promise });
+  using raw = await RawPeer.dial(server.address);
+  await raw.send(...ids.map((id) => [0, id, "slow", []]));
+  await raw.socket.closeWrite();
+  const bytes: number[] = [];
+  for await (const chunk of raw.socket.readable) {
+    if (bytes.length < probes && bytes.length + chunk.length >= probes) {
+      then?.([...server.peers][0]!);
+      gate.resolve();
+    }
+    bytes.push(...chunk);
+  }
+  return Uint8Array.from(bytes);
+}
+
+Deno.test("however many probes go ahead of a reply, it begins with 94", async () => {
+  const table: [number, number, string][] = [
+    [5, 1, "94 01 05 c0 c0"],
+    [5, 2, "94 01 05 c0 c0"],
+    [2 ** 32 - 2, 3, "94 01 cf 00000000 fffffffe c0 c0"],
+    [5, 4, "94 01 cf 00000000 00000005 c0 c0"],
+    [-5, 2, "94 01 fb c0 c0"],
+  ];
+  await Promise.all(table.map(async ([id, probes, hex]) => {
+    const bytes = await afterProbes([id], probes);
+    // On a crowded machine one more probe may slip in, which spells the id out.
+    if (bytes[2] !== 0xcf || probes > 2) assertEquals(bytes, fromHex(hex));
+    assertEquals([bytes[0], ...new Unpacker().feed(bytes)], [0x94, [1, id, null, null]]);
+  }));
+});
+
+Deno.test("a notification after such a probe follows a reply to no request", async () => {
+  const bytes = await afterProbes([0], 1, (session) => session.notify("news"));
+  assertEquals([...new Unpacker().feed(bytes)], [
+    [1, 0xc000_0000, null, null],
+    [2, "news", []],
+    [1, 0, null, null],
+  ]);
+});
+
+Deno.test("the error field is never empty, and with errorFormat it is the text", async () => {
+  const [foreignCoded, foreignPlain] = runInNewContext(`
+    class RpcError extends Error { static code = ""; code = "Funds"; data = [5] }
+    [new RpcError("text"), Object.assign(new Error(), { code: "EFOREIGN" })]
+  `);
+  const table: [thrown: unknown, text: string, coded?: unknown[]][] = [
+    [new Error(), "Error"],
+    [new RangeError(""), "RangeError"],
+    [Object.assign(new AggregateError([]), { code: "ECONNREFUSED" }), "ECONNREFUSED"],
+    ["", "Error"],
+    [undefined, "undefined"],
+    [foreignPlain, "EFOREIGN"],
+    [foreignCoded, "text", ["Funds", ["text", 5]]],
+    [new rpc.RemoteError("", { code: "Funds" }), "Funds", ["Funds", [""]]],
+    [new rpc.NoMethodError("text"), "text", [".CallError.NoMethodError", ["text"]]],
+  ];
+  const handlers = { fail: (index: number) => Promise.reject(table[index]![0]) };
+  for (const errorFormat of ["code", "text"] as const) {
+    await using server = await listen(LOOPBACK, handlers, { errorFormat });
+    using raw = await RawPeer.dial(server.address);
+    for (const [id, [, text, coded]] of table.entries()) {
+      await raw.send([0, id, "fail", [id]]);
+      assertEquals(await raw.next(), [1, id, ...errorFormat === "code" && coded || [text, null]]);
+    }
   }
 });
