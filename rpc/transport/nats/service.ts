@@ -90,7 +90,7 @@ async function join(service: Service, options: Options, acceptor: Acceptor): Pro
   let refusal: Error | undefined;
   const fail = (reason: Error) => discovery ? report(reason) : refusal ??= reason;
   const subscriptions = [broker.subscribe(subject, reception.take, fail, QUEUE)];
-  if (protocol === "rpc") subscriptions.push(broker.subscribe(everyone, reception.take, report));
+  if (protocol === "rpc") subscriptions.push(broker.subscribe(everyone, reception.take, fail));
   const unwatch = broker.watch((reason) => reason instanceof AddressError && fail(reason));
   const close = () => {
     for (const subscription of subscriptions) subscription?.unsubscribe();

@@ -1,5 +1,7 @@
 /** RPC over NATS. */
 
+// deno-lint-ignore-file no-import-prefix
+
 import { overNats } from "../../interop/nats_ends.ts";
 import { transport } from "../transport.ts";
 
