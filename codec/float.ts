@@ -1,5 +1,12 @@
 /** Wrappers that choose the float format of one number. */
 
+/** The first byte for each wrapper's class. Each notes itself, so an unused one is not bundled. */
+const codes = new Map<unknown, number>();
+
+export function floatCodeOf(value: unknown): number | undefined {
+  return typeof value === "object" ? codes.get(value?.constructor) : undefined;
+}
+
 /** Forces one number to be packed as a float 32, rounding it to the nearest. */
 export class Float32 {
   /** The number to pack. */
@@ -7,6 +14,7 @@ export class Float32 {
 
   /** Wraps a number. A finite one that would round to infinity is refused. */
   constructor(value: number) {
+    codes.set(new.target, 0xca);
     this.value = checkNumber(value);
     if (Number.isFinite(value) && !Number.isFinite(Math.fround(value))) {
       throw new RangeError(`Cannot make a float 32 of ${value}: it is out of range`);
@@ -21,6 +29,7 @@ export class Float64 {
 
   /** Wraps a number. */
   constructor(value: number) {
+    codes.set(new.target, 0xcb);
     this.value = checkNumber(value);
   }
 }

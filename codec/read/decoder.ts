@@ -1,6 +1,5 @@
 /** Builds values from bytes that are all there. */
 
-import { MAX_SHAPE_KEYS } from "../compiler.ts";
 import { messageOf } from "../describe.ts";
 import { UnpackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
@@ -9,22 +8,20 @@ import { choiceOption, type UnpackOptions } from "../options.ts";
 import type { Slab } from "../slab.ts";
 import { readTimestamp, TIMESTAMP_TYPE } from "../timestamp.ts";
 import { NO_TYPES } from "../types.ts";
-import { earnLearning, type KeyNode, readKey, roots } from "./key_tree.ts";
-import { readLooseMap } from "./loose_maps.ts";
-import { readFloats, readIntegers } from "./number_arrays.ts";
-import { buildShape } from "./read_shapes.ts";
+import { readMap } from "./maps.ts";
+import { readNumbers } from "./number_arrays.ts";
 import { Reader } from "./reader.ts";
+import { type Entries, guessSlot, shapes } from "./shapes.ts";
 
 /** Sees every extension first, with the cursor at its payload. Returns undefined to pass. */
 export type DecoderHook = (type: number, size: number, depth: number) => unknown;
-
-const NONE: readonly never[] = [];
 
 /** `depth` is the number of containers around a value. */
 export class Decoder extends Reader {
   maps: "auto" | "map" | "object" = "auto";
   keepsLastDuplicate = false;
   spellsBinKeys = false;
+  compiles = true;
   types = NO_TYPES;
   /** What the callback of a recursive extension reads with. */
   owner: PayloadReader | undefined = undefined;
@@ -45,8 +42,6 @@ export class Decoder extends Reader {
   #maxDepth = 0;
   /** The codes below this are numbers as they stand. */
   #fixints = 0;
-  #maxShapeKeys = 0;
-  #compile = true;
   #exactTimestamps = false;
   #keepsUnknown = true;
 
@@ -67,8 +62,7 @@ export class Decoder extends Reader {
       choiceOption("unknownExtensions", unknownExtensions, ["keep", "error"]) === "keep";
     this.#maxDepth = Math.min(this.limits.depth, 1 << 29) | 0;
     this.#fixints = this.bigints ? 0 : 0x80;
-    this.#maxShapeKeys = this.maps === "map" ? 0 : MAX_SHAPE_KEYS;
-    this.#compile = options.compile !== false;
+    this.compiles = options.compile !== false;
   }
 
   /** Reads one top-level value at the cursor. */
@@ -155,16 +149,11 @@ export class Decoder extends Reader {
     this.spend(count, depth);
     if (count === 0) return [];
     const first = this.bytes[this.position]!;
-    if (first === 0xcb) return readFloats(this, count, depth);
-    // A literal is allocated at its exact size, with no holes.
-    if (count === 1) return [this.value(depth)];
-    if (count === 2) return [this.value(depth), this.value(depth)];
-    if (count === 3) return [this.value(depth), this.value(depth), this.value(depth)];
-    if (count === 4) {
-      return [this.value(depth), this.value(depth), this.value(depth), this.value(depth)];
-    }
     const isInteger = first < 0x80 || first >= 0xe0 || (first >= 0xcc && first <= 0xd2);
-    if (isInteger && count > 15 && !this.bigints) return readIntegers(this, count, depth);
+    if ((first === 0xcb || (isInteger && count > 15)) && !this.bigints) {
+      return readNumbers(this, count, depth);
+    }
+    // No literals here: once many of one's arrays survive, the engine makes them all in old space.
     const array = new Array<unknown>(count);
     for (let index = 0; index < count; index++) array[index] = this.value(depth);
     return array;
@@ -172,31 +161,21 @@ export class Decoder extends Reader {
 
   #map(count: number, depth: number): unknown {
     this.spend(count * 2, depth);
-    if (count === 0) return this.maps === "map" ? new Map() : {};
-    if (count > this.#maxShapeKeys) return readLooseMap(this, count, depth, NONE, NONE);
-    const first = readKey(this, roots[count]!);
-    if (first === undefined) {
-      earnLearning(count);
-      return readLooseMap(this, count, depth, NONE, NONE);
-    }
-    if (first.guess !== undefined) return first.guess(this, depth);
-    const values = new Array<unknown>(count);
-    values[0] = this.value(depth);
-    return this.resumeMap(first, values, 1, depth);
+    if (this.maps === "map") return count === 0 ? new Map() : this.entries(count, depth);
+    if (count === 0) return {};
+    shapes.maps++;
+    const guess = shapes.guesses[guessSlot(this, this.position, count)];
+    return guess === undefined ? this.entries(count, depth) : guess.read(this, count, depth);
   }
 
-  /** Goes on with a map of which `done` entries have been read, the last with the key `node`. */
-  resumeMap(node: KeyNode, values: unknown[], done: number, depth: number): unknown {
-    for (; done < values.length; done++) {
-      const next = readKey(this, node);
-      if (next === undefined) {
-        earnLearning(values.length);
-        return readLooseMap(this, values.length, depth, node.path().map(({ key }) => key), values);
-      }
-      node = next;
-      values[done] = this.value(depth);
-    }
-    return buildShape(node, values, this.#compile);
+  /** Reads a map by the general path. */
+  entries(count: number, depth: number): unknown {
+    return readMap(this, new Array(count * 3), 0, depth);
+  }
+
+  /** Goes on with a map that compiled code has begun. */
+  resume(entries: Entries, done: number, depth: number): unknown {
+    return readMap(this, entries, done, depth);
   }
 
   #extension(size: number, depth: number): unknown {

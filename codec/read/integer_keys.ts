@@ -10,18 +10,6 @@ export function indexOfKey(key: string): number {
   return index <= MAX_INDEX && `${index}` === key ? index : -1;
 }
 
-/** The same for a key that is still bytes. */
-export function indexOfBytes(bytes: Uint8Array, at: number, end: number): number {
-  if (end === at || end - at > 10 || (bytes[at] === 0x30 && end - at > 1)) return -1;
-  let index = 0;
-  for (; at < end; at++) {
-    const digit = bytes[at]! ^ 0x30;
-    if (digit > 9) return -1;
-    index = index * 10 + digit;
-  }
-  return index <= MAX_INDEX ? index : -1;
-}
-
 const HUGE_INDEX = 2 ** 30 - 1;
 
 /**

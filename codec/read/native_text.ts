@@ -1,42 +1,41 @@
 /** The runtime's quickest ways from bytes to strings. Node's `Buffer` is used where it exists. */
 
 import { isUint8Array } from "../kinds.ts";
+import { bufferMethod } from "../runtime.ts";
 
-type Slice = (this: Uint8Array, start: number, end: number) => string;
-
-const methods = (globalThis as { Buffer?: { prototype: Record<string, unknown> } }).Buffer
-  ?.prototype;
-
-/** These methods are undocumented, so each must prove itself on a plain Uint8Array. */
-function slicer(name: string, expected: string): Slice | undefined {
-  try {
-    const slice = methods?.[name] as Slice;
-    const sample = new Uint8Array(Uint16Array.of(0, 0, 0x4241).buffer, 2);
-    return slice.call(sample, 2, 4) === expected ? slice : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-const latin1Slice = slicer("latin1Slice", "AB");
-const ucs2Slice = slicer("ucs2Slice", "\u4241");
+const latin1Slice = bufferMethod<string>("latin1Slice", "AB", 2, 4);
+const ucs2Slice = bufferMethod<string>("ucs2Slice", "\u4241", 2, 4);
+const fromCodes = String.fromCharCode;
 
 const lenient = new TextDecoder("utf-8", { ignoreBOM: true });
 const strict = new TextDecoder("utf-8", { ignoreBOM: true, fatal: true });
 
-/** One character for each byte, or undefined where the runtime has no quick way. */
-export const latin1: ((bytes: Uint8Array, start: number, end: number) => string) | undefined =
-  latin1Slice && ((bytes, start, end) => latin1Slice.call(bytes, start, end));
+/** Makes a string of ASCII. Other bytes give one character each too, but no telling which. */
+export function latin1(bytes: Uint8Array, start: number, end: number): string {
+  return latin1Slice?.call(bytes, start, end) ??
+    Reflect.apply(fromCodes, null, bytes.subarray(start, end));
+}
 
-/** Scratch space for `unitsToString`. */
+/** Scratch space for `stringOfUnits`. */
 export const units: Uint16Array = new Uint16Array(4096);
 const unitBytes = new Uint8Array(units.buffer);
 
 /** The first `count` of `units` as a string. */
-export function unitsToString(count: number): string {
-  return ucs2Slice !== undefined
-    ? ucs2Slice.call(unitBytes, 0, count * 2)
-    : Reflect.apply(String.fromCharCode, null, units.subarray(0, count));
+export function stringOfUnits(count: number): string {
+  if (count <= 16) return fromFew(units, 0, count);
+  return ucs2Slice?.call(unitBytes, 0, count * 2) ??
+    Reflect.apply(fromCodes, null, units.subarray(0, count));
+}
+
+/** For up to 16 characters, a call with fixed arguments beats every bulk conversion. */
+export function fromFew(codes: Uint8Array | Uint16Array, at: number, count: number): string {
+  // deno-fmt-ignore
+  return fromCodes(
+    codes[at]!, codes[at + 1]!, codes[at + 2]!, codes[at + 3]!,
+    codes[at + 4]!, codes[at + 5]!, codes[at + 6]!, codes[at + 7]!,
+    codes[at + 8]!, codes[at + 9]!, codes[at + 10]!, codes[at + 11]!,
+    codes[at + 12]!, codes[at + 13]!, codes[at + 14]!, codes[at + 15]!,
+  ).substring(0, count);
 }
 
 /** Decodes UTF-8, with U+FFFD for what is invalid. */

@@ -4,18 +4,22 @@ import { kindOf } from "../describe.ts";
 import { UnpackError, type UnpackErrorCode } from "../errors.ts";
 import { isArrayBuffer, isUint8Array } from "../kinds.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
+import { isOldNode } from "../runtime.ts";
 import { EMPTY_SLAB } from "../slab.ts";
 import { Limits } from "./limits.ts";
-import { decodeLeniently, latin1 } from "./native_text.ts";
-import { cacheIsUseful, MAX_SHORT_STRING, shortString } from "./short_strings.ts";
-import { MAX_BATCHED_STRING, TextBatch } from "./text_batch.ts";
-import { asciiString, decodeUtf8, isAscii, MAX_SHORT_ASCII } from "./utf8_decode.ts";
+import { decodeLeniently, fromFew, latin1 } from "./native_text.ts";
+import { cachedText } from "./text_cache.ts";
+import { TextRun } from "./text_run.ts";
+import { decodeUtf8, isAscii } from "./utf8_decode.ts";
 
 /**
  * ASCII strings are cut from one string that mirrors this many bytes of input. The engine keeps
  * the whole of it for as long as any cut lives, so it is small.
  */
 const WINDOW = 1024;
+
+/** Values up to this size repeat a lot: states, codes, method names. */
+const SHORT_STRING = 12;
 
 /** The engine keeps an array up to this size on its heap, where making one is cheap. */
 const SHORT_COPY = 64;
@@ -34,7 +38,7 @@ export class Reader {
   /** The caps on a message. */
   limits!: Limits;
   invalidUtf8: "error" | "replace" | "bytes" = "error";
-  readonly #batch = new TextBatch();
+  readonly #run = new TextRun();
   #payloads = 0;
   #window = "";
   #windowStart = 0;
@@ -57,7 +61,7 @@ export class Reader {
     this.position = start;
     this.end = end;
     this.#windowEnd = 0;
-    this.#batch.reset();
+    this.#run.seen = 0;
   }
 
   error(code: UnpackErrorCode, at: number, reason: string, options?: ErrorOptions): UnpackError {
@@ -134,27 +138,27 @@ export class Reader {
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    if (size > MAX_SHORT_STRING || (size > 3 && !cacheIsUseful())) {
-      return this.#longText(at, at + size);
+    return size > SHORT_STRING
+      ? this.decode(at, size)
+      : size === 0
+      ? ""
+      : cachedText(this, at, size);
+  }
+
+  /** The same without the cache. */
+  decode(at: number, size: number): string | undefined {
+    const { bytes } = this, end = at + size;
+    if (size < 4 || !isAscii(this.view, at, end)) {
+      const mayRun = size > SHORT_STRING && !isOldNode;
+      return (mayRun ? this.#run.take(bytes, at, end, this.end) : undefined) ??
+        decodeUtf8(bytes, at, end);
     }
-    return size === 0 ? "" : shortString(this, at, size);
-  }
-
-  #longText(at: number, end: number): string | undefined {
-    const { bytes, view } = this;
-    if (end - at > MAX_BATCHED_STRING) return decodeUtf8(bytes, at, end);
-    if (isAscii(view, at, end)) return this.ascii(at, end);
-    return this.#batch.take(at, end) ?? this.#batch.decode(bytes, view, at, end, this.end);
-  }
-
-  /** Makes a string of bytes that are known to be ASCII. */
-  ascii(at: number, end: number): string {
     if (end > this.#windowEnd || at < this.#windowStart) {
-      const lone = end - at <= MAX_SHORT_ASCII && this.end - at < WINDOW / 8;
-      if (lone || latin1 === undefined) return asciiString(this.bytes, at, end);
+      if (size > WINDOW / 2) return decodeLeniently(bytes.subarray(at, end));
+      if (size <= 16 && this.end - at < WINDOW / 8) return fromFew(bytes, at, size);
       this.#windowStart = at;
       this.#windowEnd = Math.min(at + WINDOW, this.end);
-      this.#window = latin1(this.bytes, at, this.#windowEnd);
+      this.#window = latin1(bytes, at, this.#windowEnd);
     }
     return this.#window.substring(at - this.#windowStart, end - this.#windowStart);
   }

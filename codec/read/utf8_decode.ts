@@ -1,11 +1,10 @@
-/** Decodes short UTF-8 in JavaScript, where calling the runtime would cost more. */
+/** Decodes UTF-8 in JavaScript, where calling the runtime would cost more. */
 
-import { decodeStrictly, units, unitsToString } from "./native_text.ts";
+import { isOldNode } from "../runtime.ts";
+import { decodeStrictly, stringOfUnits, units } from "./native_text.ts";
 
 /** Above this many bytes, the runtime's decoder wins back the cost of calling it. */
-const LONG = 96;
-
-const fromCodes = String.fromCharCode;
+const LONG = isOldNode ? units.length : 80;
 
 /** Decodes UTF-8, or gives undefined when it is invalid. */
 export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string | undefined {
@@ -41,49 +40,7 @@ export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string |
       at += 4;
     }
   }
-  return count > MAX_SHORT_ASCII ? unitsToString(count) : fromFew(out, 0, count);
-}
-
-/** Up to this length, a string is quickest made from its character codes. */
-export const MAX_SHORT_ASCII = 24;
-
-/** Makes a string of bytes that are known to be ASCII. */
-export function asciiString(bytes: Uint8Array, at: number, end: number): string {
-  return end - at > MAX_SHORT_ASCII ? decodeUtf8(bytes, at, end)! : fromFew(bytes, at, end - at);
-}
-
-/** A call with fixed arguments beats every bulk conversion on short text. */
-function fromFew(codes: Uint8Array | Uint16Array, at: number, count: number): string {
-  if (count < 4) {
-    if (count < 2) return count === 0 ? "" : fromCodes(codes[at]!);
-    const a = codes[at]!, b = codes[at + 1]!;
-    return count === 2 ? fromCodes(a, b) : fromCodes(a, b, codes[at + 2]!);
-  }
-  const a = codes[at]!, b = codes[at + 1]!, c = codes[at + 2]!, d = codes[at + 3]!;
-  const end = at + count;
-  const w = codes[end - 4]!, x = codes[end - 3]!, y = codes[end - 2]!, z = codes[end - 1]!;
-  // deno-fmt-ignore
-  switch (count) {
-    case 4: return fromCodes(a, b, c, d);
-    case 5: return fromCodes(a, b, c, d, z);
-    case 6: return fromCodes(a, b, c, d, y, z);
-    case 7: return fromCodes(a, b, c, d, x, y, z);
-    case 8: return fromCodes(a, b, c, d, w, x, y, z);
-  }
-  const e = codes[at + 4]!, f = codes[at + 5]!, g = codes[at + 6]!, h = codes[at + 7]!;
-  const s = codes[end - 8]!, t = codes[end - 7]!, u = codes[end - 6]!, v = codes[end - 5]!;
-  // deno-fmt-ignore
-  switch (count) {
-    case 9: return fromCodes(a, b, c, d, e, f, g, h, z);
-    case 10: return fromCodes(a, b, c, d, e, f, g, h, y, z);
-    case 11: return fromCodes(a, b, c, d, e, f, g, h, x, y, z);
-    case 12: return fromCodes(a, b, c, d, e, f, g, h, w, x, y, z);
-    case 13: return fromCodes(a, b, c, d, e, f, g, h, v, w, x, y, z);
-    case 14: return fromCodes(a, b, c, d, e, f, g, h, u, v, w, x, y, z);
-    case 15: return fromCodes(a, b, c, d, e, f, g, h, t, u, v, w, x, y, z);
-    case 16: return fromCodes(a, b, c, d, e, f, g, h, s, t, u, v, w, x, y, z);
-  }
-  return fromFew(codes, at, 16) + fromFew(codes, at + 16, count - 16);
+  return stringOfUnits(count);
 }
 
 /** Whether at least four bytes are all ASCII. */

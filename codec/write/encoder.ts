@@ -3,17 +3,18 @@
 import { kindOf } from "../describe.ts";
 import { Ext } from "../ext.ts";
 import type { PayloadWriter } from "../extension_type.ts";
-import { Float32, Float64 } from "../float.ts";
+import { type Float64, floatCodeOf } from "../float.ts";
 import { isArrayBuffer, isDate, isMap, isPlain, isUint8Array } from "../kinds.ts";
 import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "../options.ts";
+import { MAX_SHAPE_KEYS } from "../shapes.ts";
 import { returnSlab } from "../slab.ts";
 import { Timestamp, writeTimestamp } from "../timestamp.ts";
 import { NO_TYPES, type Types } from "../types.ts";
-import { checkDistinct, sortEntries, wireKey } from "./keys.ts";
-import { writeIntegers } from "./number_arrays.ts";
+import { sortEntries } from "./key_order.ts";
+import { type Entry, writeEntries, writeFields } from "./maps.ts";
 import { PackFault } from "./pack_fault.ts";
 import { MAX_POOLED, pooledCopy } from "./pool.ts";
-import { shapeWriter } from "./write_shapes.ts";
+import { writeShape } from "./shapes.ts";
 import { Writer } from "./writer.ts";
 
 /** An emptied encoder keeps a buffer up to this size. */
@@ -85,7 +86,7 @@ export class Encoder extends Writer {
     const size = this.position;
     const bytes = this.#pooled && size <= MAX_POOLED
       ? pooledCopy(this.slab, size)
-      : this.bytes.slice(0, size);
+      : new Uint8Array(this.bytes.subarray(0, size));
     this.reset();
     return bytes;
   }
@@ -118,7 +119,8 @@ export class Encoder extends Writer {
       if (Array.isArray(value)) {
         if (this.#isPlainArray(value)) return this.array(value, at, depth + 1);
       } else if (
-        value.constructor === Object && !this.#claimsPlain && !this.#hook?.claimsPlain(value)
+        Object.getPrototypeOf(value) === Object.prototype && !this.#claimsPlain &&
+        !this.#hook?.claimsPlain(value)
       ) {
         return this.#object(value as Record<string, unknown>, at, depth + 1);
       }
@@ -157,9 +159,6 @@ export class Encoder extends Writer {
     const length = array.length;
     at = this.arrayHeader(length, at);
     let index = 0;
-    if (length > 15 && typeof array[0] === "number") {
-      ({ count: index, end: at } = writeIntegers(this, array, length, at));
-    }
     try {
       for (; index < length; index++) {
         const item = array[index];
@@ -198,108 +197,66 @@ export class Encoder extends Writer {
     if (depth > this.maxDepth) this.checkDepth(depth);
     let keys = Object.keys(object);
     if (this.#omitUndefined) keys = definedKeys(object, keys);
-    if (this.#useShapes && keys.length > 0) {
-      const write = shapeWriter(keys);
-      const end = write === undefined ? -1 : write(this, object, at, depth);
+    if (this.#useShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS) {
+      const end = writeShape(this, object, keys, at, depth);
       if (end >= 0) return end;
     }
     // Asking for a property that is absent is slow when objects have thousands of layouts.
-    if (!isPlain(object) || (Object.hasOwn(object, "toMsgpack") && hasConversion(object))) {
-      const end = this.#claimed(object, at, depth - 1);
-      return end >= 0 ? end : this.#converted(object, at, depth - 1);
+    if (Object.hasOwn(object, "toMsgpack") && hasConversion(object)) {
+      return this.#other(object, at, depth - 1);
     }
     if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth);
-    return this.#fields(object, keys, at, depth);
-  }
-
-  #fields(object: Record<string, unknown>, keys: string[], at: number, depth: number): number {
-    at = this.mapHeader(keys.length, at);
-    let illFormed = false;
-    let index = 0;
-    try {
-      for (; index < keys.length; index++) {
-        const key = keys[index]!;
-        if (at > this.limit) this.grow(at, 0);
-        let end = this.string(key, at);
-        if (end - at > key.length + 2 && !key.isWellFormed()) {
-          illFormed = true;
-          end = this.string(key.toWellFormed(), at);
-        }
-        at = this.value(object[key], end, depth);
-      }
-    } catch (error) {
-      throw PackFault.within(error, keys[index], object);
-    }
-    if (illFormed) checkDistinct(keys, object);
-    return at;
+    return writeFields(this, object, keys, at, depth);
   }
 
   /** Writes a map with keys of any kind. */
-  entries(entries: [unknown, unknown][], container: object, at: number, depth: number): number {
+  entries(entries: Entry[], container: object, at: number, depth: number): number {
     this.checkDepth(depth);
     if (this.#omitUndefined) entries = entries.filter(([, value]) => value !== undefined);
-    if (entries.some(([key]) => wireKey(key) !== key)) {
-      // Where undefined has a type of its own, it is no nil.
-      const keys = entries.map(([key]) => key);
-      checkDistinct(keys.filter((key) => key !== undefined || this.undefinedAs === -1), container);
-    }
     if (this.#sortKeys) {
       entries = sortEntries(entries, (key) => {
         const end = this.value(key, at, depth);
         return this.bytes.subarray(at, end);
       });
     }
-    at = this.mapHeader(entries.length, at);
-    for (const [key, value] of entries) {
-      try {
-        at = this.value(typeof key === "string" ? key.toWellFormed() : key, at, depth);
-        at = this.value(value, at, depth);
-      } catch (error) {
-        throw PackFault.within(error, key, container);
-      }
-    }
-    return at;
+    return writeEntries(this, entries, container, at, depth);
   }
 
   #other(value: unknown, at: number, depth: number): number {
-    const end = this.#claimed(value, at, depth);
+    let end = this.#hook?.write(value, at, depth) ?? -1;
+    if (end < 0) end = this.#types.write(this, value, at, depth);
     if (end >= 0) return end;
     if (typeof value === "bigint") {
-      if (value >= -(2n ** 63n) && value < 2n ** 64n) return this.bigint(value, at);
+      if (value >= -0x8000000000000000n && value <= 0xffffffffffffffffn) {
+        return this.bigint(value, at);
+      }
       return this.refuse(value, at, depth, `it does not fit in 64 bits; ${WAYS_OUT}`);
     }
-    if (typeof value !== "object" || value === null || hasConversion(value)) {
-      return this.#converted(value, at, depth);
+    if (hasConversion(value)) {
+      const converted = value.toMsgpack();
+      // A chain of conversions must end, so only a link in one counts as a level.
+      if (hasConversion(converted)) this.checkDepth(++depth);
+      return this.value(converted, at, depth);
     }
     if (Array.isArray(value)) return this.array(value, at, depth + 1);
     if (isUint8Array(value)) return this.bin(value, at);
-    if (isPlain(value)) return this.#object(value as Record<string, unknown>, at, depth + 1);
-    if (isDate(value)) return this.#date(value, at, depth);
-    if (isMap(value)) return this.entries([...value], value, at, depth + 1);
+    if (typeof value === "object" && isPlain(value!)) {
+      return this.#object(value as Record<string, unknown>, at, depth + 1);
+    }
+    if (isDate(value)) {
+      const time = value.getTime(), seconds = Math.floor(time / 1000);
+      if (Number.isNaN(time)) return this.refuse(value, at, depth, "it is invalid");
+      return writeTimestamp(this.view, at, seconds, (time - seconds * 1000) * 1e6);
+    }
     if (value instanceof Ext) return this.ext(value.type, value.data, at);
-    if (value instanceof Float64) return this.float64(value.value, at);
-    if (value instanceof Float32) return this.float32(value.value, at);
-    if (isArrayBuffer(value)) return this.bin(new Uint8Array(value), at);
     if (value instanceof Timestamp) {
       return writeTimestamp(this.view, at, value.seconds, value.nanoseconds);
     }
-    return this.#converted(value, at, depth);
-  }
-
-  /** Writes a value that the hook or a registered type takes for its own, or gives -1. */
-  #claimed(value: unknown, at: number, depth: number): number {
-    const end = this.#hook?.write(value, at, depth) ?? -1;
-    return end >= 0 ? end : this.#types.write(this, value, at, depth);
-  }
-
-  #converted(value: unknown, at: number, depth: number): number {
-    if (!hasConversion(value)) {
-      return this.refuse(value, at, depth, this.#advise(`${WAYS_OUT}, or give it a toMsgpack()`));
-    }
-    const converted = value.toMsgpack();
-    // A chain of conversions must end, so only a link in one counts as a level.
-    if (hasConversion(converted)) this.checkDepth(++depth);
-    return this.value(converted, at, depth);
+    const code = floatCodeOf(value);
+    if (code) return this[code === 0xca ? "float32" : "float64"]((value as Float64).value, at);
+    if (isMap(value)) return this.entries([...value], value, at, depth + 1);
+    if (isArrayBuffer(value)) return this.bin(new Uint8Array(value), at);
+    return this.refuse(value, at, depth, this.#advise(`${WAYS_OUT}, or give it a toMsgpack()`));
   }
 
   /** Throws for a value that cannot be written, unless the option `convert` replaces it. */
@@ -310,13 +267,6 @@ export class Encoder extends Writer {
     // What is neither an array nor a plain object may be refused again, so it counts as a level.
     if (!Array.isArray(converted) && !isPlain(Object(converted))) this.checkDepth(depth++);
     return this.value(converted, at, depth);
-  }
-
-  #date(date: Date, at: number, depth: number): number {
-    const time = date.getTime();
-    if (Number.isNaN(time)) return this.refuse(date, at, depth, "it is invalid");
-    const seconds = Math.floor(time / 1000);
-    return writeTimestamp(this.view, at, seconds, (time - seconds * 1000) * 1e6);
   }
 }
 

@@ -1,17 +1,11 @@
 /** The formats of MessagePack, over a growing buffer. */
 
-import { MAX_KEY_BYTES } from "../compiler.ts";
-import { encodeNatively, encodeSome } from "./native_text.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
 import { PackFault } from "./pack_fault.ts";
-import { encodeUtf8 } from "./utf8_encode.ts";
-
-/** Calling the runtime's encoder costs about as much as this many characters in a loop. */
-const SHORT_STRING = 40;
-const SHORT_WIDE_STRING = 256;
+import { encodeInLoop, encodeNatively, SHORT_LATIN, SHORT_WIDE } from "./utf8_encode.ts";
 
 /** Room that is always free past `limit`: enough for a shape's key and a short string. */
-const SLACK = MAX_KEY_BYTES + 3 * SHORT_STRING + 32;
+const SLACK = 256;
 
 /** Copies shorter than this are quicker in a loop than through the runtime. */
 const SHORT_COPY = 24;
@@ -145,10 +139,7 @@ export class Writer {
       ? length * 2 - (length >> 2)
       : length * 3;
     const start = at + this.#stringHeaderSize(guess);
-    // The runtime copies Latin text in bulk, but encodes the rest no faster than a loop here.
-    const inLoop = length <= (sample < 0x100 ? SHORT_STRING : SHORT_WIDE_STRING);
-    if (inLoop) this.ensure(start, length * 3);
-    const end = inLoop ? encodeUtf8(text, this.view, start) : this.utf8(text, start);
+    const end = this.utf8(text, start, sample < 0x100 ? SHORT_LATIN : SHORT_WIDE);
     const size = end - start;
     if (size > length && this.illFormed && !text.isWellFormed()) return this.illFormed(text, at);
     const wanted = at + this.#stringHeaderSize(size);
@@ -157,22 +148,11 @@ export class Writer {
   }
 
   /** Writes text with no header. */
-  utf8(text: string, at: number): number {
-    if (text.length <= SHORT_STRING) return encodeUtf8(text, this.view, at);
-    if (text.length <= 0x10000) {
-      this.ensure(at, text.length * 3);
-      return at + encodeNatively(text, this.bytes, at);
-    }
-    // Huge text gets room for ASCII first, which spares reserving three times its size.
-    this.ensure(at, text.length);
-    const { read, written } = encodeSome(text, this.bytes.subarray(at));
-    at += written;
-    if (read < text.length) {
-      this.ensure(at, (text.length - read) * 3);
-      at += encodeNatively(text.slice(read), this.bytes, at);
-    }
-    this.ensure(at, 0);
-    return at;
+  utf8(text: string, at: number, longestInLoop = SHORT_LATIN): number {
+    this.ensure(at, text.length * 3);
+    return text.length <= longestInLoop
+      ? encodeInLoop(text, this.view, at)
+      : encodeNatively(text, this.bytes, at);
   }
 
   #stringHeaderSize(size: number): number {
@@ -244,6 +224,12 @@ export class Writer {
     return this.raw(data, this.extHeader(type, data.length, at));
   }
 
+  #move(start: number, end: number, to: number): void {
+    const bytes = this.bytes;
+    if (to > start || end - start > SHORT_COPY) bytes.copyWithin(to, start, end);
+    else while (start < end) bytes[to++] = bytes[start++]!;
+  }
+
   raw(data: Uint8Array, at: number): number {
     const length = data.length;
     this.ensure(at, length);
@@ -266,14 +252,6 @@ export class Writer {
     this.bytes[at] = code;
     this.view.setUint32(at + 1, value);
     return at + 5;
-  }
-
-  #move(start: number, end: number, to: number): void {
-    const bytes = this.bytes;
-    const shift = to - start;
-    if (end - start > SHORT_COPY) bytes.copyWithin(to, start, end);
-    else if (shift < 0) { for (let at = start; at < end; at++) bytes[at + shift] = bytes[at]!; }
-    else for (let at = end - 1; at >= start; at--) bytes[at + shift] = bytes[at]!;
   }
 }
 

@@ -1,21 +1,3 @@
-/** The keys of a map as a reader will see them: whether they differ, and their sorted order. */
-
-import { kindOf } from "../describe.ts";
-import { Float64 } from "../float.ts";
-import { PackFault } from "./pack_fault.ts";
-
-/** What a key is when it is read back, for the keys that change. */
-export function wireKey(key: unknown): unknown {
-  if (typeof key === "string") return key.toWellFormed();
-  if (typeof key === "bigint") return Number.isSafeInteger(Number(key)) ? Number(key) : key;
-  return key instanceof Float64 ? key.value : key ?? null;
-}
-
-export function checkDistinct(keys: unknown[], container: object): void {
-  if (new Set(keys.map(wireKey)).size === keys.length) return;
-  throw new PackFault(kindOf(container), "two of its keys are the same in MessagePack");
-}
-
 /**
  * The order of sorted keys: numbers by value, then strings by code point (which is the order of
  * their UTF-8, as in Python), then all other keys by their packed bytes.

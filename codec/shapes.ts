@@ -1,0 +1,120 @@
+/**
+ * Notices maps that have the same keys, and compiles code for a frequent shape where the runtime
+ * allows. Reading and writing each have a table of their own.
+ */
+
+/** The most keys in a shape, and the most bytes in one of its packed keys. */
+export const MAX_SHAPE_KEYS = 127;
+export const MAX_KEY_BYTES = 96;
+const MAX_COMPILED_KEYS = 16_384;
+
+/**
+ * A shape is compiled when it is `HOT` of one `PERIOD` of maps. Code for rarer ones would stay
+ * cold, and be slower than the general path that they share.
+ */
+const HOT = 24;
+const PERIOD = HOT * 128;
+
+/** Compiling a key is paid for by this many that go without, so hostile input costs a share more. */
+const PRICE = 256;
+const MAX_CREDIT = PRICE * 4096;
+
+const SLOTS = 1024;
+
+let isForbidden = false;
+
+/** Spreads a number over the slots of a table. */
+export function slotOf(hash: number): number {
+  return Math.imul(hash, 0x9e3779b1) >>> 22;
+}
+
+export class Shapes<Code, Source> {
+  /** The code last used for a map that began in the same way. It checks the keys itself. */
+  readonly guesses: (Code | undefined)[] = new Array(SLOTS).fill(undefined);
+  /** The number of maps in this period, which whoever guesses counts up. */
+  maps = 0;
+  readonly #compiled = new Map<number, { keys: string[]; code: Code | undefined }>();
+  readonly #heats = new Uint8Array(SLOTS);
+  /** The last key of the shape that has each heat, since a hash only samples the keys. */
+  readonly #witnesses = new Array<unknown>(SLOTS).fill("");
+  readonly #generate: (keys: string[], list: unknown[], source: Source) => Code | undefined;
+  /** Searches that found nothing of late, and how many more to leave out for that. */
+  #misses = 0;
+  #rest = 0;
+  #period = 0;
+  #credit = MAX_CREDIT;
+  #keyCount = 0;
+
+  constructor(generate: (keys: string[], list: unknown[], source: Source) => Code | undefined) {
+    this.#generate = generate;
+  }
+
+  /** The code for the keys that are every `step`th item of `list`, once they are frequent. */
+  codeFor(list: unknown[], step: number, source: Source): Code | undefined {
+    if (this.#rest > 0) return void this.#rest--;
+    this.#rest = ++this.#misses > 32 ? 7 : 0;
+    let hash = 0, key = "";
+    for (let at = 0; at < list.length; at += step) {
+      key = list[at] as string;
+      const size = key.length;
+      const sample = size === 0 ? 0 : key.charCodeAt(0) << 8 ^ key.charCodeAt(size - 1) << 16;
+      hash = Math.imul(hash ^ sample ^ size, 0x2c1b3c6d) >> 2;
+    }
+    const known = this.#compiled.get(hash);
+    if (known !== undefined) {
+      this.#misses = this.#rest = 0;
+      const { keys } = known;
+      let same = 0;
+      while (same < keys.length && keys[same] === list[same * step]) same++;
+      return same === keys.length && same * step === list.length ? known.code : undefined;
+    }
+    if (this.maps >= PERIOD) {
+      this.#heats.fill(this.maps = 0);
+      // Shapes that shared a heat will not in the next period.
+      this.#period = this.#period + 0x3779b1 & 0xfffffff;
+    }
+    const slot = slotOf(hash ^ this.#period), count = list.length / step | 0;
+    if (this.#witnesses[slot] !== key) this.#heats[slot] = 0;
+    else if (this.#heats[slot]! > 1) this.#misses = this.#rest = 0;
+    this.#witnesses[slot] = key;
+    const credit = this.#credit = Math.min(this.#credit + count, MAX_CREDIT);
+    if (++this.#heats[slot]! < HOT || credit < (count + 8) * PRICE || isForbidden) return undefined;
+    this.#credit -= (count + 8) * PRICE;
+    if ((this.#keyCount += count + 2) > MAX_COMPILED_KEYS) {
+      this.#compiled.clear();
+      this.guesses.fill(undefined);
+      this.#keyCount = count + 2;
+    }
+    const keys = list.filter((_, at) => at % step === 0) as string[];
+    if (keys.some((key) => key.length > MAX_KEY_BYTES)) return undefined;
+    const code = this.#generate(keys, list, source);
+    this.#compiled.set(hash, { keys, code });
+    return code;
+  }
+}
+
+/** Evaluates an expression, or gives undefined. A key enters one only as a JSON string. */
+export function compile<T>(expression: string): T | undefined {
+  try {
+    return new Function(`"use strict";return ${expression}`)();
+  } catch (error) {
+    // A stack overflow says nothing about the runtime's policy.
+    if (!(error instanceof RangeError)) isForbidden = true;
+  }
+}
+
+/** Covers two or more bytes with overlapping words, and joins the source that each gives. */
+export function wordsOf(
+  view: DataView,
+  at: number,
+  size: number,
+  source: (type: string, offset: number, word: number) => string,
+): string {
+  const [type, width] = size < 4 ? ["Int16", 2] as const : ["Int32", 4] as const;
+  let all = "";
+  for (let done = 0; done < size; done += width) {
+    const offset = Math.min(done, size - width);
+    all += source(type, offset, view[`get${type}`](at + offset, true));
+  }
+  return all;
+}
