@@ -121,8 +121,13 @@ class Remote {
   }
 }
 
-const OBJECT = new Remote();
-const FUNCTION = Object.assign(() => {}, { [INSPECT]: OBJECT[INSPECT] });
+/** All proxies share these, so they have no property of their own and can be given none. */
+const OBJECT = Object.freeze(new Remote());
+const FUNCTION = Object.setPrototypeOf(() => {}, {
+  __proto__: Function.prototype,
+  [INSPECT]: OBJECT[INSPECT],
+});
+delete FUNCTION.name, delete FUNCTION.length, Object.freeze(FUNCTION);
 
 export function createProxy(traps: Traps): object {
   const proxy = new Proxy(traps.handle.isCallable ? FUNCTION : OBJECT, traps);
@@ -157,10 +162,12 @@ export function withOptions<T extends Reference>(
   proxy: T,
   { timeout, signal, readAhead }: ProxyOptions,
 ): T {
-  const { handle, options: base } = trapsOf(proxy);
-  return handle.view({
-    timeout: timeout === undefined ? base?.timeout : timeoutOption("timeout", timeout, Infinity),
-    signal: signal ?? base?.signal,
-    readAhead: readAheadOption(readAhead) ?? base?.readAhead,
-  }) as T;
+  const { handle, options: base, constructor } = trapsOf(proxy);
+  return createProxy(
+    new (constructor as typeof Traps)(handle, {
+      timeout: timeout === undefined ? base?.timeout : timeoutOption("timeout", timeout, Infinity),
+      signal: signal ?? base?.signal,
+      readAhead: readAheadOption(readAhead) ?? base?.readAhead,
+    }),
+  ) as T;
 }

@@ -8,17 +8,23 @@ export function isSignal(value: object): value is AbortSignal {
   return (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === "AbortSignal";
 }
 
-interface Offered {
-  readonly source: WeakRef<AbortSignal>;
-  /** Takes our listener, so that the user's signal has none. */
-  readonly follower: AbortSignal | undefined;
+function nodeFlag(signal: AbortSignal, name: string): unknown {
+  const key = Object.getOwnPropertySymbols(signal).find(({ description }) => description === name);
+  return key && Reflect.get(signal, key);
+}
+
+/** Takes our listener, so that the user's signal has none. The runtime keeps it while it can abort. */
+interface Follower {
+  readonly signal: WeakRef<AbortSignal>;
   readonly listener: () => void;
+  /** A source that must be kept alive. */
+  readonly timeout: AbortSignal | undefined;
 }
 
 export class Signals {
   readonly #channel: BusChannel;
-  readonly #ids = new WeakMap<AbortSignal, number>();
-  readonly #offered = new Map<number, Offered>();
+  readonly #bySource = new WeakMap<AbortSignal, [id: number, follower: AbortSignal]>();
+  readonly #offered = new Map<number, Follower>();
   readonly #taken = new Map<number, AbortController>();
   /** A signal that has been collected can never abort, so the peer may forget it. */
   readonly #collected = new FinalizationRegistry<number>((id) => this.#end(id, []));
@@ -29,33 +35,37 @@ export class Signals {
   }
 
   /** The id under which the peer hears of a signal. */
-  offer(signal: AbortSignal): number {
-    if (signal.aborted) return 0;
-    let id = this.#ids.get(signal);
-    if (id !== undefined) return id;
+  offer(source: AbortSignal): number {
+    if (source.aborted) return 0;
+    const known = this.#bySource.get(source);
+    if (known !== undefined) return known[0];
     this.#checkRoom(this.#offered.size, "send");
-    this.#ids.set(signal, id = ++this.#lastId);
-    this.#follow(id, new WeakRef(signal), AbortSignal.any?.([signal]));
-    this.#collected.register(signal, id);
+    const id = ++this.#lastId;
+    const follower = (source.constructor as typeof AbortSignal).any?.([source]) ?? source;
+    const listener = this.#listenerFor(id);
+    follower.addEventListener("abort", listener);
+    // Node 20 never collects a follower, and does collect a timeout that has only followers.
+    const timeout = nodeFlag(source, "kTimeout") ? source : undefined;
+    this.#collected.register(nodeFlag(source, "kComposite") === false ? source : follower, id);
+    this.#bySource.set(source, [id, follower]);
+    this.#offered.set(id, { signal: new WeakRef(follower), listener, timeout });
     return id;
   }
 
   /** Apart from `offer`, so that no closure holds the signal. */
-  #follow(id: number, source: WeakRef<AbortSignal>, follower: AbortSignal | undefined): void {
-    const listener = () => this.#end(id, [(follower ?? source.deref()!).reason]);
-    (follower ?? source.deref()!).addEventListener("abort", listener);
-    this.#offered.set(id, { source, follower, listener });
+  #listenerFor(id: number): () => void {
+    return () => this.#end(id, [this.offered(id)?.reason]);
   }
 
   offered(id: number): AbortSignal | undefined {
-    return this.#offered.get(id)?.source.deref();
+    return this.#offered.get(id)?.signal.deref();
   }
 
   #end(id: number, reason: [unknown?]): void {
-    const offered = this.#offered.get(id);
-    if (offered === undefined) return;
+    const follower = this.#offered.get(id);
+    if (follower === undefined) return;
     this.#offered.delete(id);
-    (offered.follower ?? offered.source.deref())?.removeEventListener("abort", offered.listener);
+    follower.signal.deref()?.removeEventListener("abort", follower.listener);
     this.#channel.tell(ABORT, id, reason, (error) => [error]);
   }
 

@@ -31,16 +31,11 @@ const DEFAULT_CLASSES: Record<string, ErrorClass> = {
   StaleReferenceError,
 };
 
-/** What travels apart from an error's own fields, or would make it more than data. */
-const NOT_FIELDS = new Set([
-  "name",
-  "message",
-  "stack",
-  "backtrace",
-  "cause",
-  "then",
-  "constructor",
-]);
+/** The others travel apart from an error's own fields, or would make it more than data. */
+function isField(key: string): boolean {
+  return !(key in Error.prototype ||
+    ["stack", "backtrace", "cause", "then", "toJSON", "toMsgpack"].includes(key));
+}
 
 /** The error classes that may be rebuilt from a peer's exception. No other name is looked up. */
 export class ErrorClasses {
@@ -80,7 +75,7 @@ export class ErrorClasses {
 export function detailsOf(error: Error, exact: boolean): [string, unknown][] {
   const fields = error as unknown as Record<string, unknown>;
   const { code, cause } = fields;
-  const names = new Set(exact ? Object.keys(error).filter((key) => !NOT_FIELDS.has(key)) : []);
+  const names = new Set(exact ? Object.keys(error).filter(isField) : []);
   if (error instanceof RpcError) {
     names.delete("raw");
     names.delete("code");
@@ -104,7 +99,7 @@ export function adoptDetails(error: Error, details: unknown, exact: boolean): vo
     } else if (key === "issues" && error instanceof ArgumentError) {
       adoptIssues(error, value);
     } else if (
-      exact ? !NOT_FIELDS.has(key) : key === "code" && /^(string|number)$/.test(typeof value)
+      exact ? isField(key) : key === "code" && /^(string|number)$/.test(typeof value)
     ) {
       setField(error, key, value, key !== "errors" || !(error instanceof AggregateError));
     }
