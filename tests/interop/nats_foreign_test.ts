@@ -9,7 +9,7 @@ import * as rpc from "../../rpc/mod.ts";
 import { nats } from "../../rpc/transport/nats/mod.ts";
 import { LOOPBACK, recorder } from "../support/events.ts";
 import { output } from "../support/processes.ts";
-import { client, natsWorld } from "./nats_world.ts";
+import { type client, natsWorld } from "./nats_world.ts";
 import { ruby, testsWith } from "./peers.ts";
 
 const test = await testsWith("nats-server");

@@ -11,8 +11,8 @@ import { denoScript, run, start, tempDir } from "../support/processes.ts";
 import type { Service } from "./nats_instance.ts";
 import { count, IS_SHORT, say, times } from "./scale.ts";
 
-const ROUNDS = IS_SHORT ? 4 : 48;
-const CALLS_BETWEEN = 1500;
+const ROUNDS = IS_SHORT ? 3 : 48;
+const CALLS_BETWEEN = IS_SHORT ? 500 : 3000;
 const BALLAST = [0, 100, 100, 100, 100, 100, 100, 20_000].map((size) => new Uint8Array(size));
 
 if (!await run(["nats-server", "--version"]).then(() => true, () => false)) {
@@ -51,7 +51,7 @@ type Caller = { protocol: string; peer: rpc.Peer; work: Service["work"] };
 const callers: Caller[] = [];
 for (const connection of connections) {
   const target = nats(connection, "soak");
-  const session = await rpc.connect<Service>(target, { timeout: 3000 });
+  const session = await rpc.connect<Service>(target, { timeout: 2000 });
   callers.push({ protocol: "rpc", peer: session, work: session.remote.work });
   for (const _ of times(2, String)) {
     // With no timeout, only the end of its connection can settle a call that was lost.
