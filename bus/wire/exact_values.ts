@@ -100,9 +100,22 @@ export function writeExact(
   return encoder.closeExt(type, start, at);
 }
 
-/** Reads the payload at the cursor. One that is not what it claims fails its call alone. */
-export function readExact(decoder: Decoder, type: number, size: number, depth: number): unknown {
+/** A Map, a Set, a RegExp or a URL counts as this many values, for the heap that it takes. */
+const COSTLY = 5;
+
+/**
+ * Reads the payload at the cursor. One that is not what it claims fails its call alone. `charge`
+ * is told what it is about to cost, in ordinary values.
+ */
+export function readExact(
+  decoder: Decoder,
+  type: number,
+  size: number,
+  depth: number,
+  charge?: (values: number) => void,
+): unknown {
   const start = decoder.position;
+  if (type !== BIGINT && type !== UTF16) charge?.(COSTLY);
   const next = () => (decoder.spend(1, depth), decoder.value(depth));
   if (type === MAP) {
     const map = new Map();
@@ -116,10 +129,13 @@ export function readExact(decoder: Decoder, type: number, size: number, depth: n
   }
   const fields = type === REGEXP ? [next(), next()] : type === HREF ? [next()] : [];
   const bytes = type === BINARY && size > 0 ? decoder.payload(start + 1, size - 1) : undefined;
+  const [text, flags] = fields as [string, string];
+  const isText = fields.every((field) => typeof field === "string");
+  if (isText && type === REGEXP) charge?.(costOf(text, flags));
   try {
-    if (fields.some((field) => typeof field !== "string")) throw new TypeError("it needs text");
-    if (type === REGEXP) return new RegExp(fields[0] as string, fields[1] as string);
-    if (type === HREF) return new URL(fields[0] as string);
+    if (!isText) throw new TypeError("it needs text");
+    if (type === REGEXP) return new RegExp(text, flags);
+    if (type === HREF) return urlOf(text);
     if (type === BINARY) return binaryOf(bytes && BINARY_KINDS[decoder.bytes[start]!], bytes!);
     if (type === BIGINT) return bigintOf(decoder.text(start, size) ?? "");
     if (type === UTF16) return textOf(decoder.view, start, start + size);
@@ -128,6 +144,23 @@ export function readExact(decoder: Decoder, type: number, size: number, depth: n
     const reason = `extension type ${type} failed: ${(cause as Error).message.slice(0, 200)}`;
     return decoder.refuse("extension", start, reason, { cause });
   }
+}
+
+/** An engine takes up to milliseconds to look up each Unicode property of a pattern. */
+function costOf(source: string, flags: string): number {
+  if (!/[uv]/.test(flags)) return source.length;
+  const properties = source.split(/\\p/i, 1e6).length - 1;
+  return source.length * 10 + properties * (flags.includes("v") ? 10_000 : 500);
+}
+
+/** Node's time for a host grows with the square of its length. */
+function urlOf(href: string): URL {
+  const [, authority = ""] =
+    /^[\0- ]*(?:https?|wss?|ftp|file):[/\\]*([^/\\?#]*)/i.exec(href.replace(/[\t\n\r]/g, "")) ?? [];
+  if (authority.length - authority.lastIndexOf("@") > 1024) {
+    throw new TypeError("its host is too long");
+  }
+  return new URL(href);
 }
 
 function binaryOf(kind: string | undefined, bytes: Uint8Array): unknown {

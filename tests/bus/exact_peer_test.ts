@@ -3,7 +3,7 @@
 import { assert, assertEquals, assertInstanceOf, assertMatch, assertRejects } from "@std/assert";
 import { concat } from "@std/bytes";
 import * as bus from "../../bus/mod.ts";
-import { type CodecOptions, Ext, pack, PackError } from "../../codec/mod.ts";
+import { type CodecOptions, type Ext, pack, PackError } from "../../codec/mod.ts";
 import { LOOPBACK, recorder } from "../support/events.ts";
 import { RawPeer } from "../support/raw_peer.ts";
 import { exact, GREETING, seedConversations } from "./exact_frames.ts";
@@ -63,6 +63,7 @@ Deno.test("a value that is not what it claims fails its call alone", async () =>
     ...[exact.binary(), exact.binary(14), exact.binary(255, 0), exact.binary(10, 1, 2, 3)],
     ...[exact.regExp("(", ""), exact.regExp("a", "gg"), exact.regExp({}, ""), exact.regExp("a", 1)],
     ...[exact.url("nowhere"), exact.url(sequence(0x10, -1)), exact.utf16(1)],
+    exact.url(` ht\ttp:\\a@${"é".repeat(2000)}`),
   ];
   for (const value of wrong) {
     assertMatch(`${await peer.send(value)}`, /extension type \d+ failed/, Deno.inspect(value));
