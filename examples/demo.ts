@@ -20,8 +20,8 @@ export class Job extends bus.Controller {
     return [this.#from, this.#from + JOB_SIZE];
   }
 
-  finish(primes: number): number {
-    return this.#onFinish(primes);
+  async finish(primes: ReadableStream<number>): Promise<number> {
+    return this.#onFinish((await Array.fromAsync(primes)).length);
   }
 }
 
@@ -46,12 +46,16 @@ function startWorker(name: string, addresses: string[]): Deno.ChildProcess {
     .spawn();
 }
 
+let linesLeft = 8;
+
 function showLoad(supervisor: metrics.Supervisor): void {
-  const cells = supervisor.sample().workers.map(({ state, values }) =>
+  const { workers } = supervisor.sample();
+  if (!workers.some(({ values }) => values.busy) || linesLeft-- <= 0) return;
+  const cells = workers.map(({ state, values }) =>
     `${state.worker}: ${values.checked_total!.toLocaleString("en").padStart(9)} checked, ` +
     `${values.busy ? "busy" : "idle"}`
   );
-  if (cells.length > 0) console.log(`[metrics] ${cells.join("  |  ")}`);
+  console.log(`[metrics] ${cells.join("  |  ")}`);
 }
 
 async function main(folder: string): Promise<void> {
@@ -61,11 +65,8 @@ async function main(folder: string): Promise<void> {
   console.log(`[codec]   ${JSON.stringify(call)} packs into ${bytes.length} bytes: ${hex}`);
 
   const arithmetic: Arithmetic = { add: (a, b) => a + b };
-  const queue = new Queue();
   await using rpcServer = await rpc.listen("tcp://127.0.0.1:0", arithmetic);
-  await using busServer = await bus.listen(`unix://${folder}/bus.ipc`, (connection) => {
-    connection.bind("queue", queue);
-  });
+  await using busServer = await bus.expose(`unix://${folder}/bus.ipc`, new Queue());
   await using supervisor = await metrics.Supervisor.listen(`unix://${folder}/supervisor.ipc`, {
     path: `${folder}/utilization.shm`,
   });
@@ -77,7 +78,7 @@ async function main(folder: string): Promise<void> {
   );
   console.log("[server]  that never yields, so only shared memory can show how far they are");
 
-  const ticker = setInterval(() => showLoad(supervisor), 400);
+  const ticker = setInterval(() => showLoad(supervisor), 300);
   const statuses = await Promise.all(workers.map((worker) => worker.status));
   clearInterval(ticker);
   if (statuses.some(({ success }) => !success)) throw new Error("A worker failed");
@@ -89,6 +90,10 @@ async function main(folder: string): Promise<void> {
         checked_total!.toLocaleString("en")
       } numbers`,
   );
+  console.log("[metrics] and so does their histogram of the gaps between primes, for Prometheus:");
+  for (const line of metrics.toPrometheus(supervisor).split("\n")) {
+    if (line.includes("gap_bucket")) console.log(`          ${line}`);
+  }
 }
 
 if (import.meta.main) {

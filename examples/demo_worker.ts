@@ -20,8 +20,8 @@ console.log(
   `[rpc]     ${name} called add(20, 22) on ${rpcAddress}: ${await session.call("add", 20, 22)}`,
 );
 
-await using connection = await bus.connect(busAddress);
-using job = await connection.get<Queue>("queue").take((number) => {
+await using queue = await bus.wrap<Queue>(busAddress);
+using job = await queue.take((number) => {
   console.log(
     `[bus]     ${name}'s callback was called over the Unix socket: job ${number} is yours`,
   );
@@ -31,19 +31,24 @@ console.log(`[bus]     ${name} got a live Job, and asked it for its range: ${fro
 
 const checked = worker.registry.metric("checked_total");
 const primes = worker.registry.metric("primes_total");
+const gaps = worker.registry.histogram("gap", { buckets: [10], labels: ["worker"] })
+  .labels({ worker: name });
+const found: number[] = [];
 worker.registry.metric("busy").track(() => {
   // Trial division, cut off after a while, so that a slow machine finishes too.
-  const deadline = performance.now() + 5000;
+  const deadline = performance.now() + 3000;
   for (let n = from; n < to && (n % 1000 > 0 || performance.now() < deadline); n++) {
     let divisors = 0;
     for (let divisor = 2; divisor * divisor <= n; divisor++) if (n % divisor === 0) divisors++;
-    if (n > 1 && divisors === 0) primes.increment();
     checked.increment();
+    if (n < 2 || divisors > 0) continue;
+    primes.increment();
+    gaps.observe(n - (found.at(-1) ?? from));
+    found.push(n);
   }
 });
 
+const total = await job.finish(ReadableStream.from(found));
 console.log(
-  `[bus]     ${name} gave its Job ${primes.value} primes; the server has ${await job.finish(
-    primes.value,
-  )}`,
+  `[bus]     ${name} streamed ${found.length} primes to its Job; the server has ${total}`,
 );

@@ -15,6 +15,11 @@ Deno.test("the demo shows all four parts, and leaves nothing behind", async () =
     ...Array.from(text.matchAll(/the server has (\d+)/g), (match) => Number(match[1])),
   );
   assertMatch(text, new RegExp(`counters remain: ${byBus.toLocaleString("en")} primes`));
+  assertEquals(text.match(/\[bus\].*streamed \d+ primes/g)?.length, 2);
+  const observed = Array.from(
+    text.matchAll(/gap_bucket\{.*worker="(?:ada|bob)",le="\+Inf"\} (\d+)/g),
+  );
+  assertEquals(observed.reduce((sum, match) => sum + Number(match[1]), 0), byBus);
   assert(text.split("\n").length < 32);
   assertEquals([...Deno.readDirSync(dir.path)], []);
 });
