@@ -14,9 +14,11 @@ function forget(error: unknown): never {
   throw error;
 }
 
-/** Taken before a test can have replaced it. Browsers have none. */
-export const immediate =
-  (globalThis as { setImmediate?(action: () => void): unknown }).setImmediate;
+/** Taken before a test can have replaced them. Browsers have only the first. */
+export const timers = {
+  setTimeout,
+  setImmediate: (globalThis as { setImmediate?(action: () => void): unknown }).setImmediate,
+};
 
 export class Outflow {
   readonly streams: Streams;

@@ -4,9 +4,11 @@
  */
 
 import type { BatchWriter } from "../../rpc/core/internal.ts";
-import { immediate } from "./outflow.ts";
+import { timers } from "./outflow.ts";
 
 const TURN_MS = 2;
+/** While turns follow each other at once, Deno looks for input only after every 61st, or at a timer. */
+const DEAF_MS = 10;
 /** This much is written at once, so that the peer works on it while we work on the rest. */
 const BATCH_BYTES = 32 << 10;
 
@@ -17,7 +19,18 @@ interface Turn {
   readonly writers: Set<BatchWriter>;
 }
 
+const { setTimeout, setImmediate } = timers;
+/** The fakes of jest and vitest have a clock. */
+const hasTimers = setImmediate !== undefined && !("clock" in setImmediate);
+
 let current: Turn | undefined;
+let resting: Promise<void> | undefined;
+let heardAt = 0;
+
+/** Notes that the event loop has just looked for input. */
+export function heard(): void {
+  heardAt = performance.now();
+}
 
 /** Call this after each item. It gives a promise if the next one must wait for the next turn. */
 export function pace(writer: BatchWriter, hasMore: boolean): Promise<void> | undefined {
@@ -30,7 +43,10 @@ export function pace(writer: BatchWriter, hasMore: boolean): Promise<void> | und
   // The first item is not held back, since it may be the only one.
   if (!writer.isCorked && !(writer.isCorked = turn.writers.has(writer))) turn.writers.add(writer);
   if (!hasMore || writer.encoder.position >= BATCH_BYTES) writer.flush();
-  return now > turn.deadline ? turn.ended : undefined;
+  if (now <= turn.deadline) return resting;
+  if (!hasTimers || now < heardAt + DEAF_MS) return turn.ended;
+  return resting ??= new Promise((resolve) => setTimeout(resolve))
+    .then(() => (resting = undefined, heard()));
 }
 
 function endTurn(): void {
@@ -44,8 +60,7 @@ function endTurn(): void {
 
 /** A timer would be slower, far slower in a hidden tab, and may be a test's fake. */
 function afterTurn(action: () => void): void {
-  // The fakes of jest and vitest have a clock.
-  if (immediate && !("clock" in immediate)) return void immediate(action);
+  if (hasTimers) return void setImmediate!(action);
   if (typeof MessageChannel === "undefined") return void setTimeout(action);
   const { port1, port2 } = new MessageChannel();
   port1.onmessage = () => (port1.close(), port2.close(), action());

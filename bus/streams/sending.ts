@@ -6,7 +6,7 @@ import { ITEM } from "../wire/messages.ts";
 import type { Inflow } from "./inflow.ts";
 import type { Source, Step } from "./local.ts";
 import type { Outflow } from "./outflow.ts";
-import { pace } from "./pace.ts";
+import { heard, pace } from "./pace.ts";
 
 /** Items wait while this much is unwritten, so that a call is never queued behind much more. */
 const BACKLOG = 512 << 10;
@@ -95,6 +95,7 @@ async function credit(flow: Outflow): Promise<void> {
     const alarm = new Alarm(expire).set(timeout);
     await new Promise<void>((resolve) => flow.wake = resolve);
     alarm.clear();
+    heard();
   }
 }
 
