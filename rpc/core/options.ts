@@ -1,7 +1,7 @@
 /** The public options that RPC and the bus share. */
 
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
-import type { TlsOptions, WebSocketLike } from "../transport/mod.ts";
+import type { Ffi, TlsOptions, WebSocketLike } from "../transport/mod.ts";
 
 /** Options for one call, or for several. */
 export interface CallOptions {
@@ -35,6 +35,8 @@ export interface PeerOptions<P> {
   codec?: CodecOptions;
   /** Certificates for `tls://`, and for a `wss://` server. */
   tls?: TlsOptions;
+  /** The `koffi` package, with which `shm://` maps memory on a Node that has no FFI of its own. */
+  ffi?: Ffi;
   /** Notices a peer that has gone silent, and ends the link. Default: off. */
   heartbeat?: HeartbeatOptions | boolean;
   /** The most calls from the peer to run at once. Further ones wait. Default: 1,024. */

@@ -33,7 +33,7 @@ export function transportError(
   const signature = `${name} ${code} ${messageOf(cause)}`;
   let kind = KINDS.find(([pattern]) => pattern.test(signature))?.[1] ?? fallback;
   if (kind === ConnectionRefusedError && fallback === AddressError) kind = AddressError;
-  const hint = name === "NotCapable" && action.includes(" unix:")
+  const hint = name === "NotCapable" && / (unix|shm):/.test(action)
     ? " (a Unix socket needs --allow-read, --allow-write and --allow-net)"
     : "";
   return new kind(`Cannot ${action}: ${messageOf(cause) || code}${hint}`, { cause });

@@ -1,5 +1,6 @@
 /** The public names of the transports. */
 
 export * from "./errors.ts";
+export type { Ffi } from "./mapping/mod.ts";
 export { spawn, stdio } from "./stdio.ts";
 export type * from "./target.ts";

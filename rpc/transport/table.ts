@@ -5,7 +5,7 @@ import type { WebSocketLike } from "./target.ts";
 import type { Row } from "./transport.ts";
 
 export const ADDRESS_FORMS =
-  "tcp://host:port, unix:///path, udp://host:port, tls://host:port or ws://host:port/path";
+  "tcp://host:port, unix:///path, shm:///path, udp://host:port, tls://host:port or ws://host:port/path";
 export const OBJECT_FORMS = "a WebSocket, a WebSocketServer, a MessagePort, a Worker, " +
   "a forked process, a Node Duplex or unlocked web streams as { readable, writable }";
 
@@ -18,6 +18,7 @@ export const SCHEMES: Record<string, Row<string>> = {
   tcp: { network: true, listens: [], load: tcp },
   tls: { network: true, dials: ["tls"], listens: ["tls", "tls.ca"], load: tcp },
   unix: { listens: [], load: () => import("./unix.ts") },
+  shm: { dials: ["ffi"], listens: ["ffi"], load: () => import("./shm/mod.ts") },
   udp: { network: true, lossy: true, listens: [], load: () => import("./udp.ts") },
   ws: { network: true, dials: ["WebSocket"], listens: [], load: webSocket },
   wss: { network: true, dials: ["WebSocket", "tls"], listens: ["tls"], load: webSocket },

@@ -1,0 +1,95 @@
+/** A socket whose first bytes are read by hand, before a receiver gets the rest. */
+
+import { Slab } from "../../../codec/internal.ts";
+import { LimitError } from "../errors.ts";
+import type { Link, Receiver } from "../link.ts";
+
+/** What a server may send before it comes to the client's question. */
+const MAX_HEARD = 64 << 20;
+
+type Hearer = Pick<Receiver, "data" | "end">;
+
+export class Socket implements Link {
+  readonly remoteAddress: string;
+  /** What has arrived, and is for nobody yet. */
+  heard: Uint8Array = new Uint8Array();
+  readonly #link: Link;
+  #hearer: Hearer | undefined = undefined;
+  #ended: { error: unknown } | undefined = undefined;
+  #changed: (() => void) | undefined = undefined;
+
+  constructor(link: Link) {
+    this.remoteAddress = link.remoteAddress;
+    this.#link = link;
+    const hearer: Hearer = {
+      data: (chunk, size) => this.#hearer ? this.#hearer.data(chunk, size) : this.#keep(chunk, size),
+      end: (error) => this.#hearer ? this.#hearer.end(error) : this.#end(error),
+    };
+    link.start(hearer as Receiver);
+  }
+
+  /** Reads on until `isEnough` holds. False if the socket ends first. */
+  async until(isEnough: (heard: Uint8Array) => boolean): Promise<boolean> {
+    while (!isEnough(this.heard)) {
+      if (this.#ended) return false;
+      this.setPaused(false);
+      await new Promise<void>((resolve) => this.#changed = resolve);
+    }
+    return true;
+  }
+
+  #keep(chunk: Uint8Array | Slab, size: number): void {
+    this.setPaused(true);
+    const before = this.heard;
+    const length = before.length + size;
+    if (length > MAX_HEARD) {
+      return this.#end(new LimitError(`Cannot read from ${this.remoteAddress}: it never answers`));
+    }
+    const fits = before.byteOffset + length <= before.buffer.byteLength;
+    this.heard = fits
+      ? new Uint8Array(before.buffer, before.byteOffset, length)
+      : new Uint8Array(length * 2).subarray(0, length);
+    if (!fits) this.heard.set(before);
+    this.heard.set((chunk instanceof Slab ? chunk.bytes : chunk).subarray(0, size), before.length);
+    this.#changed?.();
+  }
+
+  #end(error: unknown): void {
+    this.#ended ??= { error };
+    this.#changed?.();
+  }
+
+  /** Gives up what was heard so far. */
+  take(): Uint8Array {
+    const { heard } = this;
+    this.heard = new Uint8Array();
+    return heard;
+  }
+
+  start(hearer: Hearer): void {
+    // Later, since a channel's set-up comes before its first message.
+    queueMicrotask(() => {
+      if (!this.#ended) this.#hearer = hearer;
+      this.setPaused(false);
+      const heard = this.take();
+      if (heard.length > 0) hearer.data(heard, heard.length);
+      if (this.#ended) hearer.end(this.#ended.error);
+    });
+  }
+
+  setPaused(paused: boolean): void {
+    this.#link.setPaused!(paused);
+  }
+
+  write(bytes: Uint8Array): Promise<void> {
+    return this.#link.write(bytes);
+  }
+
+  closeWrite(): Promise<void> {
+    return this.#link.closeWrite!();
+  }
+
+  close(): void | Promise<void> {
+    return this.#link.close();
+  }
+}
