@@ -2,6 +2,7 @@
 
 import type * as Fs from "node:fs";
 import { parsePath } from "../address.ts";
+import { AddressError } from "../errors.ts";
 import { builtin } from "../internal.ts";
 import type { Link } from "../link.ts";
 import type { Ffi } from "../mapping/mod.ts";
@@ -19,9 +20,13 @@ import { prepareSpinner } from "./spinner.ts";
 const MARK = 2 ** 31 - 1;
 
 async function prepare(options: TransportOptions) {
-  const memories = Memories.of(options.ffi as Ffi | undefined);
-  await prepareSpinner();
-  return { memories, fs: await builtin<typeof Fs>("fs") };
+  const [fs] = await Promise.all([builtin<typeof Fs>("fs"), prepareSpinner()]);
+  try {
+    return { fs, memories: Memories.of(options.ffi as Ffi | undefined) };
+  } catch (cause) {
+    // Of this kind, it is not dialled again.
+    throw new AddressError((cause as Error).message, { cause });
+  }
 }
 
 export async function dial(

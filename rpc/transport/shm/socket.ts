@@ -22,7 +22,8 @@ export class Socket implements Link {
     this.remoteAddress = link.remoteAddress;
     this.#link = link;
     const hearer: Hearer = {
-      data: (chunk, size) => this.#hearer ? this.#hearer.data(chunk, size) : this.#keep(chunk, size),
+      data: (chunk, size) =>
+        this.#hearer ? this.#hearer.data(chunk, size) : this.#keep(chunk, size),
       end: (error) => this.#hearer ? this.#hearer.end(error) : this.#end(error),
     };
     link.start(hearer as Receiver);
