@@ -26,6 +26,8 @@ type Call = (...args: (number | bigint | Uint8Array)[]) => number | bigint;
 
 export interface Libc {
   call(name: Name, ...args: Parameters<Call>): number | bigint;
+  /** Another function of the library, by its result and parameters. Throws if there is none. */
+  bind(name: string, types: string[]): Call;
   view(address: bigint, length: number): ArrayBuffer;
 }
 
@@ -45,11 +47,11 @@ export function isGranted(name: "ffi" | "run"): boolean {
   return Deno.permissions.querySync({ name }).state === "granted";
 }
 
-function bound(bind: (name: Name, types: string[]) => Call, view: Libc["view"]): Libc {
+function bound(bind: Libc["bind"], view: Libc["view"]): Libc {
   const calls = new Map(
-    Object.entries(SIGNATURES).map(([name, types]) => [name, bind(name as Name, [...types])]),
+    Object.entries(SIGNATURES).map(([name, types]) => [name, bind(name, [...types])]),
   );
-  return { call: (name, ...args) => calls.get(name)!(...args), view };
+  return { call: (name, ...args) => calls.get(name)!(...args), bind, view };
 }
 
 /** Takes only the addresses, which stay good, so that no resource is left for users to account for. */
