@@ -5,7 +5,7 @@ import * as bus from "../../bus/mod.ts";
 import { nats } from "../../rpc/transport/nats/mod.ts";
 import { LOOPBACK, never, recorder, until } from "../support/events.ts";
 import { watchTimers } from "../support/leftovers.ts";
-import { natsWorld, subscriptionsOf, tapped } from "./nats_world.ts";
+import { client, hurry, natsWorld, subscriptionsOf, tapped } from "./nats_world.ts";
 import { testsWith } from "./peers.ts";
 
 const test = await testsWith("nats-server");
@@ -150,10 +150,7 @@ test("half-open connections expire, even where a listener keeps NATS from bounci
   assertMatch(`${await (await met.nth(1)).closed}`, /gone from NATS/);
 
   stranger.subscribe("deaf", { callback() {} });
-  const { setTimeout: set } = globalThis;
-  using hurry = new DisposableStack();
-  hurry.defer(() => globalThis.setTimeout = set);
-  globalThis.setTimeout = ((action: () => void, ms: number) => set(action, ms / 1000)) as never;
+  using _ = hurry();
   stranger.publish("api._bus", OPENING, { reply: "deaf" });
   assertMatch(`${await (await met.nth(2)).closed}`, /no heartbeat in 30000 ms/);
   assertEquals([server.peers.size, subscriptionsOf(connection)], [0, idle]);
@@ -224,4 +221,18 @@ test("maxConnections refuses, and closing leaves nothing on the user's connectio
   await until(() => subscriptionsOf(connection) === 0);
   assertEquals(timers.live(), []);
   assert(!connection.isClosed() && !connection.isDraining());
+});
+
+test("the WebSocket client carries the bus too", async () => {
+  await using world = await natsWorld('websocket { listen: "127.0.0.1:-1", no_tls: true }');
+  await using _server = await bus.expose(nats(await world.connect(), "api"), new Api());
+  const servers = `ws://127.0.0.1:${world.server.ports.websocket}`;
+  const connection = await client.wsconnect({ servers });
+  try {
+    await using api = await bus.wrap<Api>(nats(connection, "api"));
+    const text = "é".repeat(1_500_000);
+    assertEquals(await api.echo(text), text);
+  } finally {
+    await connection.close();
+  }
 });

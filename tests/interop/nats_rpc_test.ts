@@ -1,12 +1,13 @@
 /** RPC over a real NATS server, between packbus's own ends. */
 
 import { assert, assertEquals, assertMatch, assertRejects, assertThrows } from "@std/assert";
+import * as bus from "../../bus/mod.ts";
 import { unpack } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { nats } from "../../rpc/transport/nats/mod.ts";
 import { aborted, LOOPBACK, never, recorder, until } from "../support/events.ts";
 import { watchTimers } from "../support/leftovers.ts";
-import { natsWorld, status, subscriptionsOf, tapped } from "./nats_world.ts";
+import { hurry, natsWorld, status, subscriptionsOf, tapped } from "./nats_world.ts";
 import { testsWith } from "./peers.ts";
 
 const test = await testsWith("nats-server");
@@ -250,8 +251,12 @@ test("what NATS's permissions refuse is a PermissionError, and inboxPrefix is ob
   const guest = await world.connect({ user: "guest", pass: "g", inboxPrefix: "mine" });
   await using _server = await rpc.listen([nats(admin, "open"), nats(admin, "shut")], { add });
   await using open = await rpc.connect(nats(guest, "open"));
-  await using shut = await rpc.connect(nats(guest, "shut"), { timeout: 0 });
+  const onError = recorder<unknown>();
+  await using shut = await rpc.connect(nats(guest, "shut"), { timeout: 0, onError });
   await assertRejects(() => shut.call("add", 1, 2), rpc.PermissionError, '"shut"');
+  shut.notify("add", 1, 2);
+  assertMatch(`${await onError.nth()}`, /^PermissionError: Cannot notify nats:shut/);
+  await assertRejects(() => bus.connect(nats(guest, "shut")), rpc.PermissionError, '"shut._bus"');
   await assertRejects(() => rpc.listen(nats(guest, "open"), {}), rpc.PermissionError, '"open"');
   assertEquals(await open.call("add", 1, 2), 3);
 });
@@ -268,6 +273,39 @@ test("admit judges each caller, and an idle one makes way at maxConnections", as
   await assertRejects(call, rpc.ConnectionRefusedError, "did not start");
   for (const _ of upTo(5)) assertEquals(await call(), 3);
   assertEquals([new Set(asked).size, server.peers.size], [7, 2]);
+});
+
+test("an instance forgets a silent caller, which can come back", async () => {
+  await using world = await natsWorld();
+  const target = nats(await world.connect(), "math");
+  await using session = await rpc.connect(target, { timeout: 0 });
+  using _ = hurry();
+  const met = recorder<rpc.Session>();
+  const server = await rpc.listen(target, (caller) => (met(caller), { add }));
+  for (const visit of [1, 2]) {
+    assertEquals(await session.call("add", visit, 1), visit + 1);
+    assertEquals(await (await met.nth(visit)).closed, undefined);
+  }
+  await server.close();
+});
+
+test("what waits for admit has a bound, and is refused beyond it", async () => {
+  await using world = await natsWorld();
+  const target = nats(await world.connect(), "blob");
+  const verdict = Promise.withResolvers<boolean>();
+  const size = (bytes: Uint8Array) => bytes.length;
+  const onError = recorder<unknown>();
+  await using _server = await rpc.listen(target, { size }, {
+    admit: () => verdict.promise,
+    onError,
+  });
+  await using session = await rpc.connect(target);
+  const call = () => session.call("size", new Uint8Array(1_000_000));
+  const held = upTo(9).map(call);
+  await assertRejects(call, rpc.ConnectionRefusedError, "yet to admit");
+  assertMatch(`${await onError.nth()}`, /yet to admit/);
+  verdict.resolve(true);
+  assertEquals(await Promise.all(held), Array(9).fill(1_000_000));
 });
 
 test("closing leaves the user's connection open, with nothing of ours on it", async () => {

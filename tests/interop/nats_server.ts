@@ -20,7 +20,7 @@ export async function natsServer(config = "", port = -1) {
       log = `${log.slice(-2000)}${line}\n`;
       const [, kind, found] = /Listening for (\w+) .*127\.0\.0\.1:(\d+)/.exec(line) ?? [];
       if (kind) ports[kind] = Number(found);
-      if (ports.client && (ports.route || !config.includes("cluster"))) ready.resolve();
+      if (ports.client && (ports.route || !config.includes("cluster {"))) ready.resolve();
     }
     ready.reject(new Error(`nats-server ended:\n${log}`));
   })();

@@ -44,6 +44,14 @@ export function subscriptionsOf(connection: client.NatsConnection): number {
   return Object(connection).protocol.subscriptions.size();
 }
 
+/** Until the end of its scope, timers of a second or more run a thousand times as fast. */
+export function hurry(): Disposable {
+  const { setTimeout: set } = globalThis;
+  const hurried = (action: () => void, ms: number) => set(action, ms < 1000 ? ms : ms / 1000);
+  globalThis.setTimeout = hurried as never;
+  return { [Symbol.dispose]: () => void (globalThis.setTimeout = set) };
+}
+
 type Publish = NatsConnectionLike["publish"];
 
 /** The same connection, whose every `publish` goes through `tap`. */

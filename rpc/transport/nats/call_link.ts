@@ -32,6 +32,7 @@ export interface Way {
   /** An instance's. */
   readonly crowd?: object;
   readonly tally?: Link["tally"];
+  readonly report?: (error: Error) => void;
   /** Called once or twice, when the link takes no more messages. */
   readonly onClose?: () => void;
 }
@@ -69,6 +70,7 @@ export class CallLink implements Link {
   /** Present until the messages that came before the start have been delivered. */
   #early: [Uint8Array, string][] | undefined = [];
   #earlyBytes = 0;
+  #hasNotified = false;
   #isClosed = false;
 
   constructor(broker: Broker, way: Way) {
@@ -81,6 +83,7 @@ export class CallLink implements Link {
     this.#unwatch = broker.watch((reason) => {
       if (reason instanceof AddressError) return this.receiver?.end(reason);
       const kind = reason instanceof PermissionError ? PermissionError : StreamClosedError;
+      if (kind === PermissionError && this.#hasNotified) this.#undelivered(NaN, reason);
       this.receiver?.interrupt(failure(`finish a call to ${this.remoteAddress}`, reason, kind));
     }, way.subject);
   }
@@ -130,7 +133,9 @@ export class CallLink implements Link {
       this.#earlyBytes += bytes.length + 256;
       this.#early!.push([new Uint8Array(bytes), reply]);
     } else {
-      this.#refuse(bytes, reply, this.#notStarted("it has yet to admit you"));
+      const error = this.#notStarted("it has yet to admit you");
+      this.#way.report?.(error);
+      this.#refuse(bytes, reply, error);
     }
   }
 
@@ -148,6 +153,7 @@ export class CallLink implements Link {
     if (envelope.type === wire.RESPONSE) return this.#answer(bytes, envelope);
     const isRequest = envelope.type === wire.REQUEST;
     const { subject, refusal } = this.#way;
+    this.#hasNotified ||= !isRequest;
     const reason = subject === undefined || (isRequest && refusal !== undefined)
       ? new AddressError(refusal!)
       : this.#send(subject, bytes.slice(), isRequest ? envelope.id : "note");

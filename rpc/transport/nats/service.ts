@@ -1,7 +1,7 @@
 /** Dials a subject's instances, or joins them, with the link that suits the protocol. */
 
 import { AddressError, MalformedMessageError } from "../errors.ts";
-import { after, type Timer } from "../internal.ts";
+import { endIdleLinks } from "../idle_links.ts";
 import type { Link } from "../link.ts";
 import type { Acceptor, Listener, Transport, TransportOptions } from "../transport.ts";
 import { Broker, failure, replyOf } from "./broker.ts";
@@ -12,8 +12,6 @@ import { isOpening, StreamLink } from "./stream_link.ts";
 
 /** Each group gets a copy of a message, so all use the one that NATS's own services do. */
 const QUEUE = "q";
-/** A caller may go without a goodbye, so an instance forgets one after this much silence. */
-const IDLE_MS = 60_000;
 
 type Options = TransportOptions & { heartbeat?: unknown };
 
@@ -117,15 +115,6 @@ async function join(service: Service, options: Options, acceptor: Acceptor): Pro
 /** A session for each of packbus's callers, and one for all other clients, who give no name. */
 function receiveCalls(service: Service, acceptor: Acceptor, tally: Link["tally"]): Reception {
   const links = new Map<string, CallLink>();
-  let timer: Timer | undefined;
-  const sweep = () => {
-    for (const link of links.values()) {
-      if (link.active) link.active = false;
-      else if (!link.receiver?.isBusy) link.receiver?.end();
-    }
-    timer = after(IDLE_MS, sweep);
-  };
-  sweep();
   const take = (message: NatsMessageLike) => {
     const reply = replyOf(message);
     const sender = senderOf(reply);
@@ -137,13 +126,14 @@ function receiveCalls(service: Service, acceptor: Acceptor, tally: Link["tally"]
       refusal: sender ? undefined : "only packbus's callers can be called back",
       crowd: links,
       tally,
+      report: acceptor.report,
       onClose: () => links.get(sender) === link && links.delete(sender),
     });
     links.set(sender, link);
     link.take(message.data, reply);
     acceptor.accept(link);
   };
-  return { take, close: () => clearTimeout(timer) };
+  return { take, close: endIdleLinks(links) };
 }
 
 function receiveOpenings(
