@@ -1,79 +1,98 @@
-/** Packs and unpacks beside the other JavaScript codecs. Arguments are paths of JSON documents. */
+/**
+ * Packs and unpacks beside the other JavaScript codecs, on each runtime. Arguments are paths of JSON
+ * documents, and any of `--deno`, `--node`, `--bun` and `--chromium`; the default is the first three.
+ */
 
-import { Decoder, Encoder } from "@msgpack/msgpack";
-import { assert, assertEquals } from "@std/assert";
-import { isNativeAccelerationEnabled, Packr } from "msgpackr";
-import { pack, unpack } from "../../codec/mod.ts";
-import { fileRow, otherRows, type Row, standardRows } from "./documents.ts";
-import { duration, geometricMean, printTable, race } from "./measure.ts";
+import { build, stop } from "esbuild";
+import { dirname } from "node:path";
+import { pack } from "../../codec/mod.ts";
+import { BUN } from "../interop/peers.ts";
+import { denoScript, output, repoPath, run, tempDir } from "../support/processes.ts";
+import { raceInChromium } from "./codec_chromium.ts";
+import { CONTENDERS } from "./codec_contenders.ts";
+import { fileRow, firstDocument, otherRows, type Row, standardRows } from "./documents.ts";
+import { duration, percentile, printTable } from "./measure.ts";
 
-assert(isNativeAccelerationEnabled, "msgpackr's native addon did not load");
+const FRESH_PROCESSES = 7;
+/** Beside the peers, so that Node and Bun find them. */
+const BUILT = repoPath("tests/bench/node_modules/.packbus");
 
-const packr = new Packr({ useRecords: false });
-const [encoder, decoder] = [new Encoder(), new Decoder()];
-const [toUtf8, fromUtf8] = [new TextEncoder(), new TextDecoder()];
+const config = `--config=${repoPath("tests/bench/deno.json")}`;
+const COMMANDS: Record<string, string[]> = {
+  deno: denoScript("tests/bench/codec_process.ts", [], ["-A", config]),
+  node: ["node", `${BUILT}/tests/bench/codec_process.mjs`],
+  bun: [BUN, `${BUILT}/tests/bench/codec_process.mjs`],
+};
 
-type Codec = { pack(value: unknown): Uint8Array; unpack(bytes: Uint8Array): unknown };
-const codecs: Codec[] = [
-  { pack, unpack },
-  { pack: (value) => packr.pack(value), unpack: (bytes) => packr.unpack(bytes) },
-  { pack: (value) => encoder.encode(value), unpack: (bytes) => decoder.decode(bytes) },
-  {
-    pack: (value) => toUtf8.encode(JSON.stringify(value)),
-    unpack: (bytes) => JSON.parse(fromUtf8.decode(bytes)),
-  },
-];
-
-/** Results are kept, so that the engine cannot skip building them. */
-export let last: unknown;
-
-function each<T>(inputs: T[], run: (input: T) => unknown) {
-  return () => {
-    for (const input of inputs) last = run(input);
-  };
+/** Strips the types and keeps a module for each file, as the tarball does. */
+async function transpile(): Promise<void> {
+  const { outputFiles } = await build({
+    absWorkingDir: repoPath(""),
+    entryPoints: ["codec/**/*.ts", "tests/bench/codec_*.ts", "tests/bench/measure.ts"],
+    outdir: BUILT,
+    outExtension: { ".js": ".mjs" },
+    write: false,
+  });
+  for (const { path, text } of outputFiles) {
+    Deno.mkdirSync(dirname(path), { recursive: true });
+    Deno.writeTextFileSync(path, text.replaceAll('.ts"', '.mjs"'));
+  }
 }
 
-function report(rows: Row[]): void {
-  const table = [["Row", "Bytes", "packbus", "vs msgpackr", "vs @msgpack/msgpack", "vs JSON"]];
-  const ratios = [];
-  for (const { name, messages } of rows) {
-    // Each codec reads its own output, in the kind of array that it prefers.
-    const packed = codecs.map((codec) => messages.map((message) => codec.pack(message)));
-    assertEquals(packed[0]!.map((bytes) => unpack(bytes)), messages);
-    const size = packed[0]!.reduce((sum, bytes) => sum + bytes.length, 0) / messages.length;
-    const races = {
-      pack: codecs.map((codec) => each(messages, codec.pack)),
-      unpack: codecs.map((codec, index) => each(packed[index]!, codec.unpack)),
-    };
-    for (const [action, contenders] of Object.entries(races)) {
-      const [ours, ...peers] = race(contenders) as [number, number, number, number];
-      ratios.push(Math.min(peers[0], peers[1]) / ours);
-      table.push([
-        `${name}, ${action}`,
-        size.toFixed(0),
-        duration(ours / messages.length),
-        ...peers.map((time) => `${(time / ours).toFixed(2)}x`),
-      ]);
+using folder = tempDir();
+let saved = 0;
+
+function save(content: string | Uint8Array): string {
+  const path = `${folder.path}/${saved++}`;
+  Deno.writeFileSync(
+    path,
+    typeof content === "string" ? new TextEncoder().encode(content) : content,
+  );
+  return path;
+}
+
+const saveRows = (rows: Row[]) => rows.map((row) => save(JSON.stringify(row)));
+
+/** The median of each codec's first calls, in new processes that take turns. */
+async function reportFirstCalls(command: string[]): Promise<void> {
+  const document = firstDocument();
+  const [packed, json] = [save(pack(document)), save(JSON.stringify(document))];
+  const names = Object.keys(CONTENDERS);
+  const samples = names.map((): number[][] => []);
+  for (let round = 0; round < FRESH_PROCESSES; round++) {
+    for (const [place, name] of names.entries()) {
+      const args = ["first", name, name === "JSON" ? json : packed, json];
+      samples[place]!.push(JSON.parse(await output([...command, ...args])));
     }
   }
-  printTable(table);
-  const [mean, lowest] = [geometricMean(ratios), Math.min(...ratios)].map((x) => x.toFixed(2));
-  console.log(`Against each row's fastest MessagePack peer: mean ${mean}x, lowest ${lowest}x`);
+  printTable([
+    ["A fresh process", "packbus", ...names.slice(1).map((name) => `vs ${name}`)],
+    ...["First unpack", "First pack"].map((name, action) => {
+      const [ours, ...theirs] = samples.map((runs) =>
+        percentile(runs.map((ms) => ms[action]!), 0.5)
+      );
+      return [name, duration(ours! * 1e6), ...theirs.map((ms) => `${(ms / ours!).toFixed(2)}x`)];
+    }),
+  ]);
 }
 
-/** What any `pack` that owns its buffer must pay, beside a peer that returns views of a pool. */
-function reportAllocation({ name, messages }: Row): void {
-  const sizes = messages.map((message) => pack(message).length);
-  // Buffers are freed at a collection, so a turn must be long enough to hold several.
-  const times = race(
-    [each(sizes, (size) => new Uint8Array(size)), each(messages, codecs[1]!.pack)],
-    9,
-    250,
-  ).map((time) => duration(time / messages.length));
-  console.log(`${name}: an empty result alone takes ${times[0]}, and msgpackr's pack ${times[1]}`);
-}
+const flags = Deno.args.filter((arg) => arg.startsWith("--")).map((flag) => flag.slice(2));
+const chosen = [...Object.keys(COMMANDS), "chromium"].filter((name) => flags.includes(name));
+const paths = Deno.args.filter((arg) => !arg.startsWith("--"));
+const tables = [saveRows(standardRows()), saveRows([...otherRows(), ...paths.map(fileRow)])];
 
-const rows = standardRows();
-report(rows);
-reportAllocation(rows.at(-1)!);
-report([...otherRows(), ...Deno.args.map(fileRow)]);
+await transpile();
+for (const name of chosen.length > 0 ? chosen : Object.keys(COMMANDS)) {
+  const command = COMMANDS[name];
+  if (command === undefined) {
+    console.log("\n## Chromium");
+    for (const files of tables) await raceInChromium(files);
+    continue;
+  }
+  const version = await run([command[0]!, "--version"]).catch(() => undefined);
+  console.log(`\n## ${name}: ${version?.stdout.split("\n")[0] ?? "not installed, so left out"}`);
+  if (version === undefined) continue;
+  for (const files of tables) console.log(await output([...command, "race", ...files]));
+  await reportFirstCalls(command);
+}
+await stop();

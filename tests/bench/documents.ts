@@ -2,16 +2,18 @@
 
 import { basename } from "node:path";
 
-export type Row = { name: string; messages: unknown[] };
+/** `pooled` rows are packed with that option, as views of a buffer like those of the peers. */
+export type Row = { name: string; messages: unknown[]; pooled?: boolean };
 
 function load(path: string) {
   return JSON.parse(Deno.readTextFileSync(new URL(`node_modules/${path}`, import.meta.url)));
 }
 
-/** Through JSON, so that no row holds objects or strings that only our own code would build. */
-function row(name: string, messages: unknown[]): Row {
-  return { name, messages: JSON.parse(JSON.stringify(messages)) };
-}
+const row = (name: string, messages: unknown[], pooled = false): Row => ({
+  name,
+  messages,
+  pooled,
+});
 
 export function standardRows(): Row[] {
   const flights = load("vega-datasets/data/flights-2k.json");
@@ -40,6 +42,7 @@ export function standardRows(): Row[] {
         ["flights.book", "flights.cancel", "flights.find"][id % 3],
         [flight.date, flight.origin, flight.destination, flight.distance, flight.delay],
       ]),
+      true,
     ),
   ];
 }
@@ -67,6 +70,11 @@ export function otherRows(): Row[] {
       emojis.map(({ tags = [] }) => Object.fromEntries(tags.map((tag, rank) => [tag, rank]))),
     ]),
   ];
+}
+
+/** The document of some 500 kB that a fresh process begins with. */
+export function firstDocument(): unknown {
+  return load("world-countries/countries.json");
 }
 
 export function fileRow(path: string): Row {

@@ -1,0 +1,40 @@
+/** The codecs of the benchmark, each set up as its own documents advise for speed. */
+
+export interface Codec {
+  pack(value: unknown): Uint8Array;
+  unpack(bytes: Uint8Array): unknown;
+}
+
+/** Each loads only when it is asked for, so that a first call can be timed alone. */
+export const CONTENDERS: Record<string, () => Promise<Codec>> = {
+  "packbus": async () => {
+    const { pack, unpack } = await import("../../codec/mod.ts");
+    return { pack, unpack };
+  },
+  "msgpackr": async () => {
+    const { isNativeAccelerationEnabled, Packr } = await import("msgpackr");
+    if (!isNativeAccelerationEnabled && !("document" in globalThis)) {
+      throw new Error("msgpackr's native addon did not load");
+    }
+    const packr = new Packr({ useRecords: false });
+    return { pack: (value) => packr.pack(value), unpack: (bytes) => packr.unpack(bytes) };
+  },
+  "json-pack": async () => {
+    const loaded = await import("@jsonjoy.com/json-pack/lib/msgpack/index.js");
+    const { MsgPackEncoderFast, MsgPackDecoderFast } = loaded.default;
+    const [encoder, decoder] = [new MsgPackEncoderFast(), new MsgPackDecoderFast()];
+    return { pack: (value) => encoder.encode(value), unpack: (bytes) => decoder.decode(bytes) };
+  },
+  "@msgpack/msgpack": async () => {
+    const { Decoder, Encoder } = await import("@msgpack/msgpack");
+    const [encoder, decoder] = [new Encoder(), new Decoder()];
+    return { pack: (value) => encoder.encode(value), unpack: (bytes) => decoder.decode(bytes) };
+  },
+  "JSON": () => {
+    const [toUtf8, fromUtf8] = [new TextEncoder(), new TextDecoder()];
+    return Promise.resolve({
+      pack: (value) => toUtf8.encode(JSON.stringify(value)),
+      unpack: (bytes) => JSON.parse(fromUtf8.decode(bytes)),
+    });
+  },
+};
