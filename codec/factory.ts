@@ -83,6 +83,3 @@ export class Factory {
     return new WholeCodec(() => encoderFor(this), newDecoder, this.#options);
   }
 }
-
-/** A factory on which no type is ever registered. */
-export const plainFactory: Factory = /* @__PURE__ */ new Factory();

@@ -6,9 +6,7 @@
 import type { Factory } from "./factory.ts";
 import type { PackOptions, UnpackOptions } from "./options.ts";
 import { ChunkReader } from "./read/chunk_reader.ts";
-import type { Decoder } from "./read/decoder.ts";
 import type { Unpacker } from "./read/unpacker.ts";
-import type { Slab } from "./slab.ts";
 import { Encoder } from "./write/encoder.ts";
 import type { Packer } from "./write/packer.ts";
 
@@ -25,9 +23,3 @@ export function chunkReaderFor(
 ): ChunkReader {
   return factory ? chunkReaders.get(factory.unpacker(options))! : new ChunkReader(options);
 }
-
-export const encoderOf = (packer: Packer): Encoder => encoders.get(packer)!;
-export const decoderOf = (unpacker: Unpacker): Decoder => chunkReaders.get(unpacker)!.decoder;
-export const keepRest = (unpacker: Unpacker): void => chunkReaders.get(unpacker)!.keepRest();
-export const lend = (unpacker: Unpacker, slab: Slab, size: number): boolean =>
-  chunkReaders.get(unpacker)!.lend(slab, size);

@@ -1,8 +1,7 @@
 /** The codec's door for the other parts: what they need beyond the public names of mod.ts. */
 
 export { hex, kindOf, messageOf, printable, quote } from "./describe.ts";
-export { plainFactory } from "./factory.ts";
-export { chunkReaderFor, decoderOf, encoderFor, encoderOf, keepRest, lend } from "./insides.ts";
+export { chunkReaderFor, encoderFor } from "./insides.ts";
 export {
   isArrayBuffer,
   isDataView,

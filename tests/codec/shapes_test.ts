@@ -1,11 +1,12 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
-import { pack, PackError, unpack, UnpackError } from "../../codec/mod.ts";
+import { pack, PackError, unpack, UnpackError, type UnpackOptions } from "../../codec/mod.ts";
+import { fromHex } from "../support/hex.ts";
 import { denoScript, output } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
 
 /** Often enough for the shape to be compiled. */
 function heat(value: unknown): void {
-  for (let round = 0; round < 60; round++) assertEquals(unpack(pack(value)), value);
+  for (let round = 0; round < 100; round++) assertEquals(unpack(pack(value)), value);
 }
 
 Deno.test("no key becomes code", () => {
@@ -85,4 +86,39 @@ Deno.test("the codec works with no code generation and no Buffer", async () => {
     await output(denoScript("tests/fixtures/bare_runtime.ts", [], flags)),
     "EvalError 200\n",
   );
+});
+
+Deno.test("a shape that only an option lets pass is never shared with a stricter reader", () => {
+  const table: [string, UnpackOptions, object, string][] = [
+    ["82 a3647570 01 a3647570 02", { duplicateKeys: "last" }, { dup: 2 }, "twice"],
+    ["82 a3626164 01 a261ff 02", { invalidUtf8: "replace" }, { bad: 1, "a\ufffd": 2 }, "UTF-8"],
+  ];
+  for (const [hex, options, value, text] of table) {
+    for (let round = 0; round < 300; round++) assertEquals(unpack(fromHex(hex), options), value);
+    assertThrows(() => unpack(fromHex(hex)), UnpackError, text);
+  }
+  const mixed = fromHex("83 a36d6978 01 c40162 02 07 03");
+  for (let round = 0; round < 300; round++) unpack(mixed, { maps: "object", binKeys: "string" });
+  assertEquals([...(unpack(mixed) as Map<unknown, number>).keys()], [
+    "mix",
+    Uint8Array.of(0x62),
+    7,
+  ]);
+});
+
+Deno.test("a repeated key is found where a compiled shape gives up", () => {
+  heat({ left: 1, mid: 2, right: 3 });
+  const bytes = fromHex("83 a46c656674 01 a36d6964 02 a46c656674 03");
+  assertEquals(assertThrows(() => unpack(bytes), UnpackError, '"left" twice').offset, 12);
+});
+
+Deno.test("no key reaches a setter of Object.prototype", () => {
+  const set = () => assert(false, "the setter ran");
+  Object.defineProperty(Object.prototype, "trap", { set, configurable: true });
+  try {
+    const filler = (length: number) => Array.from({ length }, (_, at) => [`key ${at}`, at]);
+    for (const size of [0, 200]) heat(Object.fromEntries([...filler(size), ["trap", 1]]));
+  } finally {
+    Reflect.deleteProperty(Object.prototype, "trap");
+  }
 });

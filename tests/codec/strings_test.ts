@@ -79,3 +79,19 @@ Deno.test("a character cut across two strings is invalid in both", () => {
   const bytes = packer.write("я".repeat(60)).toBytes();
   assertEquals(unpack(bytes, { invalidUtf8: "bytes" }), [...halves, "я".repeat(60)]);
 });
+
+Deno.test("a run of strings comes out right around a separator, a key or an invalid one", () => {
+  const line = "слово ".repeat(8);
+  for (const odd of ["\x1f", `${line}\x1f`, `\x1f\x1f${line}`, "", "key", line.repeat(3)]) {
+    for (let place = 0; place < 6; place++) {
+      const texts = Array.from({ length: 60 }, (_, at) => at % 7 === place ? odd : line + at);
+      assertEquals(unpack(pack(texts)), texts);
+    }
+  }
+  const invalid = utf8(line).subarray(1);
+  const parts = Array.from({ length: 15 }, (_, at) => at === 9 ? invalid : utf8(line));
+  assertEquals(
+    unpack(concat([Uint8Array.of(0x9f), ...parts.map(str)]), { invalidUtf8: "bytes" }),
+    parts.map((part) => part === invalid ? part : line),
+  );
+});
