@@ -1,81 +1,18 @@
 /** Each contender of the call benchmark: how it serves an echo, and how it calls one. */
 
 import * as grpc from "@grpc/grpc-js";
-import { concat } from "@std/bytes";
 import { createBirpc } from "birpc";
 import { RpcSession, RpcTarget } from "capnweb";
 import { Packr } from "msgpackr";
 import { Buffer } from "node:buffer";
-import * as bus from "../../bus/mod.ts";
-import * as rpc from "../../rpc/mod.ts";
+import { loadRelease, type Packbus } from "../interop/release.ts";
+import { acceptAll, capnTransport, dialSocket, framed, writeAll } from "./sockets.ts";
 
 export type Client = { echo(value: unknown): PromiseLike<unknown>; close(): unknown };
 type Contender = { serve(): Promise<number> | number; dial(port: number): Promise<Client> };
 
 const hostname = "127.0.0.1";
 const packr = new Packr({ useRecords: false });
-
-function acceptAll(handle: (socket: Deno.TcpConn) => unknown): number {
-  const listener = Deno.listen({ hostname, port: 0 });
-  (async () => {
-    for await (const socket of listener) {
-      socket.setNoDelay(true);
-      Promise.resolve(handle(socket)).catch(() => {});
-    }
-  })();
-  return listener.addr.port;
-}
-
-async function dialSocket(port: number): Promise<Deno.TcpConn> {
-  const socket = await Deno.connect({ hostname, port });
-  socket.setNoDelay(true);
-  return socket;
-}
-
-async function writeAll(socket: Deno.TcpConn, bytes: Uint8Array): Promise<void> {
-  let done = await socket.write(bytes);
-  while (done < bytes.length) done += await socket.write(bytes.subarray(done));
-}
-
-/** The fair transport: length-prefixed, writes batched in a reused buffer, reads into another. */
-function framed(
-  socket: Deno.TcpConn,
-  onFrame: (frame: Buffer) => void,
-): (frame: Uint8Array | string) => void {
-  let [output, spare] = [Buffer.alloc(1 << 22), Buffer.alloc(1 << 22)];
-  let size = 0, writing = false;
-  const flush = async () => {
-    while (size > 0) {
-      const batch = output.subarray(0, size);
-      [output, spare, size] = [spare, output, 0];
-      await writeAll(socket, batch);
-    }
-    writing = false;
-  };
-  (async () => {
-    const input = Buffer.alloc(1 << 23);
-    for (let end = 0, read; (read = await socket.read(input.subarray(end))) !== null;) {
-      let at = 0;
-      for (end += read; at + 4 <= end;) {
-        const next = at + 4 + input.readUInt32BE(at);
-        if (next > end) break;
-        onFrame(input.subarray(at + 4, at = next));
-      }
-      if (at > 0) input.copyWithin(0, at, end);
-      end -= at;
-    }
-  })().catch(() => {});
-  return (frame) => {
-    const most = size + 4 + frame.length * (typeof frame === "string" ? 3 : 1);
-    if (most > output.length) output = Buffer.from(concat([output, new Uint8Array(most)]).buffer);
-    let length = frame.length;
-    if (typeof frame === "string") length = output.write(frame, size + 4);
-    else output.set(frame, size + 4);
-    size = output.writeUInt32BE(length, size) + length;
-    if (!writing) queueMicrotask(() => void flush().catch(() => {}));
-    writing = true;
-  };
-}
 
 function birpcOver(socket: Deno.TcpConn) {
   let receive: (frame: Buffer) => void;
@@ -96,22 +33,8 @@ class CapnEcho extends RpcTarget {
   }
 }
 
-function capnOver(socket: Deno.TcpConn) {
-  const inbox: string[] = [];
-  let next = 0;
-  let wake: ((message: string) => void) | undefined;
-  const send = framed(socket, (frame) => {
-    if (wake) wake(frame.toString());
-    else inbox.push(frame.toString());
-    wake = undefined;
-  });
-  const receive = () => {
-    if (next < inbox.length) return Promise.resolve(inbox[next++]!);
-    inbox.length = next = 0;
-    return new Promise<string>((resolve) => wake = resolve);
-  };
-  return new RpcSession<CapnEcho>({ send, receive }, new CapnEcho());
-}
+const capnOver = (socket: Deno.TcpConn) =>
+  new RpcSession<CapnEcho>(capnTransport(socket), new CapnEcho());
 
 const toBuffer = (value: unknown) => Buffer.from(packr.pack(value));
 const fromBuffer = (bytes: Buffer) => packr.unpack(bytes);
@@ -138,6 +61,33 @@ export const busService = {
 };
 
 const portOf = ({ address }: { address: string }) => Number(new URL(address).port);
+
+const today = () => import("../../mod.ts");
+
+function rpcOf(load: () => Promise<Packbus>): Contender {
+  const handlers = { echo: (value: unknown) => value };
+  return {
+    serve: async () => portOf(await (await load()).rpc.listen("tcp://:0", handlers)),
+    async dial(port) {
+      const session = await (await load()).rpc.connect(`tcp://:${port}`);
+      return { echo: (value) => session.call("echo", value), close: () => session.close() };
+    },
+  };
+}
+
+function busOf(load: () => Promise<Packbus>): Contender {
+  return {
+    async serve() {
+      const { bus } = await load();
+      return portOf(await bus.listen("tcp://:0", (peer) => void peer.bind("service", busService)));
+    },
+    async dial(port) {
+      const connection = await (await load()).bus.connect(`tcp://:${port}`);
+      const service = connection.get<typeof busService>("service");
+      return { echo: (value) => service.echo(value), close: () => connection.close() };
+    },
+  };
+}
 
 export const contenders: Record<string, Contender> = {
   /** Bytes there and back, as many as the packed value has, with no framing or parsing. */
@@ -167,24 +117,10 @@ export const contenders: Record<string, Contender> = {
       };
     },
   },
-  "packbus rpc": {
-    serve: async () => portOf(await rpc.listen("tcp://:0", { echo: (value: unknown) => value })),
-    async dial(port) {
-      const session = await rpc.connect(`tcp://:${port}`);
-      return { echo: (value) => session.call("echo", value), close: () => session.close() };
-    },
-  },
-  "packbus bus": {
-    serve: async () =>
-      portOf(
-        await bus.listen("tcp://:0", (connection) => void connection.bind("service", busService)),
-      ),
-    async dial(port) {
-      const connection = await bus.connect(`tcp://:${port}`);
-      const service = connection.get<typeof busService>("service");
-      return { echo: (value) => service.echo(value), close: () => connection.close() };
-    },
-  },
+  "packbus rpc": rpcOf(today),
+  "packbus bus": busOf(today),
+  "0.1.0 rpc": rpcOf(loadRelease),
+  "0.1.0 bus": busOf(loadRelease),
   "birpc": {
     serve: () => acceptAll((socket) => void birpcOver(socket)),
     async dial(port) {

@@ -1,4 +1,8 @@
-/** Calls between two processes over loopback TCP, beside a bare socket and other libraries. */
+/**
+ * Calls between two processes over loopback TCP, beside a bare socket, other libraries and our first
+ * release. `--release` runs only the last comparison, in under a minute. `--small` leaves out the
+ * records.
+ */
 
 import * as bus from "../../bus/mod.ts";
 import { denoScript, repoPath, start } from "../support/processes.ts";
@@ -8,7 +12,10 @@ import { duration, percentile, printTable } from "./measure.ts";
 
 const ROUNDS = 61;
 const TURN_MS = 30;
-const WARM_UP_MS = 2000;
+const RELEASE_ONLY = Deno.args.includes("--release");
+const WARM_UP_MS = RELEASE_ONLY ? 500 : 2000;
+/** Each of today's rows, and the release's row beside it. */
+const RELEASED: Record<string, string> = { "packbus rpc": "0.1.0 rpc", "packbus bus": "0.1.0 bus" };
 
 // Two processes each, so that no contender pays for another's garbage or compiled code.
 await using processes = new AsyncDisposableStack();
@@ -22,7 +29,7 @@ const launch = (script: string, ...args: string[]) =>
     ),
   );
 const pairs: { name: string; port: string; turn(order: Order): Promise<Turn> }[] = [];
-for (const name of Object.keys(contenders)) {
+for (const name of RELEASE_ONLY ? Object.entries(RELEASED).flat() : Object.keys(contenders)) {
   const port = await launch("call_peers.ts", name).line();
   const client = launch("call_client.ts", name, port);
   pairs.push({
@@ -44,7 +51,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
       row.latencies.push(...latencies);
     }
   }
-  const bases = inFlight === 1 ? ["bare socket"] : ["birpc", "Cap'n Web"];
+  const bases = RELEASE_ONLY ? [] : inFlight === 1 ? ["bare socket"] : ["birpc", "Cap'n Web"];
   const ratio = (rates: number[], base: string) => {
     const others = rows.find(({ name }) => name === base)!.rates;
     return `${percentile(rates.map((rate, round) => rate / others[round]!), 0.5).toFixed(2)}x`;
@@ -56,6 +63,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
       "p50",
       "p99",
       ...bases.map((base) => `vs ${base}`),
+      "vs 0.1.0",
     ],
     ...rows.map(({ name, rates, latencies }) => [
       name,
@@ -63,6 +71,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
       duration(percentile(latencies, 0.5)),
       duration(percentile(latencies, 0.99)),
       ...bases.map((base) => ratio(rates, base)),
+      name in RELEASED ? ratio(rates, RELEASED[name]!) : "",
     ]),
   ]);
 }
@@ -79,16 +88,18 @@ async function perSecond(run: (count: number) => Promise<unknown>): Promise<stri
 
 await compare("Small", 1);
 await compare("Small", 128);
-await compare("1 kB of records", 1);
-await compare("1 kB of records", 128);
-await compare("1 MB of text", 1);
-
-await using connection = await bus.connect(
-  `tcp://:${pairs.find(({ name }) => name === "packbus bus")!.port}`,
-);
-const service = connection.get<typeof busService>("service");
-printTable([
-  ["packbus bus, one at a time", "Per second"],
-  ["Callbacks", await perSecond((count) => service.callBack(count, () => {}))],
-  ["Generator items", await perSecond((count) => Array.fromAsync(service.items(count)))],
-]);
+if (!Deno.args.includes("--small")) {
+  await compare("1 kB of records", 1);
+  await compare("1 kB of records", 128);
+}
+if (!RELEASE_ONLY) {
+  await compare("1 MB of text", 1);
+  const { port } = pairs.find(({ name }) => name === "packbus bus")!;
+  await using connection = await bus.connect(`tcp://:${port}`);
+  const service = connection.get<typeof busService>("service");
+  printTable([
+    ["packbus bus, one at a time", "Per second"],
+    ["Callbacks", await perSecond((count) => service.callBack(count, () => {}))],
+    ["Generator items", await perSecond((count) => Array.fromAsync(service.items(count)))],
+  ]);
+}

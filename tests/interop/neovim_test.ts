@@ -1,5 +1,5 @@
 import { assertEquals, assertMatch, assertRejects } from "@std/assert";
-import { connect, listen, RuntimeError, type Session, spawn } from "../../rpc/mod.ts";
+import { connect, listen, RemoteError, RuntimeError, type Session, spawn } from "../../rpc/mod.ts";
 import { LOOPBACK, recorder } from "../support/events.ts";
 import { denoScript, output, start, tempDir } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
@@ -91,4 +91,15 @@ test("a notification that fails in Neovim comes back as an event", async () => {
   await using nvim = await connect(await embed(), { handlers });
   nvim.notify("nvim_command", "nope");
   assertMatch(await failures.nth(1), /Not an editor command: nope/);
+});
+
+test("with errorFormat, Neovim shows an error's text before we have called it", async () => {
+  const handlers = { pay: () => Promise.reject(new RemoteError("No funds", { code: "Funds" })) };
+  await using server = await listen(LOOPBACK, handlers, { errorFormat: "text" });
+  await using nvim = await connect(await embed());
+  const dial = `sockconnect('tcp', '${new URL(server.address).host}', {'rpc': v:true})`;
+  for (const [method, text] of [["pay", "No funds"], ["nope", "there is no such method"]]) {
+    const request = () => nvim.call("nvim_eval", `rpcrequest(${dial}, '${method}')`);
+    await assertRejects(request, RuntimeError, text);
+  }
 });
