@@ -187,6 +187,7 @@ export abstract class Endpoint {
   }
 
   channelEnded(channel: Channel, error: Error | undefined): void {
+    this.remoteAddress = channel.link.remoteAddress;
     this.heartbeat!.stop();
     this.channel = this.heartbeat = undefined;
     const ending = (this.#ending ??= new Set()).add(channel);

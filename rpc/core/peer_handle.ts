@@ -24,7 +24,7 @@ export class PeerHandle implements Peer {
   }
 
   get remoteAddress(): string {
-    return this.#endpoint.remoteAddress;
+    return this.#endpoint.channel?.link.remoteAddress ?? this.#endpoint.remoteAddress;
   }
 
   get state(): State {

@@ -75,14 +75,14 @@ function rpcOf(load: () => Promise<Packbus>): Contender {
   };
 }
 
-function busOf(load: () => Promise<Packbus>): Contender {
+function busOf(load: () => Promise<Packbus>, options: { values?: "exact" } = {}): Contender {
   return {
     async serve() {
       const { bus } = await load();
       return portOf(await bus.listen("tcp://:0", (peer) => void peer.bind("service", busService)));
     },
     async dial(port) {
-      const connection = await (await load()).bus.connect(`tcp://:${port}`);
+      const connection = await (await load()).bus.connect(`tcp://:${port}`, options);
       const service = connection.get<typeof busService>("service");
       return { echo: (value) => service.echo(value), close: () => connection.close() };
     },
@@ -119,6 +119,7 @@ export const contenders: Record<string, Contender> = {
   },
   "packbus rpc": rpcOf(today),
   "packbus bus": busOf(today),
+  "exact values": busOf(today, { values: "exact" }),
   "0.1.0 rpc": rpcOf(loadRelease),
   "0.1.0 bus": busOf(loadRelease),
   "birpc": {

@@ -1,6 +1,6 @@
 /**
  * Calls between two processes over loopback TCP, beside a bare socket, other libraries and our first
- * release. `--release` runs only the last comparison, in under a minute. `--small` leaves out the
+ * release. `--release` runs only our own rows, in under a minute. `--small` leaves out the
  * records.
  */
 
@@ -14,8 +14,12 @@ const ROUNDS = 61;
 const TURN_MS = 30;
 const RELEASE_ONLY = Deno.args.includes("--release");
 const WARM_UP_MS = RELEASE_ONLY ? 500 : 2000;
-/** Each of today's rows, and the release's row beside it. */
-const RELEASED: Record<string, string> = { "packbus rpc": "0.1.0 rpc", "packbus bus": "0.1.0 bus" };
+/** Rows of ours, each with the row that shows what it has cost. */
+const BEFORE: Record<string, string> = {
+  "packbus rpc": "0.1.0 rpc",
+  "packbus bus": "0.1.0 bus",
+  "exact values": "packbus bus",
+};
 
 // Two processes each, so that no contender pays for another's garbage or compiled code.
 await using processes = new AsyncDisposableStack();
@@ -29,7 +33,9 @@ const launch = (script: string, ...args: string[]) =>
     ),
   );
 const pairs: { name: string; port: string; turn(order: Order): Promise<Turn> }[] = [];
-for (const name of RELEASE_ONLY ? Object.entries(RELEASED).flat() : Object.keys(contenders)) {
+for (
+  const name of RELEASE_ONLY ? new Set(Object.entries(BEFORE).flat()) : Object.keys(contenders)
+) {
   const port = await launch("call_peers.ts", name).line();
   const client = launch("call_client.ts", name, port);
   pairs.push({
@@ -63,7 +69,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
       "p50",
       "p99",
       ...bases.map((base) => `vs ${base}`),
-      "vs 0.1.0",
+      "vs packbus",
     ],
     ...rows.map(({ name, rates, latencies }) => [
       name,
@@ -71,7 +77,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
       duration(percentile(latencies, 0.5)),
       duration(percentile(latencies, 0.99)),
       ...bases.map((base) => ratio(rates, base)),
-      name in RELEASED ? ratio(rates, RELEASED[name]!) : "",
+      name in BEFORE ? `${ratio(rates, BEFORE[name]!)} ${BEFORE[name]}` : "",
     ]),
   ]);
 }

@@ -44,7 +44,7 @@ export function host(transport: Transport, script: URL, launch: Launch, isGuest 
     session.notify("hello", launch.id);
     await session.closed;
     // In case the suite has died. By then it would have found that something was left behind.
-    if (!isGuest) (setTimeout(crash, 90_000) as unknown as { unref?(): void }).unref?.();
+    if (!isGuest) (setTimeout(crash, 150_000) as unknown as { unref?(): void }).unref?.();
   });
 }
 

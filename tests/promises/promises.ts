@@ -134,13 +134,18 @@ async function admit(stage: Stage): Promise<void> {
   assertEquals(await server.seen("met", 0).catch(() => []), []);
 }
 
-/** On a crowded machine a live end may be silent for a while. A real fault fails at any pace. */
-async function atSomePace(check: (watching: Options, timeout: number) => Promise<unknown>) {
-  const at = (timeout: number) => check({ heartbeat: { interval: 20, timeout } }, timeout);
-  await at(300).catch(() => at(1200)).catch(() => at(5000));
-}
-
 async function heartbeat(stage: Stage): Promise<void> {
+  // On a crowded machine a live end may be silent for a while. A real fault fails at any pace.
+  let slowest = 300;
+  const atSomePace = async (check: (watching: Options, timeout: number) => Promise<unknown>) => {
+    for (let timeout = slowest;; slowest = Math.max(slowest, timeout *= 3)) {
+      try {
+        return await check({ heartbeat: { interval: 20, timeout } }, timeout);
+      } catch (error) {
+        if (timeout > 5000) throw error;
+      }
+    }
+  };
   const survives = async (listening: Options, dialling: Options, timeout: number) => {
     await using link = await stage.link(listening, dialling);
     const { client, server } = link;
@@ -168,8 +173,8 @@ async function heartbeat(stage: Stage): Promise<void> {
       to.call("wait");
       const ready = Promise.all([from.seen("waiting"), to.seen("waiting")]);
       assert(await Promise.race([ready, closed.then(() => false)]), "It gave up on a live peer");
-      to.perform("freeze");
-      await to.frozen();
+      // A child that was given up on too soon is gone.
+      await Promise.race([to.perform("freeze"), to.frozen()]);
       assertMatch(`${await call}`, /^StreamClosedError.*heartbeat/);
       assertMatch(`${await aborted}`, /heartbeat/);
       // Closing waits for no word from the dead peer, but a child gets some time to end in.

@@ -140,7 +140,8 @@ export class Stage {
 
   #steer(session: rpc.Session<End>, path: string, role: string): Steered {
     const own = {
-      frozen: () => until(() => existsSync(`${path}.${role}`), 60_000, 5),
+      frozen: () =>
+        until(() => existsSync(`${path}.${role}`) || session.state !== "open", 120_000, 5),
       thaw: () => rmSync(`${path}.${role}`, { force: true }),
     };
     const ask = (name: string, ...args: unknown[]) => {

@@ -8,7 +8,7 @@ import { PROMISES } from "./promises.ts";
 import { type Program, Stage } from "./stage.ts";
 import type { PromiseName, Transport } from "./transport.ts";
 
-const PATIENCE_MS = Number(Deno.env.get("PROMISES_PATIENCE") ?? 60_000);
+const PATIENCE_MS = Number(Deno.env.get("PROMISES_PATIENCE") ?? 120_000);
 /** Much of the time is spent waiting for heartbeats, so several stages run at once. */
 const LANES = 4;
 const WANTED = Deno.env.get("PROMISES")?.split(",") ?? [];

@@ -10,6 +10,7 @@ import { tempDir } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
 import { launch } from "./launch.ts";
 import { startRelay } from "./relay.ts";
+import { streamOrPipeline } from "./flows.ts";
 import { count, IS_SHORT, megabytes, memory, say, SEED, timed } from "./scale.ts";
 import type { Service } from "./server.ts";
 
@@ -38,13 +39,15 @@ async function storm(calls: number, kills: number, quiet: boolean): Promise<void
     [0, 1].map(() => rpc.connect<Service>(relays[0].address, { ...options, handlers })),
   );
   const connections = await Promise.all([0, 1].map(() => bus.connect(relays[1].address, options)));
+  const exact = await bus.connect(relays[1].address, { ...options, values: "exact" });
 
   const ownError = (id: number) => (error: Error) =>
     error.message === `${id}` ? id : Promise.reject(error);
   async function call(id: number, lane: number): Promise<unknown> {
     const remote = sessions[lane % 2]!.remote;
     const service = connections[lane % 2]!.get<Service>("service");
-    const kind = random(20);
+    const kind = random(21);
+    if (kind === 20) return await streamOrPipeline(exact.get<Service>("service"), id, random(6));
     if (kind < 12) {
       const text = "é".repeat(random(50) === 0 ? 5000 : random(40));
       const [answer, echoed] = await (kind < 6 ? remote : service).echo(id, text);
@@ -91,8 +94,8 @@ async function storm(calls: number, kills: number, quiet: boolean): Promise<void
 
   relays.forEach((relay) => relay.calm());
   await until(async () => (await memory(), await server.usage()).tables === 0);
-  await drained(...connections);
-  await Promise.all([...sessions, ...connections].map((peer) => peer.close()));
+  await drained(...connections, exact);
+  await Promise.all([...sessions, ...connections, exact].map((peer) => peer.close()));
   await Promise.all(relays.map((relay) => relay.close()));
   await server.kill();
   if (quiet) return;

@@ -5,6 +5,7 @@ import { denoScript } from "../support/processes.ts";
 
 const PARTS = [
   "faults",
+  "silence",
   "endings",
   "connections",
   "mutations",
@@ -12,6 +13,7 @@ const PARTS = [
   "limits",
   "capacity",
   "growth",
+  "nats",
 ];
 const chosen = PARTS.filter((part) => Deno.args.includes(part));
 const parts = chosen.length > 0 ? chosen : PARTS;

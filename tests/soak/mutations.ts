@@ -5,6 +5,7 @@ import { concat } from "@std/bytes";
 import * as bus from "../../bus/mod.ts";
 import { pack, Unpacker, UnpackError } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
+import { seedConversations } from "../bus/exact_frames.ts";
 import { invoke, sequence, sym } from "../bus/frames.ts";
 import { values } from "../support/arbitraries.ts";
 import { fc } from "../support/fast_check.ts";
@@ -72,6 +73,7 @@ const rpcMessage = () =>
   );
 
 function busMessage(): Uint8Array {
+  if (random(2)) return concat(pick(seedConversations(pick(samples))).map((frame) => pack(frame)));
   const greeting = invoke(0, "packbus.greeting", "hello", [{ side: "client" }]);
   const value = pick([
     pick(samples),
@@ -147,7 +149,10 @@ for (const part of ["rpc", "bus"] as const) {
     const answers = await (index % OVER_A_SOCKET === 0 ? overSocket : overPort)(server, input);
     const text = latin1.decode(concat(answers));
     if (text.includes("Cannot ")) refusals++;
-    if (ENGINE_WORDS.test(text)) foreign.push(`${toHex(input)} was answered with ${text}`);
+    // A bad RegExp, URL or typed array is refused in its constructor's own words.
+    if (ENGINE_WORDS.test(text.replace(/extension type \d+ failed: [ -~]*/g, ""))) {
+      foreign.push(`${toHex(input)} was answered with ${text}`);
+    }
   }
   assertEquals([foreign, server.peers.size, refusals > 0], [[], 0, true]);
   await using client = part === "rpc" ? await rpc.connect(address) : await bus.connect(address);

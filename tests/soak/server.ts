@@ -37,6 +37,16 @@ const service = {
   *items(id: number) {
     yield* [ran(id), id];
   },
+  *range(id: number, length: number) {
+    ran(id);
+    for (let index = 0; index < length; index++) yield index;
+  },
+  download: (id: number, length: number): ReadableStream<number> =>
+    ReadableStream.from(service.range(id, length)),
+  upload: (id: number, items: ReadableStream<number>) => (ran(id), Array.fromAsync(items)),
+  fill: (id: number, length: number, sink: WritableStream<number>): Promise<void> =>
+    ReadableStream.from(service.range(id, length)).pipeTo(sink),
+  same: (value: number) => value,
   size: (value: { length: number }) => value.length,
   never,
   ignore() {},
