@@ -40,6 +40,7 @@ if (path === undefined) throw new Error("Give the path that Neovim listens on");
 
 await using session = await connect<Neovim>(`unix://${path}`, {
   factory,
+  errorFormat: "text",
   handlers: { shout: (text: string) => `${text.toUpperCase()}!` },
 });
 const nvim = session.remote;

@@ -37,7 +37,7 @@ function portLink(port: Port, events: HeldEvents): Link {
 function threadLink(thread: ThreadLike, events: HeldEvents): Link {
   let failure: Error | undefined;
   const link = new PostedLink("port:", events, {
-    post: (message) => thread.postMessage(message),
+    post: (message) => thread.postMessage(message, []),
     hear(type, value): void {
       if (type === "message") return link.take(value);
       if (type === "error") {

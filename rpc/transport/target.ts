@@ -47,7 +47,7 @@ export interface WebSocketLike {
   /** Says goodbye. */
   close(code?: number, reason?: string): void;
   /** Starts listening. */
-  addEventListener(type: "message", listener: (event: unknown) => void): void;
+  addEventListener(type: "message" | "close", listener: (event: unknown) => void): void;
 }
 
 /** One of Node's event emitters. */
@@ -71,7 +71,7 @@ export interface ThreadLike extends EmitterLike {
   /** A worker's id. */
   readonly threadId?: number;
   /** Sends a message. */
-  postMessage(message: unknown): void;
+  postMessage(message: unknown, transfer: never[]): void;
 }
 
 /** A child from `fork`, a worker of `node:cluster`, or `process` within either. */

@@ -1,7 +1,7 @@
 /** The soak's server process: RPC_ADDRESS BUS_ADDRESS [TALLY_FILE]. It prints its addresses. */
 
 import * as bus from "../../bus/mod.ts";
-import { map } from "../../rpc/transport/mapping/libc.ts";
+import { map } from "../../rpc/transport/mapping/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { never } from "../support/events.ts";
 import { descriptors } from "../support/leftovers.ts";

@@ -1,3 +1,4 @@
+// deno-lint-ignore-file no-import-prefix
 /** The runtime's own WebSockets. Node has only the client, so there `ws` serves it. */
 
 import type { WebSocketServerLike } from "@packbus/packbus/rpc";

@@ -1,3 +1,4 @@
+// deno-lint-ignore-file no-import-prefix
 /** The server and the client of the package `ws`. */
 
 import type { WebSocketServerLike } from "@packbus/packbus/rpc";
