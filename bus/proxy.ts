@@ -71,8 +71,10 @@ export class Traps implements ProxyHandler<object> {
     if (name === Symbol.asyncIterator) return () => this.#each();
     // Libraries leave an object with a tag alone, and tell two apart by it.
     if (name === Symbol.toStringTag && !handle.isCallable) return handle.label;
+    if (name === "constructor") return Remote;
     if (isLocalName(name)) return localMember(name, () => `[${handle.label}]`);
     const method = this.method(name as string);
+    if (name === "hasAttribute") return unlessProbed(method);
     const methods = this.#methods ??= new Map();
     if (methods.size < MAX_CACHED_METHODS) methods.set(name, method);
     return method;
@@ -110,6 +112,16 @@ export class Traps implements ProxyHandler<object> {
   set(_target: unknown, name: string | symbol): never {
     throw new TypeError(`Cannot set ${String(name)} on ${this.handle.label}: it has only methods`);
   }
+}
+
+/** A test runner may call `hasAttribute("is")` on all that it prints, so that waits for an await. */
+function unlessProbed(method: unknown): unknown {
+  return (...args: unknown[]) => {
+    let call: Promise<unknown> | undefined;
+    const send = () => call ??= (method as (...args: unknown[]) => Promise<unknown>)(...args);
+    if (args[0] !== "is") return send();
+    return { __proto__: Promise.prototype, then: (...hooks: []) => send().then(...hooks) };
+  };
 }
 
 /** Deno and Node look this up on a proxy's target, and call it on the proxy. */

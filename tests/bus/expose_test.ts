@@ -168,3 +168,13 @@ Deno.test("freezing or marking one proxy changes no other", async () => {
     assertEquals([await proxy.name(), await proxy.length(), Reflect.ownKeys(proxy)], ["a", 1, []]);
   }
 });
+
+Deno.test("the method that printers probe is still a method", async () => {
+  const element = { hasAttribute: recorder<string>() };
+  await using server = await bus.expose(LOOPBACK, element);
+  await using api = await bus.wrap<typeof element>(server.address);
+  api.hasAttribute("is");
+  api.hasAttribute("id");
+  await api.hasAttribute("is").finally(() => {});
+  assertEquals(element.hasAttribute.seen, ["id", "is"]);
+});
