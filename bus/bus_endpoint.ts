@@ -59,10 +59,11 @@ export class BusEndpoint extends Endpoint {
     else if (target.isLive) this.send(call);
     else call.fail(target.staleError(method));
     const { channel } = this;
-    if (channel !== undefined) {
-      if (!call.sent && call.state === "pending") call.ownArguments();
-      channel.reconsiderHeld();
+    if (!call.sent && call.state === "pending") {
+      if (channel !== undefined) call.ownArguments();
+      call.heedArguments();
     }
+    channel?.reconsiderHeld();
     return call.promise;
   }
 

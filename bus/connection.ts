@@ -12,7 +12,7 @@ export interface ProxyOptions extends CallOptions {
 /** Gives proxies of the peer's bound objects. */
 export interface Directory {
   /** The proxy for a name that the peer has bound, or will. It makes no round trip. */
-  get<T = UntypedApi>(name: string, options?: NameOptions): Remote<T>;
+  get<T = UntypedApi, Values = "plain">(name: string, options?: NameOptions): Remote<T, Values>;
 }
 
 /** Options for finding a name. */

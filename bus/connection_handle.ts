@@ -30,17 +30,18 @@ export class ConnectionHandle extends PeerHandle implements Connection {
     };
   }
 
-  get<T>(name: string, options?: NameOptions): Remote<T> {
+  get<T, Values>(name: string, options?: NameOptions): Remote<T, Values> {
     const { namedImports, settings } = this.#endpoint;
     // What is bound may be a function, which only exact values take to be an object.
     const type = settings.exact ? FIRST_REFERENCE : PROXY;
     return namedImports.take(checkName(name), type, settings.exact, options?.string === true)
-      .proxy as Remote<T>;
+      .proxy as Remote<T, Values>;
   }
 
   with(options: ProxyOptions): Directory {
     return {
-      get: <T>(name: string, how?: NameOptions) => withOptions(this.get<T>(name, how), options),
+      get: <T, Values>(name: string, how?: NameOptions) =>
+        withOptions(this.get<T, Values>(name, how), options),
     };
   }
 

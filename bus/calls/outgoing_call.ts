@@ -27,7 +27,7 @@ import { type Block, isBlock, isKeywords } from "./arguments.ts";
 import { CallbackPromise } from "./callback_promise.ts";
 import { Consumer } from "./consumer.ts";
 import { awaitArguments, type Dependents, dependOn } from "./dependents.ts";
-import { CALL, type PendingHandle } from "./pipeline.ts";
+import { CALL, type PendingHandle, pendingOf } from "./pipeline.ts";
 
 type CallPromise = Promise<unknown> & AsyncIterable<unknown> & { [CALL]: BusOutgoingCall };
 
@@ -173,6 +173,17 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     this.holds = holds;
   }
 
+  /** A pending argument's failure is this call's to tell of, even if this one is never packed. */
+  heedArguments(): void {
+    try {
+      mapValue([this.args, this.keywords], (part) => {
+        const call = pendingOf(part)?.call;
+        call?.endpoint.dependentsOf(call);
+        return handleOf(part) || ArrayBuffer.isView(part) ? part : DESCEND;
+      });
+    } catch { /* As above. */ }
+  }
+
   #dropArguments(): void {
     this.args = NONE;
     this.keywords = undefined;
@@ -221,6 +232,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
 
   fail(error: unknown): void {
     const { channel, answer } = this;
+    if (!this.sent) this.heedArguments();
     if (answer !== undefined) releaseAll(answer.holds);
     else if (this.flags & KEEP) channel?.tell(FINISH, this.id, false);
     this.answer = undefined;

@@ -4,7 +4,7 @@ import { quote } from "../../codec/internal.ts";
 import { noMethod } from "../../rpc/core/internal.ts";
 import type { ProxyOptions } from "../connection.ts";
 import { createProxy, Handle, handleOf, Traps } from "../proxy.ts";
-import type { Pending } from "../remote.ts";
+import type { Pending, Reference } from "../remote.ts";
 import { NONE } from "../wire/messages.ts";
 import type { BusOutgoingCall } from "./outgoing_call.ts";
 
@@ -88,7 +88,9 @@ export function pendingOf(value: unknown): PendingHandle | undefined {
  * A proxy of a call's result, which can be used before that has arrived: call its methods, pass it
  * or a field of it as an argument, or await either. Disposing of it releases the result.
  */
-export function pipeline<T>(call: PromiseLike<T>): Pending<T> {
+export function pipeline<T>(
+  call: PromiseLike<T> & (AsyncIterable<unknown> | Reference),
+): Pending<T> {
   const handle = pendingOf(call);
   if (handle === undefined) {
     throw new TypeError(

@@ -112,10 +112,10 @@ export function readExact(
   type: number,
   size: number,
   depth: number,
-  charge?: (values: number) => void,
+  charge: (values: number) => void,
 ): unknown {
   const start = decoder.position;
-  if (type !== BIGINT && type !== UTF16) charge?.(COSTLY);
+  if (type !== BIGINT && type !== UTF16) charge(COSTLY);
   const next = () => (decoder.spend(1, depth), decoder.value(depth));
   if (type === MAP) {
     const map = new Map();
@@ -131,7 +131,7 @@ export function readExact(
   const bytes = type === BINARY && size > 0 ? decoder.payload(start + 1, size - 1) : undefined;
   const [text, flags] = fields as [string, string];
   const isText = fields.every((field) => typeof field === "string");
-  if (isText && type === REGEXP) charge?.(costOf(text, flags));
+  if (isText && type === REGEXP) charge(costOf(text, flags));
   try {
     if (!isText) throw new TypeError("it needs text");
     if (type === REGEXP) return new RegExp(text, flags);

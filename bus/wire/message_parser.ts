@@ -14,8 +14,8 @@ import * as wire from "./messages.ts";
 
 /** The most in one message. An error costs far more time and heap than any other value. */
 const MAX_EXCEPTIONS = 10_000;
-/** A Map, a Set, a RegExp or a URL counts as this many values, for the heap that it takes. */
-const COSTLY = 5;
+/** A signal that has aborted takes the heap of this many values. */
+const SIGNAL_COST = 50;
 
 /** Fields after the known ones are left for later versions. */
 export class MessageParser {
@@ -55,7 +55,7 @@ export class MessageParser {
     }
     if (type === wire.EXCEPTION) return this.#exception(depth);
     if (type > wire.CLASS && type <= wire.UTF16) {
-      return dialect?.exact ? this.#exact(type, size, depth) : undefined;
+      return dialect?.exact ? readExact(this.#decoder, type, size, depth, this.#charge) : undefined;
     }
     try {
       if (type === wire.PROXY || type >= wire.FIRST_REFERENCE) return this.#reference(type, depth);
@@ -206,21 +206,16 @@ export class MessageParser {
     return null;
   }
 
-  #exact(type: number, size: number, depth: number): unknown {
-    if (type !== wire.BIGINT && type !== wire.UTF16) this.#charge();
-    return readExact(this.#decoder, type, size, depth);
-  }
-
   #costlyValue(depth: number): unknown {
-    this.#charge(10);
+    this.#charge(SIGNAL_COST);
     return this.#decoder.value(depth);
   }
 
-  #charge(times = 1): void {
+  readonly #charge = (values: number): void => {
     const decoder = this.#decoder;
-    if ((this.#costly += COSTLY * times) <= decoder.limits.values) return;
+    if ((this.#costly += values) <= decoder.limits.values) return;
     throw decoder.error("limit", decoder.position, decoder.limits.tooMany);
-  }
+  };
 
   #exception(depth: number): Error | null {
     const decoder = this.#decoder;

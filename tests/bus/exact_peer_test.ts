@@ -104,6 +104,8 @@ Deno.test("what lies inside exact values counts against the limits of a message"
     ...[exact.map(), exact.set(), exact.binary(0), exact.signal(0, null)].map((value) =>
       [many(value), values, "maxMessageValues"] as [unknown, CodecOptions, string]
     ),
+    [exact.regExp("a".repeat(1001), ""), values, "maxMessageValues"],
+    [exact.regExp("\\p{RGI_Emoji}".repeat(501), "iv"), {}, "maxMessageValues"],
     [nest((inner) => exact.set(inner)), { maxDepth: 100 }, "maxDepth"],
     [nest((inner) => exact.map(inner, 0)), { maxDepth: 100 }, "maxDepth"],
     [nest((inner) => exact.signal(0, inner)), { maxDepth: 100 }, "maxDepth"],

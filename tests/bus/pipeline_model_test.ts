@@ -49,7 +49,7 @@ async function simulate(seed: number): Promise<number> {
   const live: Handle[] = [];
   const checks: Promise<void>[] = [];
   const add = (call: Promise<unknown>, number: number | undefined) => {
-    const handle = { proxy: bus.pipeline(call), number, calls: 0 };
+    const handle = { proxy: bus.pipeline(call as bus.RemoteCall<unknown>), number, calls: 0 };
     handles.push(handle);
     live.push(handle);
   };

@@ -346,3 +346,15 @@ Deno.test("a lost link fails a chain, whether it was sent or waits", async () =>
   await link[Symbol.asyncDispose]();
   await Promise.all(calls);
 });
+
+Deno.test("a pending argument is handled by a call that is never packed", async () => {
+  const server = await bus.expose(LOOPBACK, service());
+  const onState = recorder();
+  await using api: any = await bus.wrap(server.address, { reconnect: true, onState, timeout: 20 });
+  const stopped = withOptions(api, { signal: AbortSignal.abort(new SyntaxError()) });
+  await assertRejects(() => stopped.echo(api.refuse()), SyntaxError);
+  await assertRejects(() => api.all(new WeakMap(), api.refuse()), PackError);
+  await server.close();
+  while (onState.seen.at(-1) !== "connecting") await onState.nth(onState.seen.length + 1);
+  await assertRejects(() => api.echo([api.echo(1)]), bus.TimeoutError);
+});

@@ -218,6 +218,7 @@ await api.produce(async function* () {
   typeOf(await api.upload(body)).is<number>(true);
 }
 typeOf((await (await counter.read()).getReader().read()).value).is<string | undefined>(true);
+(await connectionOf(api).get<Api, "exact">("main").download()).getReader();
 typeOf(await plain.download()).is<RemoteIterable<Uint8Array>>(true);
 const { body, sink } = await api.files();
 for await (const item of body) typeOf(item).is<Exact<Counter>>(true);
@@ -258,6 +259,8 @@ export const generic = <T extends object>(proxy: Remote<T>): T => proxy["~target
 export const untyped: unknown = await (await wrap("")).anything!(1, new Money());
 
 // Pending results.
+// @ts-expect-error: only a call to the peer can be pipelined
+pipeline(Promise.resolve(1));
 await api.scale(api.scale(1), plain.scale(2));
 await api.put({ at: [api.scale(1), 2], map: new Map([["a", api.counter()]]) });
 await api.reset(api.counter());
