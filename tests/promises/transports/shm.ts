@@ -3,6 +3,7 @@
 import { type Kit, transport } from "../transport.ts";
 
 async function optionsFor({ runtime }: Kit) {
+  // deno-lint-ignore no-import-prefix
   return runtime === "Node" ? { ffi: (await import("npm:koffi@3.3.4")).default } : {};
 }
 
