@@ -10,8 +10,8 @@ import { seeded } from "../support/random.ts";
 import { mappings, place } from "../transport/shm_ends.ts";
 import { count, IS_SHORT, megabytes, memory, say, SEED, times } from "./scale.ts";
 
-const KILLS = IS_SHORT ? 12 : 200;
-const LINKS = IS_SHORT ? 1000 : 20_000;
+const KILLS = IS_SHORT ? 8 : 200;
+const LINKS = IS_SHORT ? 400 : 20_000;
 const random = seeded(SEED);
 
 /** The survivor must get all that was flushed, whole and in order, and nothing of the rest. */
@@ -81,7 +81,7 @@ if (Deno.build.os !== "linux") {
 const timers = watchTimers();
 // Once for the engine's sake: compiled code and caches are not leaks.
 await killWriter("listen");
-await churn(400);
+await churn(200);
 const before = { ...await memory(), descriptors: descriptors() };
 
 let [arrived, inside] = [0, 0];

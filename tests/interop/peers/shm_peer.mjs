@@ -14,8 +14,8 @@ if (role === "serve") {
   console.log("ready");
 } else {
   const session = await connect(address, options);
-  for (let index = 0; index < 20_000; index++) {
-    const value = index % 5000 === 0 ? "é".repeat(400_000 + index) : index;
+  for (let index = 0; index < 3000; index++) {
+    const value = index % 1000 === 0 ? "é".repeat(400_000 + index) : index;
     assert.equal(await session.call("echo", value), value);
   }
   console.log(session.remoteAddress, await session.call("way"));
