@@ -88,6 +88,7 @@ export function detailsOf(error: Error, exact: boolean): [string, unknown][] {
   ) {
     if (Array.isArray(fields[list])) names.add(list);
   }
+  if (exact && error.name === "SuppressedError") names.add("error").add("suppressed");
   return Array.from(names, (name) => [name, fields[name]]);
 }
 

@@ -219,6 +219,8 @@ busTest("an error keeps its own fields", failing, async ({ service }) => {
   ]);
   const all = await assertRejects(() => service.any(), AggregateError);
   assertEquals([all.errors[0].limit, all.errors.slice(1), Object.keys(all)], [5, [undefined], []]);
+  const both = Object(await service.echo(new SuppressedError(new Error("a"), "b")));
+  assertEquals([both.error.message, both.suppressed], ["a", "b"]);
 }, EXACT);
 
 busTest("a listed error class is rebuilt with its fields", failing, async ({ service }) => {
