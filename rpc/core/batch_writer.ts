@@ -125,13 +125,16 @@ export class BatchWriter {
   #write(): void {
     const size = this.encoder.position;
     const answers = this.#gatheredAnswers;
-    const slab = this.encoder.detach();
+    let slab: Slab | undefined = this.encoder.detach();
     this.#gatheredAnswers = this.#answerCount = 0;
     this.#writing += size;
     this.batch++;
-    const bytes = slab.bytes.subarray(0, size);
-    const isWhole = size <= PIECE || this.#link.maxDatagram !== undefined;
-    (isWhole ? this.#link.write(bytes) : this.#writePieces(bytes)).then(
+    const isDatagram = this.#link.maxDatagram !== undefined;
+    // Any number of datagrams are under way at once, and a small one must not hold a whole slab.
+    const isCopied = isDatagram && size < slab.bytes.length / 4;
+    const bytes = isCopied ? slab.bytes.slice(0, size) : slab.bytes.subarray(0, size);
+    if (isCopied) slab = void returnSlab(slab);
+    (size <= PIECE || isDatagram ? this.#link.write(bytes) : this.#writePieces(bytes)).then(
       () => this.#wrote(slab, size, answers),
       (error) => {
         this.#channel.writeFailed(error);
@@ -147,10 +150,10 @@ export class BatchWriter {
     }
   }
 
-  #wrote(slab: Slab, size: number, answers: number): void {
+  #wrote(slab: Slab | undefined, size: number, answers: number): void {
     // A link that was closed in the middle of a write may not have let go of the memory.
     if (this.#stopped) return;
-    returnSlab(slab);
+    if (slab !== undefined) returnSlab(slab);
     this.#writing -= size;
     this.#piecesWritten = 0;
     this.queuedAnswers -= answers;

@@ -3,15 +3,13 @@
 import type * as Dgram from "node:dgram";
 import type * as Dns from "node:dns/promises";
 import { boundAddress, parseHost, peerAddress } from "./address.ts";
-import { after, builtin, type Timer, transportError } from "./internal.ts";
+import { endIdleLinks } from "./idle_links.ts";
+import { builtin, transportError } from "./internal.ts";
 import type { Link, Receiver } from "./link.ts";
 import { refuseOldDeno } from "./old_deno.ts";
 import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 const MAX_DATAGRAM = 65_507;
-
-/** UDP has no goodbye, so a server forgets a client after this much silence both ways. */
-const IDLE_MS = 60_000;
 
 class DatagramLink implements Link {
   readonly remoteAddress: string;
@@ -162,15 +160,7 @@ export async function listen(
   const bound = boundAddress(address, sockets[0]!.address().port);
   const links = new Map<string, DatagramLink>();
   let accepting = true;
-  let timer: Timer | undefined;
-  const sweep = () => {
-    for (const link of links.values()) {
-      if (link.active) link.active = false;
-      else if (!link.receiver?.isBusy) link.receiver?.end();
-    }
-    timer = after(IDLE_MS, sweep);
-  };
-  sweep();
+  const stopWatching = endIdleLinks(links);
   const receive = (socket: Dgram.Socket, bytes: Uint8Array, from: Dgram.RemoteInfo) => {
     const remote = peerAddress("udp", from.address, from.port);
     const known = links.get(remote);
@@ -192,7 +182,7 @@ export async function listen(
     address: bound,
     stop: () => void (accepting = false),
     async close(): Promise<void> {
-      clearTimeout(timer);
+      stopWatching();
       await Promise.all(sockets.map(shut));
     },
   };

@@ -344,3 +344,15 @@ test("a wrong connection or subject is refused by name", async () => {
     await assertRejects(() => rpc.listen(target, {}), rpc.AddressError, "closed");
   }
 });
+
+test("small messages on their way hold little memory", async () => {
+  await using world = await natsWorld();
+  const target = nats(await world.connect(), "notes");
+  let count = 0;
+  await using _server = await rpc.listen(target, { note: () => count++, count: () => count });
+  await using session = await rpc.connect(target);
+  const before = Deno.memoryUsage().external;
+  for (const _ of upTo(20_000)) session.notify("note");
+  assert(Deno.memoryUsage().external - before < 20_000 * 1000);
+  assertEquals(await session.call("count"), 20_000);
+});

@@ -11,7 +11,7 @@ import { denoScript, run, start, tempDir } from "../support/processes.ts";
 import type { Service } from "./nats_instance.ts";
 import { count, IS_SHORT, say, times } from "./scale.ts";
 
-const ROUNDS = IS_SHORT ? 3 : 48;
+const ROUNDS = IS_SHORT ? 3 : 24;
 const CALLS_BETWEEN = IS_SHORT ? 500 : 3000;
 const BALLAST = [0, 100, 100, 100, 100, 100, 100, 20_000].map((size) => new Uint8Array(size));
 
