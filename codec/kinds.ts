@@ -22,8 +22,7 @@ export function typedArrayName(value: unknown): string | undefined {
 }
 
 export function isUint8Array(value: unknown): value is Uint8Array {
-  return value instanceof Uint8Array ||
-    (ArrayBuffer.isView(value) && typedArrayName(value) === "Uint8Array");
+  return value instanceof Uint8Array || (ArrayBuffer.isView(value) && hasTag(value, "Uint8Array"));
 }
 
 export function isDataView(value: unknown): value is DataView {

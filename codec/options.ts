@@ -53,8 +53,8 @@ export interface UnpackOptions extends CommonOptions {
   /** The most bytes in one message. Default: 64 MiB on streams, no limit for `unpack`. */
   maxMessageBytes?: number;
   /**
-   * The most values in one message. Default: 5 million on streams. Unless it is set, `unpack`
-   * counts only bins and payloads, which each take a buffer.
+   * The most values in one message. Default: 5 million on streams, no limit for `unpack`. Unless
+   * it is set, at most 1 million may be bins or extension payloads, which each take a buffer.
    */
   maxMessageValues?: number;
 }

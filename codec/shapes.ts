@@ -8,12 +8,8 @@ export const MAX_SHAPE_KEYS = 127;
 export const MAX_KEY_BYTES = 96;
 const MAX_COMPILED_KEYS = 16_384;
 
-/**
- * A shape is compiled when it is `HOT` of one `PERIOD` of maps. Code for rarer ones would stay
- * cold, and be slower than the general path that they share.
- */
-const HOT = 24;
-const PERIOD = HOT * 128;
+/** How many maps a shape has to become hot in. */
+const PERIOD = 3072;
 
 /** Compiling a key is paid for by this many that go without, so hostile input costs a share more. */
 const PRICE = 256;
@@ -25,19 +21,22 @@ let isForbidden = false;
 
 /** Spreads a number over the slots of a table. */
 export function slotOf(hash: number): number {
-  return Math.imul(hash, 0x9e3779b1) >>> 22;
+  return Math.imul(hash, 0x2c1b3c6d) >>> 22;
 }
+
+type Generate<Code, Source> = (keys: string[], list: unknown[], source: Source) => Code | undefined;
 
 export class Shapes<Code, Source> {
   /** The code last used for a map that began in the same way. It checks the keys itself. */
-  readonly guesses: (Code | undefined)[] = new Array(SLOTS).fill(undefined);
+  readonly guesses: (Code | undefined)[] = new Array(SLOTS);
   /** The number of maps in this period, which whoever guesses counts up. */
   maps = 0;
   readonly #compiled = new Map<number, { keys: string[]; code: Code | undefined }>();
   readonly #heats = new Uint8Array(SLOTS);
   /** The last key of the shape that has each heat, since a hash only samples the keys. */
-  readonly #witnesses = new Array<unknown>(SLOTS).fill("");
-  readonly #generate: (keys: string[], list: unknown[], source: Source) => Code | undefined;
+  readonly #witnesses = new Array<string>(SLOTS).fill("");
+  readonly #hot: number;
+  readonly #generate: Generate<Code, Source>;
   /** Searches that found nothing of late, and how many more to leave out for that. */
   #misses = 0;
   #rest = 0;
@@ -45,7 +44,12 @@ export class Shapes<Code, Source> {
   #credit = MAX_CREDIT;
   #keyCount = 0;
 
-  constructor(generate: (keys: string[], list: unknown[], source: Source) => Code | undefined) {
+  /**
+   * A shape is compiled when it is `hot` of one period's maps. Code for rarer ones would stay cold,
+   * and be slower than the general path that they share.
+   */
+  constructor(hot: number, generate: Generate<Code, Source>) {
+    this.#hot = hot;
     this.#generate = generate;
   }
 
@@ -71,14 +75,16 @@ export class Shapes<Code, Source> {
     if (this.maps >= PERIOD) {
       this.#heats.fill(this.maps = 0);
       // Shapes that shared a heat will not in the next period.
-      this.#period = this.#period + 0x3779b1 & 0xfffffff;
+      this.#period = hash;
     }
     const slot = slotOf(hash ^ this.#period), count = list.length / step | 0;
     if (this.#witnesses[slot] !== key) this.#heats[slot] = 0;
     else if (this.#heats[slot]! > 1) this.#misses = this.#rest = 0;
     this.#witnesses[slot] = key;
     const credit = this.#credit = Math.min(this.#credit + count, MAX_CREDIT);
-    if (++this.#heats[slot]! < HOT || credit < (count + 8) * PRICE || isForbidden) return undefined;
+    if (++this.#heats[slot]! < this.#hot || credit < (count + 8) * PRICE || isForbidden) {
+      return undefined;
+    }
     this.#credit -= (count + 8) * PRICE;
     if ((this.#keyCount += count + 2) > MAX_COMPILED_KEYS) {
       this.#compiled.clear();

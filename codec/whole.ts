@@ -14,10 +14,8 @@ export class WholeCodec {
   readonly #newEncoder: () => Encoder;
   readonly #newDecoder: () => Decoder;
   /** Absent during a call, so that a callback can call this codec again. */
-  #encoder: Encoder | undefined = undefined;
-  #decoder: Decoder | undefined = undefined;
-  /** Whether the kept decoder has the default options. */
-  #isReset = false;
+  #encoder: Encoder | undefined;
+  #decoder: Decoder | undefined;
 
   constructor(newEncoder: () => Encoder, newDecoder: () => Decoder, defaults?: CodecOptions) {
     this.#defaults = defaults;
@@ -41,16 +39,17 @@ export class WholeCodec {
     const bytes = toBytes(input);
     const size = bytes.length;
     const decoder = this.#decoder ?? this.#newDecoder();
-    if (options !== undefined || decoder !== this.#decoder || !this.#isReset) {
-      this.#isReset = false;
-      decoder.configure(this.#merge(options), true);
-    }
     this.#decoder = undefined;
     try {
+      if (options !== undefined || !decoder.hasDefaults) {
+        decoder.hasDefaults = false;
+        decoder.configure(this.#merge(options), true);
+        decoder.hasDefaults = options === undefined;
+      }
       if (size > decoder.limits.bytes) throw decoder.error("limit", 0, decoder.limits.tooLarge);
       if (size > COPIED_BYTES) {
-        const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, size);
-        decoder.point(plain, new DataView(bytes.buffer, bytes.byteOffset, size), 0, size);
+        const { buffer, byteOffset: at } = bytes;
+        decoder.point(new Uint8Array(buffer, at, size), new DataView(buffer, at, size), 0, size);
       } else {
         const slab = decoder.spare ??= takeSlab(COPIED_BYTES);
         slab.bytes.set(bytes);
@@ -63,7 +62,6 @@ export class WholeCodec {
     } finally {
       if (size > COPIED_BYTES) decoder.point(EMPTY_SLAB.bytes, EMPTY_SLAB.view, 0, 0);
       this.#decoder = decoder;
-      this.#isReset = options === undefined;
     }
   }
 

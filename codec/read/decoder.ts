@@ -24,13 +24,15 @@ export class Decoder extends Reader {
   compiles = true;
   types = NO_TYPES;
   /** What the callback of a recursive extension reads with. */
-  owner: PayloadReader | undefined = undefined;
-  hook: DecoderHook | undefined = undefined;
+  owner: PayloadReader | undefined;
+  hook: DecoderHook | undefined;
   /** The extension type that is read as `undefined`, or -1 for none. */
   undefinedAs = -1;
-  reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined = undefined;
+  reviveMap: ((map: Map<unknown, unknown>) => unknown) | undefined;
+  /** For `unpack`: whether the options are those of a call that gives none. */
+  hasDefaults = false;
   /** Memory that `unpack` copies small inputs to. */
-  spare: Slab | undefined = undefined;
+  spare: Slab | undefined;
   /** The depth of the recursive extension whose callback is running, or 0. */
   depth = 0;
   /**
@@ -68,7 +70,7 @@ export class Decoder extends Reader {
   /** Reads one top-level value at the cursor. */
   message(): unknown {
     const size = this.end - this.position;
-    this.beginMessage();
+    this.payloads = 0;
     this.#budgetIsLimit = this.limits.values <= size;
     this.#budget = this.#budgetIsLimit ? this.limits.values - 1 : size;
     try {
@@ -168,13 +170,13 @@ export class Decoder extends Reader {
     return guess === undefined ? this.entries(count, depth) : guess.read(this, count, depth);
   }
 
-  /** Reads a map by the general path. */
-  entries(count: number, depth: number): unknown {
-    return readMap(this, new Array(count * 3), 0, depth);
-  }
-
-  /** Goes on with a map that compiled code has begun. */
-  resume(entries: Entries, done: number, depth: number): unknown {
+  /** Reads a map by the general path, or goes on with one that compiled code has begun. */
+  entries(
+    count: number,
+    depth: number,
+    entries: Entries = new Array(count * 3),
+    done = 0,
+  ): unknown {
     return readMap(this, entries, done, depth);
   }
 

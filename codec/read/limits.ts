@@ -6,14 +6,14 @@ export class Limits {
   readonly depth: number;
   readonly bytes: number;
   readonly values: number;
-  /** Bins and payloads, the values that take most heap. They have a cap even where values do not. */
+  /** Bins and payloads take most heap, so by default they have a lower cap, even in `unpack`. */
   readonly payloads: number;
 
   constructor({ maxDepth, maxMessageBytes, maxMessageValues }: UnpackOptions, isWhole = false) {
     this.depth = limitOption("maxDepth", maxDepth, DEFAULT_MAX_DEPTH);
     this.bytes = limitOption("maxMessageBytes", maxMessageBytes, isWhole ? Infinity : 64 << 20);
-    this.payloads = limitOption("maxMessageValues", maxMessageValues, 5_000_000);
-    this.values = isWhole ? maxMessageValues ?? Infinity : this.payloads;
+    this.values = limitOption("maxMessageValues", maxMessageValues, isWhole ? Infinity : 5_000_000);
+    this.payloads = maxMessageValues ?? 1_000_000;
   }
 
   get tooDeep(): string {
@@ -25,6 +25,6 @@ export class Limits {
   }
 
   get tooMany(): string {
-    return `the message has more values than maxMessageValues (${this.payloads})`;
+    return `the message has more values than maxMessageValues (${this.values})`;
   }
 }

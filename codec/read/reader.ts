@@ -33,13 +33,14 @@ export class Reader {
   origin = 0;
   /** When set, a value that is well framed but unreadable reads as null, and sets `refusal`. */
   tolerant = false;
-  refusal: UnpackError | undefined = undefined;
+  refusal: UnpackError | undefined;
   bigints = false;
   /** The caps on a message. */
   limits!: Limits;
   invalidUtf8: "error" | "replace" | "bytes" = "error";
   readonly #run = new TextRun();
-  #payloads = 0;
+  /** The bins and payloads of this message so far. */
+  payloads = 0;
   #window = "";
   #windowStart = 0;
   #windowEnd = 0;
@@ -122,13 +123,13 @@ export class Reader {
 
   /** A copy for a value to keep. Its buffer takes a hundred times the heap that its header did. */
   payload(at: number, size: number): Uint8Array {
-    const { limits } = this;
-    if (++this.#payloads > limits.payloads) throw this.error("limit", at, limits.tooMany);
-    return this.copy(at, size);
-  }
-
-  beginMessage(): void {
-    this.#payloads = 0;
+    const most = this.limits.payloads;
+    if (++this.payloads <= most) return this.copy(at, size);
+    throw this.error(
+      "limit",
+      at,
+      `the message has over ${most} bins and extensions; set maxMessageValues`,
+    );
   }
 
   string(size: number): string | Uint8Array | null {

@@ -13,7 +13,7 @@ interface ShapeCode {
   build(entries: Entries): object;
 }
 
-export const shapes: Shapes<ShapeCode, Decoder> = new Shapes(generate);
+export const shapes: Shapes<ShapeCode, Decoder> = new Shapes(24, generate);
 
 /** The place among the guesses of a map whose first key is at `at`. */
 export function guessSlot({ view, end }: Decoder, at: number, count: number): number {
@@ -53,6 +53,6 @@ function generate(
   }
   return compile(
     `{read(r,c,d){if(c!==${keys.length})return r.entries(c,d);let b=r.view,n${names};` +
-      `miss:{${steps}return{${read}}}return r.resume([${all}],n,d)},build:e=>({${build}})}`,
+      `miss:{${steps}return{${read}}}return r.entries(c,d,[${all}],n)},build:e=>({${build}})}`,
   );
 }

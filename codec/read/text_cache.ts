@@ -7,6 +7,7 @@ import type { Reader } from "./reader.ts";
 
 const MAX_STRINGS = 16_384;
 const BITS = 15;
+const MIXER = 0x2c1b3c6d;
 
 /** By hash, where a string is in `words`, in one of two slots side by side. */
 const slots = new Int32Array(1 << BITS);
@@ -27,12 +28,15 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
     head = bytes[at]! | bytes[at + (size >> 1)]! << 8 | bytes[last + 3]! << 16;
   } else {
     head = view.getInt32(at, true);
-    second = view.getInt32(Math.min(at + 4, last), true);
+    second = view.getInt32(size < 8 ? last : at + 4, true);
     tail = view.getInt32(last, true);
   }
-  let hash = mix(mix(head + size | 0, second), tail);
-  for (let next = at + 8; next < last; next += 4) hash = mix(hash, view.getInt32(next, true));
-  hash = mix(hash, 0);
+  let hash = Math.imul(head + size, MIXER) ^ second;
+  hash = Math.imul(hash ^ hash >>> 15, MIXER) ^ tail;
+  for (let next = at + 8; next < last; next += 4) {
+    hash = Math.imul(hash ^ hash >>> 15, MIXER) ^ view.getInt32(next, true);
+  }
+  hash = Math.imul(hash ^ hash >>> 15, MIXER);
   const home = hash >>> 32 - BITS;
   for (let way = 0; way < 2; way++) {
     let word = slots[home ^ way]!;
@@ -60,8 +64,4 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
     for (at += 8; at < last; at += 4) words[used++] = view.getInt32(at, true);
   }
   return text;
-}
-
-function mix(hash: number, word: number): number {
-  return Math.imul(hash ^ hash >>> 15, 0x2c1b3c6d) + word | 0;
 }

@@ -45,12 +45,7 @@ export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string |
 
 /** Whether at least four bytes are all ASCII. */
 export function isAscii(view: DataView, at: number, end: number): boolean {
-  // Four overlapping words cover up to 16 bytes with no branch to mispredict.
-  const last = end - 4;
-  let all = view.getInt32(at, true) | view.getInt32(last, true) |
-    view.getInt32(Math.min(at + 4, last), true) | view.getInt32(Math.min(at + 8, last), true);
-  for (at += 12; at < last && (all & 0x80808080) === 0; at += 8) {
-    all |= view.getInt32(at, true) | view.getInt32(Math.min(at + 4, last), true);
-  }
-  return (all & 0x80808080) === 0;
+  let all = view.getInt32(end -= 4, true);
+  for (; at < end; at += 4) all |= view.getInt32(at, true);
+  return (all & ~0x7f7f7f7f) === 0;
 }

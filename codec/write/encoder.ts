@@ -42,15 +42,15 @@ export class Encoder extends Writer {
   /** Set whenever that extension is written. */
   sawUndefined = false;
   /** What the callback of a recursive extension writes with. */
-  owner: PayloadWriter | undefined = undefined;
+  owner: PayloadWriter | undefined;
   #types = NO_TYPES;
-  #hook: EncoderHook | undefined = undefined;
+  #hook: EncoderHook | undefined;
   #claimsPlain = false;
   #sortKeys = false;
   #useShapes = true;
   #omitUndefined = false;
   #pooled = false;
-  #convert: PackOptions["convert"] = undefined;
+  #convert: PackOptions["convert"];
 
   constructor(options: PackOptions = {}) {
     super();
@@ -164,7 +164,7 @@ export class Encoder extends Writer {
         const item = array[index];
         if (at > this.limit) this.grow(at, 0);
         if (typeof item === "number") {
-          at = Math.floor(item) !== item ? this.float64(item, at) : this.number(item, at);
+          at = this.number(item, at);
         } else if (typeof item === "string") {
           at = this.string(item, at);
         } else if (Array.isArray(item) && this.#isPlainArray(item)) {
@@ -189,14 +189,13 @@ export class Encoder extends Writer {
     const first = array[0], second = array[1];
     if (typeof first !== "number" || typeof second !== "number") return 0;
     this.bytes[at] = 0x92;
-    at = Math.floor(first) !== first ? this.float64(first, at + 1) : this.number(first, at + 1);
-    return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
+    return this.number(second, this.number(first, at + 1));
   }
 
   #object(object: Record<string, unknown>, at: number, depth: number): number {
     if (depth > this.maxDepth) this.checkDepth(depth);
     let keys = Object.keys(object);
-    if (this.#omitUndefined) keys = definedKeys(object, keys);
+    if (this.#omitUndefined) keys = keys.filter((key) => object[key] !== undefined);
     if (this.#useShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS) {
       const end = writeShape(this, object, keys, at, depth);
       if (end >= 0) return end;
@@ -271,10 +270,6 @@ export class Encoder extends Writer {
 }
 
 const WAYS_OUT = "register a type or set the option convert";
-
-function definedKeys(object: Record<string, unknown>, keys: string[]): string[] {
-  return keys.filter((key) => object[key] !== undefined);
-}
 
 function hasConversion(value: unknown): value is { toMsgpack(): unknown } {
   return typeof (value as { toMsgpack?: unknown } | null)?.toMsgpack === "function";

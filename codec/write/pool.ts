@@ -12,22 +12,24 @@ let pool = EMPTY_SLAB;
 let buffer = pool.bytes.buffer;
 let used = 0;
 
-/** A copy of the first `size` bytes of `source`. */
-export function pooledCopy(source: Slab, size: number): Uint8Array<ArrayBuffer> {
+/** A copy of the first `size` bytes of `source`, which has room for eight more. */
+export function pooledCopy({ bytes, view: from }: Slab, size: number): Uint8Array<ArrayBuffer> {
   // A pool that someone has transferred has no length, and is replaced like a full one.
   if (used + size + 8 > pool.bytes.length) {
     pool = new Slab(POOL_BYTES);
     buffer = pool.bytes.buffer;
     used = 0;
   }
-  const start = used;
+  const start = used, to = pool.view;
   used += size + 7 & ~7;
-  if (size > SHORT_COPY) pool.bytes.set(source.bytes.subarray(0, size), start);
-  else {
-    const from = source.view, to = pool.view;
-    let at = 0;
-    for (; at + 4 <= size; at += 4) to.setInt32(start + at, from.getInt32(at, true), true);
-    for (; at < size; at++) to.setUint8(start + at, from.getUint8(at));
+  if (size > SHORT_COPY) pool.bytes.set(bytes.subarray(0, size), start);
+  else if (size > 0) {
+    // What lies behind the result is old content, which must not reach the pool.
+    from.setFloat64(size, 0);
+    for (let at = 0; at < size; at += 8) {
+      to.setInt32(start + at, from.getInt32(at, true), true);
+      to.setInt32(start + at + 4, from.getInt32(at + 4, true), true);
+    }
   }
   return new Uint8Array(buffer, start, size);
 }

@@ -14,7 +14,8 @@ type ShapeWriter = (
   depth: number,
 ) => number;
 
-const shapes = new Shapes<ShapeWriter, undefined>(generate);
+/** Compiling gains less here than for reading, so a shape must be four times as frequent. */
+const shapes = new Shapes<ShapeWriter, undefined>(96, generate);
 
 /** Writes an object with compiled code and returns its end, or -1 if there is none for it. */
 export function writeShape(

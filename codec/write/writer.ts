@@ -25,7 +25,7 @@ export class Writer {
   position = 0;
   compatibility = false;
   /** Writes a string that has a lone surrogate, which otherwise becomes U+FFFD. */
-  illFormed: ((text: string, at: number) => number) | undefined = undefined;
+  illFormed: ((text: string, at: number) => number) | undefined;
 
   ensure(at: number, size: number): void {
     if (at + size > this.limit) this.grow(at, size);
@@ -54,20 +54,11 @@ export class Writer {
   }
 
   number(value: number, at: number): number {
-    if ((value | 0) === value) {
-      if (value > 0 && value < 0x80) {
-        this.bytes[at] = value;
-        return at + 1;
-      }
-      if (value !== 0 || 1 / value > 0) return this.int32(value | 0, at);
-    } else if (Number.isSafeInteger(value)) {
-      return this.#wideInteger(value, at);
-    }
-    return this.float64(value, at);
-  }
-
-  int32(value: number, at: number): number {
     const view = this.view;
+    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) {
+      const isInteger = value !== 0 && Number.isSafeInteger(value);
+      return isInteger ? this.#wideInteger(value, at) : this.float64(value, at);
+    }
     if (value >= -0x20 && value < 0x80) {
       view.setInt8(at, value);
       return at + 1;
@@ -76,14 +67,9 @@ export class Writer {
       view.setUint16(at, (value < 0 ? 0xd000 : 0xcc00) | value & 0xff);
       return at + 2;
     }
-    if (value >= -0x8000 && value < 0x10000) {
-      view.setUint8(at, value < 0 ? 0xd1 : 0xcd);
-      view.setInt16(at + 1, value);
-      return at + 3;
-    }
-    view.setUint8(at, value < 0 ? 0xd2 : 0xce);
-    view.setInt32(at + 1, value);
-    return at + 5;
+    if (value < -0x8000 || value > 0xffff) return this.#sized(value < 0 ? 0xd2 : 0xce, value, at);
+    view.setInt32(at, (value < 0 ? 0xd1 : 0xcd) << 24 | (value & 0xffff) << 8);
+    return at + 3;
   }
 
   #wideInteger(value: number, at: number): number {
@@ -119,12 +105,18 @@ export class Writer {
   string(text: string, at: number): number {
     const length = text.length;
     if (length > 31) return this.#anyString(text, at);
-    const bytes = this.bytes;
-    for (let index = 0; index < length; index++) {
-      const code = text.charCodeAt(index);
-      if (code > 0x7f) return this.#anyString(text, at);
-      bytes[at + 1 + index] = code;
+    const { bytes, view } = this;
+    let index = 0, all = 0;
+    for (; index + 3 < length && all < 0x80; index += 4) {
+      const a = text.charCodeAt(index), b = text.charCodeAt(index + 1);
+      const c = text.charCodeAt(index + 2), d = text.charCodeAt(index + 3);
+      all = a | b | c | d;
+      view.setInt32(at + 1 + index, a | b << 8 | c << 16 | d << 24, true);
     }
+    for (; index < length && all < 0x80; index++) {
+      all = bytes[at + 1 + index] = text.charCodeAt(index);
+    }
+    if (all > 0x7f) return this.#anyString(text, at);
     bytes[at] = 0xa0 | length;
     return at + 1 + length;
   }

@@ -11,7 +11,7 @@ const paths = Deno.args.filter((arg) => !PARTS.includes(arg) && !isFlag(arg))
 
 for (const part of chosen.length > 0 ? chosen : PARTS) {
   const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
-  const own = part === "codec" ? paths : Deno.args.filter(isFlag);
+  const own = [...part === "codec" ? paths : [], ...Deno.args.filter(isFlag)];
   const [command, ...args] = denoScript(`tests/bench/${part}.ts`, own, flags);
   const { code } = await new Deno.Command(command!, { args }).spawn().status;
   if (code !== 0) Deno.exit(code);

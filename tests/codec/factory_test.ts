@@ -152,7 +152,7 @@ Deno.test("a test for undefined works, and a catch-all leaves scalars alone", ()
   const type = { type: 0, pack: () => Uint8Array.of(0), unpack: () => undefined };
   const factory = new Factory().registerType({ ...type, test: (value) => value === undefined });
   assertEquals(toHex(factory.pack([undefined, null])), "92d40000c0");
-  const records = Array(100).fill({ id: 1, note: undefined });
+  const records = Array(300).fill({ id: 1, note: undefined });
   assertEquals(factory.unpack(factory.pack(records)), records);
   const all = new Factory().registerType({ ...type, test: (value) => !Array.isArray(value) });
   assertEquals(toHex(all.pack([undefined, 1, {}])), "93c001d40000");

@@ -21,7 +21,7 @@ function read(bytes: Uint8Array): unknown {
 Deno.test("undefined can travel as an extension, wherever it stands", () => {
   assertEquals([toHex(write(undefined)), toHex(write(new Array(1)))], ["d42300", "91d42300"]);
   const value = [
-    Array(100).fill({ first: undefined, second: null, third: undefined }),
+    Array(300).fill({ first: undefined, second: null, third: undefined }),
     Object.fromEntries(Array.from({ length: 200 }, (_, index) => [`key ${index}`, undefined])),
     new Map<unknown, unknown>([["a", undefined], [undefined, 1], [null, undefined]]),
     [0.5, undefined],

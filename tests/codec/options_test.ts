@@ -47,10 +47,10 @@ function convert(value: unknown): unknown {
 
 Deno.test("convert replaces what would be refused, also in a compiled shape", async () => {
   const rest = { big: 2n ** 64n, date: new Date(NaN), keys: new Map([[Symbol("a"), 1]]) };
-  const bytes = await packEveryWay(Array(100).fill({ price: new Money(5), ...rest }), { convert });
+  const bytes = await packEveryWay(Array(300).fill({ price: new Money(5), ...rest }), { convert });
   const price = { cents: 5, tags: ["a"] };
   const plain = { price, big: `${2n ** 64n}`, date: null, keys: { "Symbol(a)": 1 } };
-  assertEquals(unpack(bytes), Array(100).fill(plain));
+  assertEquals(unpack(bytes), Array(300).fill(plain));
   assertThrows(() => pack(new Set()), PackError, "convert, or give it a toMsgpack()");
 });
 

@@ -17,7 +17,7 @@ Deno.test("a value from another realm packs as our own does", () => {
       "Uint8Array.of(1, 2, 3).subarray(1)",
       "Uint8Array.of(1, 2).buffer",
       "[[1, 2], { a: [new Date(0)] }]",
-      "Array(100).fill({ id: 1, name: 'a' })",
+      "Array(300).fill({ id: 1, name: 'a' })",
     ]
   ) {
     assertEquals(pack(foreign(source)), pack(own(source)), source);

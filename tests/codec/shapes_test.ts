@@ -6,7 +6,7 @@ import { seeded } from "../support/random.ts";
 
 /** Often enough for the shape to be compiled. */
 function heat(value: unknown): void {
-  for (let round = 0; round < 100; round++) assertEquals(unpack(pack(value)), value);
+  for (let round = 0; round < 300; round++) assertEquals(unpack(pack(value)), value);
 }
 
 Deno.test("no key becomes code", () => {

@@ -292,17 +292,18 @@ Deno.test("every bin and every payload owns its buffer, however many there are",
 
 Deno.test("a flood of payloads is refused even where other values have no limit", () => {
   const factory = new Factory().registerType({ type: 1, unpack: () => 0 });
-  const count = 5_000_001;
+  const count = 1_000_001;
   const flood = new Uint8Array(5 + count * 3).fill(1);
   flood.set(new Packer().writeArrayHeader(count).take());
   for (let at = 5; at < flood.length; at += 3) flood[at] = 0xd4;
   const error = assertThrows(
     () => factory.unpack(flood),
     UnpackError,
-    "maxMessageValues (5000000)",
+    "set maxMessageValues",
   );
   assertEquals([error.code, error.offset], ["limit", flood.length - 1]);
-  assertEquals((factory.unpack(flood, { maxMessageValues: Infinity }) as []).length, count);
+  assertThrows(() => factory.unpacker().feed(flood).read(), UnpackError, "over 1000000 bins");
+  assertEquals((factory.unpack(flood, { maxMessageValues: 5e6 }) as []).length, count);
 });
 
 Deno.test("keys that look like indexes keep their spelling, and are seen when repeated", () => {
