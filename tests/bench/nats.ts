@@ -5,9 +5,7 @@ import { denoScript, repoPath, run, start } from "../support/processes.ts";
 import { percentile, printTable } from "./measure.ts";
 import type { Name, Order } from "./nats_peer.ts";
 
-const ROUNDS = 31;
-const TURN_MS = 100;
-const WARM_UP_MS = 1500;
+const WARM_UP_MS = 1000;
 const CAP = 4;
 const TITLES = {
   request: "NATS's request, with msgpackr",
@@ -23,58 +21,57 @@ if (!await run(["nats-server", "--version"]).then(() => true, () => false)) {
 await using processes = new AsyncDisposableStack();
 const { address } = processes.use(await natsServer());
 const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
-const launch = (role: string, name: Name) =>
-  processes.use(
-    start(denoScript("tests/bench/nats_peer.ts", [role, name, address, `${CAP}`], flags)),
-  );
-const whole = (value: number) => Math.round(value).toLocaleString("en");
+const launch = (role: string, name: Name, subjects: string[]) => {
+  const args = [role, name, address, `${CAP}`, ...subjects];
+  return processes.use(start(denoScript("tests/bench/nats_peer.ts", args, flags)));
+};
 
-/** Starts a server and its caller, and gives a way to take a turn, which gives the calls a second. */
-async function pair(name: Name): Promise<(order: Order) => Promise<number>> {
-  await launch("serve", name).line();
-  const caller = launch("call", name);
-  return (order) => caller.tell(JSON.stringify(order)).then(caller.line).then(Number);
+type Row = { title: string; turn(order: Order): Promise<number> };
+
+function caller(title: string, name: Name, subject: string): Row {
+  const { tell, line } = launch("call", name, [subject]);
+  return { title, turn: (order) => tell(JSON.stringify(order)).then(line).then(Number) };
 }
 
-const pairs = [];
-for (const [name, title] of Object.entries(TITLES)) {
-  pairs.push({ title, turn: await pair(name as Name) });
-}
-
-for (const inFlight of [1, 128]) {
-  const rows = pairs.map((each) => ({ ...each, rates: [] as number[] }));
-  for (const { turn } of rows) await turn({ inFlight, ms: WARM_UP_MS });
-  for (let round = 0; round < ROUNDS; round++) {
-    for (const { turn, rates } of round % 2 ? rows : rows.toReversed()) {
-      rates.push(await turn({ inFlight, ms: TURN_MS }));
+/** The rows take turns, and each is held against the first of the same round. */
+async function compare(heading: string, rows: Row[], rounds: number, order: Order): Promise<void> {
+  const timed = rows.map((row) => ({ ...row, rates: [] as number[] }));
+  for (const { turn } of timed) await turn({ ...order, ms: WARM_UP_MS });
+  for (let round = 0; round < rounds; round++) {
+    for (const { turn, rates } of round % 2 ? timed : timed.toReversed()) {
+      rates.push(await turn(order));
     }
   }
   printTable([
-    [`Through NATS, ${inFlight} in flight`, "Calls/s", "vs request"],
-    ...rows.map(({ title, rates }) => [
+    [heading, "Calls/s", "vs the first"],
+    ...timed.map(({ title, rates }) => [
       title,
-      whole(percentile(rates, 0.5)),
-      `${percentile(rates.map((rate, round) => rate / rows[0]!.rates[round]!), 0.5).toFixed(2)}x`,
+      Math.round(percentile(rates, 0.5)).toLocaleString("en"),
+      `${percentile(rates.map((rate, round) => rate / timed[0]!.rates[round]!), 0.5).toFixed(2)}x`,
     ]),
   ]);
 }
 
-const turn = await pair("waiting");
-const rates = new Map<number, number>();
-for (let instances = 1; instances <= 8; instances *= 2) {
-  await Promise.all(
-    Array.from({ length: instances >> 1 }, () => launch("serve", "waiting").line()),
-  );
-  // NATS picks an instance at random, so each needs a queue if it is never to stand idle.
-  const inFlight = instances * CAP * 6;
-  await turn({ inFlight, ms: 500 });
-  rates.set(instances, await turn({ inFlight, ms: 2500 }));
+const contenders = await Promise.all(
+  (Object.keys(TITLES) as (keyof typeof TITLES)[]).map(async (name) => {
+    await launch("serve", name, [name]).line();
+    return caller(TITLES[name], name, name);
+  }),
+);
+for (const inFlight of [1, 128]) {
+  await compare(`Through NATS, ${inFlight} in flight`, contenders, 21, { inFlight, ms: 100 });
 }
-printTable([
-  [`Instances, each with ${CAP} places for calls of 10 ms`, "Calls/s", "vs one"],
-  ...[...rates].map(([instances, rate]) => [
-    `${instances}`,
-    whole(rate),
-    `${(rate / rates.get(1)!).toFixed(2)}x`,
-  ]),
-]);
+
+// The first N of eight instances listen on the subject `of.N`.
+const SIZES = [1, 2, 4, 8];
+await Promise.all(Array.from({ length: 8 }, (_, index) => {
+  const subjects = SIZES.filter((size) => index < size).map((size) => `of.${size}`);
+  return launch("serve", "waiting", subjects).line();
+}));
+const groups = SIZES.map((size): Row => {
+  const { title, turn } = caller(`${size}`, "waiting", `of.${size}`);
+  return { title, turn: ({ inFlight, ms }) => turn({ inFlight: inFlight * size, ms }) };
+});
+// NATS picks an instance at random, so each needs a queue if it is never to stand idle.
+const heading = `Instances, each with ${CAP} places for calls of 10 ms`;
+await compare(heading, groups, 7, { inFlight: CAP * 8, ms: 500 });

@@ -1,4 +1,4 @@
-/** One end of a contender on NATS: `serve` or `call`, NAME, SERVER. A caller takes a turn a line. */
+/** One end of a contender on NATS: `serve` or `call`, NAME, SERVER, CAP and SUBJECTs. */
 
 import { connect as connectToNats } from "@nats-io/transport-node";
 import { assertEquals } from "@std/assert";
@@ -12,11 +12,12 @@ export type Order = { inFlight: number; ms: number };
 export type Name = keyof typeof contenders;
 type Echo = (value: unknown) => Promise<unknown>;
 
-const [role, name, servers, cap] = Deno.args as [string, Name, string, string];
+const [role, name, servers, cap, ...subjects] = Deno.args as [string, Name, string, ...string[]];
 const VALUE = { id: 12_345, name: "example" };
 // By default the client records a stack for each request, which would flatter us.
 const connection = await connectToNats({ servers, noAsyncTraces: true });
-const target = nats(connection, name);
+const targets = subjects.map((subject) => nats(connection, subject));
+const target = targets[0]!;
 const handlers = { echo: (value: unknown) => value };
 const dialRpc = async (): Promise<Echo> => (await rpc.connect(target)).remote.echo!;
 
@@ -42,7 +43,7 @@ const contenders = {
   },
   waiting: {
     serve: () =>
-      rpc.listen(target, {
+      rpc.listen(targets, {
         echo: (value: unknown) => new Promise((resolve) => setTimeout(resolve, 10, value)),
       }, { maxCallsInProgress: Number(cap) }),
     dial: dialRpc,
@@ -53,6 +54,7 @@ if (role === "serve") {
   await contenders[name].serve();
   console.log("ready");
 } else {
+  // Each line asks for a turn.
   const echo = await contenders[name].dial();
   const lines = Deno.stdin.readable.pipeThrough(new TextDecoderStream());
   for await (const line of lines.pipeThrough(new TextLineStream())) {
