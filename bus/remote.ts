@@ -55,7 +55,7 @@ export type Pending<T> = PromiseLike<T> & Reference & PendingMembers<NonNullable
  * values, one that cannot be sent is `unknown`.
  */
 export type Received<T, Values = "plain"> = unknown extends T ? T
-  : T extends Whole | Values ? T
+  : T extends Data | Values ? T
   : T extends Reference<infer Target> ? IfExact<Values, Remote<Target, Values>, T>
   : T extends Controller | Fn ? Remote<T, Values>
   : T extends Readable
@@ -105,6 +105,15 @@ type Whole =
   | URL
   | AbortSignal
   | RubySymbol;
+
+/**
+ * What keeps its type, and so its name, as a recursive `Json` must to be readable.
+ * @internal
+ */
+type Data = Whole | readonly Data[] | {
+  readonly [key: string]: Data;
+  readonly [key: symbol]: Primitive;
+};
 
 /** @internal */
 type NodeReadable = { on: Fn; destroy?: Fn; read: Fn } & AsyncIterable<unknown>;
@@ -163,9 +172,8 @@ type Returned<T, Values> = "exact" extends Values ? Received<T, Values>
   : Received<T, Values>;
 
 /** @internal */
-type ReceivedList<T extends readonly unknown[], Values> = T extends readonly Primitive[] ? T
-  : T[number][] extends T
-    ? T extends unknown[] ? Received<T[number], Values>[] : readonly Received<T[number], Values>[]
+type ReceivedList<T extends readonly unknown[], Values> = T[number][] extends T
+  ? T extends unknown[] ? Received<T[number], Values>[] : readonly Received<T[number], Values>[]
   : T extends Nested<T> ? T
   : { [Key in keyof T]: Received<T[Key], Values> };
 
@@ -197,7 +205,7 @@ type MethodOf<T> = {
  * @internal
  */
 type WithProxies<T> = unknown extends T ? T
-  : T extends Whole | Reference | Error ? T
+  : T extends Data | Reference | Error ? T
   : T extends Controller | Fn ? Remote<T>
   : T extends Readable | Writable | Loopable ? Received<T>
   : T extends Map<infer Key, infer Value>

@@ -124,6 +124,7 @@ export const json: Json[] = [
   await plain.json(some<Json>()),
 ];
 export const sums: Sum[] = [await api.sum(["+", 1, ["+", 2, 3]]), await plain.sum(some<Sum>())];
+typeOf(await api.json(null)).is<Json>(true);
 typeOf(await api.id(some<UserId>())).is<{ id: UserId }>(true);
 typeOf(await plain.id(some<UserId>())).is<{ id: UserId }>(true);
 // @ts-expect-error: it lacks the brand
