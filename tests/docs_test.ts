@@ -19,7 +19,7 @@ Deno.test("the manual's examples", async (t) => {
   const imports = Object.entries(config.exports).map((
     [entry, path],
   ) => [config.name + entry.slice(1), url(path)]);
-  imports.push(["@std/assert", url("tests/offline/assert.ts")]);
+  for (const name of Object.keys(config.imports)) imports.push([name, import.meta.resolve(name)]);
   Deno.writeTextFileSync(
     `${dir.path}/deno.json`,
     JSON.stringify({ imports: Object.fromEntries(imports) }),

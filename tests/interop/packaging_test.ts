@@ -1,12 +1,18 @@
-import { assertEquals } from "@std/assert";
+/** The package as its users install it: from a tarball, from git, and as a linked clone. */
+
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { existsSync } from "node:fs";
+import { pathToFileURL } from "node:url";
 import * as bus from "../../bus/mod.ts";
+import config from "../../deno.json" with { type: "json" };
 import { Supervisor } from "../../metrics/mod.ts";
+import manifest from "../../package.json" with { type: "json" };
 import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK } from "../support/events.ts";
 import { output, repoPath, start, tempDir } from "../support/processes.ts";
 import { ca } from "../support/tls.ts";
 import { testsWith } from "./peers.ts";
-import { npmProject, RUNTIMES } from "./tarball.ts";
+import { npmProject, RUNTIMES, sourceCopy } from "./tarball.ts";
 
 const service = {
   echo: (value: unknown) => value,
@@ -58,6 +64,98 @@ for (const { name, command, test } of RUNTIMES) {
 
 const test = await testsWith("node");
 
+const ENTRIES = Object.keys(config.exports).map((entry) => config.name + entry.slice(1));
+
+Deno.test("package.json has the name, the version and the entry points of deno.json", () => {
+  assertEquals(
+    [manifest.name, manifest.version, Object.keys(manifest.exports)],
+    [config.name, config.version, [...Object.keys(config.exports), "./package.json"]],
+  );
+});
+
+/** Prints whether `require` gives what `import` does, after a call over a transport. */
+const REQUIRING = `
+  const assert = require("node:assert");
+  const { bus, rpc } = require("@packbus/packbus");
+  (async () => {
+    for (const entry of ${JSON.stringify(ENTRIES)}) {
+      assert.deepEqual(Object.keys(require(entry)).sort(), Object.keys(await import(entry)).sort());
+      for (const [name, value] of Object.entries(require(entry))) {
+        if (typeof value === "function") assert.equal(value.name, name);
+      }
+    }
+    assert.equal(rpc.TimeoutError, require("@packbus/packbus/bus").TimeoutError);
+    const server = await bus.expose("${LOOPBACK}", { add: (a, b) => a + b });
+    const api = await bus.wrap(server.address);
+    assert.equal(await api.add(1, 2), 3);
+    await bus.connectionOf(api).close();
+    await server.close();
+    console.log(rpc.TimeoutError === (await import("@packbus/packbus/rpc")).TimeoutError);
+  })();`;
+
+for (const { name, command, test } of RUNTIMES) {
+  test(`${name} requires every entry point, and gets the classes that it imports`, async () => {
+    using project = await npmProject();
+    Deno.writeTextFileSync(`${project.path}/main.cjs`, REQUIRING);
+    assertEquals(await output([command, "main.cjs"], { cwd: project.path }), "true\n");
+  });
+}
+
+test("a Node that cannot require ES modules gets a CommonJS copy", async () => {
+  using project = await npmProject();
+  const command = ["node", "--no-experimental-require-module", "-e", REQUIRING];
+  assertEquals(await output(command, { cwd: project.path }), "false\n");
+});
+
+test("jest requires the package with no configuration", async () => {
+  using project = await npmProject("jest@30.5.2");
+  Deno.writeTextFileSync(
+    `${project.path}/bus.test.js`,
+    `const { connectionOf, expose, wrap } = require("@packbus/packbus/bus");
+     test("a call", async () => {
+       ${JSON.stringify(ENTRIES)}.forEach((entry) => require(entry));
+       const server = await expose("${LOOPBACK}", { echo: (value) => value });
+       const api = await wrap(server.address);
+       expect(await api.echo(new Set([1n]))).toEqual(new Set([1n]));
+       await connectionOf(api).close();
+       await server.close();
+     });`,
+  );
+  const report = await output(["node_modules/.bin/jest", "--json"], { cwd: project.path });
+  assertEquals(JSON.parse(report).numPassedTests, 1);
+});
+
+test("CommonJS has the types of every entry point, however tsc resolves them", async () => {
+  using project = await npmProject("typescript@5.9.3");
+  Deno.writeTextFileSync(
+    `${project.path}/types.cts`,
+    `${ENTRIES.map((entry, index) => `export * as entry${index} from "${entry}";`).join("\n")}
+     import { pack } from "@packbus/packbus/codec";
+     // @ts-expect-error: it gives bytes.
+     export const text: string = pack(1);`,
+  );
+  const flags = "--noEmit --strict --target es2022 --lib es2022,esnext.disposable,dom types.cts";
+  for (const module of ["node16", "commonjs"]) {
+    const command = ["node_modules/.bin/tsc", "--module", module, ...flags.split(" ")];
+    assertEquals(await output(command, { cwd: project.path }), "");
+  }
+});
+
+(await testsWith("node", "git"))("npm installs from git, with the command", async () => {
+  using source = sourceCopy();
+  using project = tempDir();
+  const git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost"];
+  for (const args of [["init"], ["add", "."], ["commit", "-m", "Source"]]) {
+    await output([...git, ...args], { cwd: source.path });
+  }
+  const cwd = project.path;
+  Deno.writeTextFileSync(`${cwd}/package.json`, '{ "private": true }');
+  const url = `git+${pathToFileURL(source.path)}`;
+  await output(["npm", "install", "--no-audit", "--prefer-offline", url], { cwd });
+  assertEquals(await output(["node", "-e", REQUIRING], { cwd }), "true\n");
+  assertStringIncludes(await output(["node_modules/.bin/packbus", "--help"], { cwd }), "Usage");
+});
+
 test("the tarball's types check under tsc, with no Deno or Node types", async () => {
   using project = await npmProject("typescript@5.9.3");
   const cwd = project.path;
@@ -75,10 +173,9 @@ test("the tarball's types check under tsc, with no Deno or Node types", async ()
 test("Node runs the tarball's command line", async () => {
   using project = await npmProject();
   const script = 'import("@packbus/packbus/cli").then(({ main }) => main(["unpack"]))';
-  assertEquals(
-    await output(["node", "-e", script], { cwd: project.path, input: Uint8Array.of(0x91, 1) }),
-    "[1]\n",
-  );
+  const options = { cwd: project.path, input: Uint8Array.of(0x91, 1) };
+  assertEquals(await output(["node", "-e", script], options), "[1]\n");
+  assertEquals(await output(["node_modules/.bin/packbus", "unpack"], options), "[1]\n");
 });
 
 (await testsWith("git"))("a clone works from another Deno project, through links", async () => {
@@ -100,4 +197,5 @@ test("Node runs the tarball's command line", async () => {
     await output([Deno.execPath(), "run", "--check", "--allow-net", "main.ts"], { cwd, env }),
     "3\n",
   );
+  for (const folder of [cwd, `${dir.path}/packbus`]) assert(!existsSync(`${folder}/node_modules`));
 });

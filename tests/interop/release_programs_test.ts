@@ -2,7 +2,6 @@
 
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { cpSync, existsSync } from "node:fs";
-import { pathToFileURL } from "node:url";
 import { until } from "../support/events.ts";
 import { output, repoPath, start, tempDir } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
@@ -18,11 +17,10 @@ async function userProject() {
   cpSync(examples, cwd, { recursive: true });
   const imports = {
     "@packbus/packbus": "jsr:@packbus/packbus",
-    "@std/assert": pathToFileURL(repoPath("tests/offline/assert.ts")).href,
+    "@std/assert": import.meta.resolve("@std/assert"),
   };
   Deno.writeTextFileSync(`${cwd}/deno.json`, JSON.stringify({ links: [repoPath("")], imports }));
-  // Without JSR, the package can only be the linked one.
-  const options = { cwd, env: { JSR_URL: "http://127.0.0.1:9/", TMPDIR: cwd } };
+  const options = { cwd, env: { TMPDIR: cwd } };
   return {
     ...dir,
     deno: (...args: string[]) => output([Deno.execPath(), ...args], options),
@@ -48,6 +46,9 @@ test("the release's programs work with today's source", async (t) => {
   assertEquals([programs.length, programs.filter(({ runs }) => runs).length], [25, 22]);
   for (const { file, code } of programs) Deno.writeTextFileSync(`${project.path}/${file}`, code);
 
+  await t.step("the package is the linked one", async () => {
+    assertStringIncludes(await deno("info", programs[0]!.file), repoPath("rpc/mod.ts"));
+  });
   await t.step("the manual and the examples type-check", async () => {
     await deno("check", "*.ts");
     await deno("check", "browser/*.ts");

@@ -1,19 +1,35 @@
 /** This tree as npm's users get it: packed, installed into an empty project, and run off Deno. */
 
-import { output, repoPath, tempDir } from "../support/processes.ts";
+import { assert } from "@std/assert";
+import { cpSync } from "node:fs";
+import config from "../../deno.json" with { type: "json" };
+import { output, repoPath, run, tempDir } from "../support/processes.ts";
 import { BUN, NODE_NEWEST, testsWith } from "./peers.ts";
 
 /** Each test file has modules of its own, so the environment remembers for the whole process. */
 const PACKED = "PACKBUS_TARBALL";
 let packing: Promise<string> | undefined;
 
+/** A copy of what `npm pack` reads, so that no two builds meet, and the tree gets no dist/. */
+export function sourceCopy() {
+  const dir = tempDir();
+  const names = config.publish.include.filter((name) => name !== "*.ts");
+  for (const name of [...names, "mod.ts", "cli.ts", "package.json", ".gitignore", ".ci"]) {
+    cpSync(repoPath(name), `${dir.path}/${name}`, { recursive: true });
+  }
+  return dir;
+}
+
 async function pack(): Promise<string> {
+  using source = sourceCopy();
+  const { code, stdout, stderr } = await run(["npm", "pack", "--prefer-offline"], {
+    cwd: source.path,
+  });
+  assert(code === 0 && !/warn|\(!\)|Could not/i.test(stderr), stderr);
   const path = repoPath("tests/interop/packbus.tgz");
   // Another process may be installing the last one.
   const draft = repoPath(`tests/interop/${Deno.pid}.tgz`);
-  await output([Deno.execPath(), "pack", "--allow-dirty", "--output", draft], {
-    cwd: repoPath(""),
-  });
+  Deno.copyFileSync(`${source.path}/${stdout.trim().split("\n").at(-1)}`, draft);
   Deno.renameSync(draft, path);
   Deno.env.set(PACKED, path);
   return path;
