@@ -37,15 +37,7 @@ for (const [name, path] of entries) {
   writeFileSync(`dist/${name}.d.ts`, `export * from "./cjs/types/${path}.js";\n`);
   writeFileSync(`dist/cjs/${name}.d.ts`, `export * from "./types/${path}.js";\n`);
 }
-writeFileSync(
-  "dist/bin.js",
-  `#!/usr/bin/env node
-import { main } from "./cli.js";
-
-process.exitCode = await main(process.argv.slice(2));
-`,
-  { mode: 0o755 },
-);
+cpSync(".ci/npm_bin.mjs", "dist/bin.js");
 
 const output = {
   chunkFileNames: "parts/[name].js",

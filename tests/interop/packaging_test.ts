@@ -176,6 +176,9 @@ test("Node runs the tarball's command line", async () => {
   const options = { cwd: project.path, input: Uint8Array.of(0x91, 1) };
   assertEquals(await output(["node", "-e", script], options), "[1]\n");
   assertEquals(await output(["node_modules/.bin/packbus", "unpack"], options), "[1]\n");
+  await using server = await bus.expose("ws://127.0.0.1:0/bus", service);
+  const call = ["call", server.address, "--object", "main", "echo", '{"$set":[1]}'];
+  assertEquals(await output(["node_modules/.bin/packbus", ...call], options), '{"$set":[1]}\n');
 });
 
 (await testsWith("git"))("a clone works from another Deno project, through links", async () => {
