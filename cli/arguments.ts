@@ -6,25 +6,30 @@ export const USAGE = `Usage: packbus COMMAND [OPTION...] [ARGUMENT...]
 
 unpack [FILE]                 Show MessagePack as JSON lines
   --annotate                  Show the offset and the bytes of each value instead
+  --hex, --base64             Read bytes that are written as such text
 
 pack [FILE]                   Turn JSON or JSON lines into MessagePack
   --plain                     Treat keys such as "$bin" as ordinary keys
 
 call ADDRESS METHOD [ARG...]  Call a method. Each ARG is JSON, or else a string
-  --object NAME               Call this object on a bus, not an RPC server
+  --object NAME               Call this object on a bus, not an RPC server.
+                              What expose() serves is named main
   --keywords JSON             On a bus: pass keyword arguments
-  --each                      On a bus: pass a block, and print what is yielded
+  --each                      On a bus: print each item of a stream, or that is yielded
   --notify                    On RPC: do not wait for an answer
   --timeout MS                Default 30000; 0 waits for ever
   --ca FILE                   Trust this authority for tls://
+  --cert FILE --key FILE      Show this certificate to a tls:// server
 
 top ADDRESS                   Show a supervisor's workers and series; JSON when piped
                               In a terminal, arrows scroll and q quits
   --interval MS               Default 1000
   --count N                   Stop after N updates; 0 never stops. Default 1 when piped
+  --ca, --cert, --key         As for call
 
-With no FILE, or with -, standard input is read. After --, nothing is an option.
-An ADDRESS is tcp://host:port, unix:///path, udp://host:port, tls://host:port or ws://host:port/path.
+With no FILE, or with -, standard input is read. It may be gzipped. After --, nothing is an option.
+An ADDRESS is tcp://host:port, unix:///path, shm:///path, udp://host:port, tls://host:port,
+ws://host:port/path or wss://host:port/path.
 
 Exit codes: 0 success, 1 bad input or a failed call, 2 wrong usage, 3 no connection or no answer.
 `;

@@ -1,8 +1,10 @@
 /** Files and the standard streams, by Node's modules, which Deno has too. */
 
 import { createReadStream } from "node:fs";
-import { readFile } from "node:fs/promises";
+import { stat } from "node:fs/promises";
 import process from "node:process";
+import { pipeline, Readable } from "node:stream";
+import { createGunzip } from "node:zlib";
 import { messageOf, quote } from "./text.ts";
 
 export function ownArguments(): string[] {
@@ -17,16 +19,26 @@ function unreadable(path: string, cause: unknown): Error {
   return new Error(`Cannot read ${quote(path, 200)}: ${messageOf(cause)}`, { cause });
 }
 
-export async function* chunksOf(path = "-"): AsyncGenerator<Uint8Array> {
+export async function* chunksOf(path = "-", start?: number): AsyncGenerator<Uint8Array> {
   try {
-    yield* path === "-" ? process.stdin : createReadStream(path);
+    yield* path === "-" ? process.stdin : createReadStream(path, { start });
   } catch (cause) {
     throw unreadable(path, cause);
   }
 }
 
-export function textOf(path: string): Promise<string> {
-  return readFile(path, "utf8").catch((cause) => Promise.reject(unreadable(path, cause)));
+/** Whether it can be read again from any offset, as a pipe cannot. */
+export async function isFile(path = "-"): Promise<boolean> {
+  return path !== "-" && await stat(path).then((info) => info.isFile(), () => false);
+}
+
+export async function* gunzip(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  try {
+    yield* pipeline(Readable.from(chunks), createGunzip(), ignore);
+  } catch (cause) {
+    if (!`${Object(cause).code}`.startsWith("Z_")) throw cause;
+    throw new Error(`Cannot read the gzip data: ${messageOf(cause)}`, { cause });
+  }
 }
 
 class ClosedPipe extends Error {}
@@ -46,6 +58,25 @@ export function print(output: string | Uint8Array): Promise<void> {
   }).catch((error) => {
     throw error.code === "EPIPE" || error.name === "BrokenPipe" ? new ClosedPipe() : error;
   });
+}
+
+/** Text that is printed in large pieces, because each write is costly. */
+export class Output {
+  text = "";
+  #isMidLine = false;
+
+  async flush(): Promise<void> {
+    const { text } = this;
+    this.text = "";
+    if (text) this.#isMidLine = !text.endsWith("\n");
+    await print(text);
+  }
+
+  /** Prints the rest, and ends a line that a fault cut short. */
+  async end(): Promise<void> {
+    await this.flush();
+    if (this.#isMidLine) await print("\n");
+  }
 }
 
 export function complain(text: string): void {

@@ -4,12 +4,11 @@ import { Float64 } from "../codec/mod.ts";
 import { Entries, TAGS, untag } from "./tags.ts";
 import { messageOf, quote } from "./text.ts";
 
-export class JsonError extends Error {
-  /** More text could still make it right. */
-  isIncomplete = false;
-}
+/** Thrown where the text ends, if more may follow. It is no `Error`, whose stack would be costly. */
+export const INCOMPLETE: unique symbol = Symbol("incomplete");
 
 const SPACE = /[ \t\r\n\ufeff]*/y;
+const INDENT = /[ \t\ufeff]*/y;
 const WORD = /[\w.+-]+/y;
 const NUMBER = /^-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 /** The codec's depth, where each level may be the three of a `$map`. */
@@ -18,55 +17,109 @@ const MAX_DEPTH = 3 * 512 + 2;
 /** Reads JSON values one after another, keeping what `JSON.parse` loses: big integers, 1.0, order. */
 export class JsonParser {
   position = 0;
-  readonly #text: string;
-  readonly #firstLine: number;
+  /** Whether the text has all arrived. */
+  isWhole: boolean;
+  #text: string;
+  #start: [line: number, column: number] = [1, 1];
   readonly #readsTags: boolean;
 
-  constructor(text: string, readsTags: boolean, firstLine = 1) {
-    this.#text = text;
+  /** Without a text, it waits for `append`. */
+  constructor(readsTags: boolean, text?: string) {
     this.#readsTags = readsTags;
-    this.#firstLine = firstLine;
+    this.#text = text ?? "";
+    this.isWhole = text !== undefined;
   }
 
   get hasMore(): boolean {
-    return this.#peek() !== undefined;
+    return this.peek() !== undefined;
+  }
+
+  get unread(): string {
+    return this.#text.slice(this.position);
+  }
+
+  /** Adds text, and forgets what has been read. */
+  append(text: string): void {
+    // A line's end may be two characters, and counts once.
+    const read = this.position - (this.#text[this.position - 1] === "\r" ? 1 : 0);
+    this.#start = this.locate(read);
+    this.#text = this.#text.slice(read) + text;
+    this.position -= read;
   }
 
   /** The line of a position, and the column in that. */
   locate(position: number): [line: number, column: number] {
     const lines = this.#text.slice(0, position).split(/\r\n?|\n/);
-    return [this.#firstLine + lines.length - 1, lines.at(-1)!.length + 1];
+    const [line, column] = this.#start;
+    return [line + lines.length - 1, lines.at(-1)!.length + (lines.length > 1 ? 1 : column)];
   }
 
+  /** A value that stands inside no other. */
   next(): unknown {
-    const value = this.#value(0);
-    const end = this.position;
+    const value = this.value(0);
+    if ("]}".includes(this.#text[this.position - 1]!)) return value;
     // Two scalars on a line are more likely one that is mistyped, such as 1 000.
-    const isClosed = "]}".includes(this.#text[end - 1]!);
-    if (this.hasMore && !isClosed && !/[\r\n]/.test(this.#text.slice(end, this.position))) {
-      throw this.#unexpected("the end of the line");
+    if (/[\r\n]/.test(this.peek(INDENT) ?? "\n")) return value;
+    throw this.#unexpected("the end of the line");
+  }
+
+  /** The next character after white space. */
+  peek(space = SPACE): string | undefined {
+    if (!(this.#text.charCodeAt(this.position) > 0x20 && this.#text[this.position] !== "\ufeff")) {
+      space.lastIndex = this.position;
+      space.test(this.#text);
+      this.#reach(this.position = space.lastIndex);
     }
-    return value;
+    return this.#text[this.position];
   }
 
-  #peek(): string | undefined {
-    SPACE.lastIndex = this.position;
-    SPACE.test(this.#text);
-    return this.#text[this.position = SPACE.lastIndex];
+  take(char: string): boolean {
+    return this.peek() === char && ++this.position > 0;
   }
 
-  #take(char: string): boolean {
-    return this.#peek() === char && ++this.position > 0;
+  /** Reads what follows an element, and tells whether another comes. */
+  goesOn(closer: string): boolean {
+    if (this.take(",")) return true;
+    if (this.take(closer)) return false;
+    throw this.#unexpected(`"," or "${closer}"`);
   }
 
-  #value(depth: number): unknown {
-    const first = this.#peek();
+  /** Reads a key that is not among those seen, with its colon. */
+  key(seen: Set<string>): string {
+    if (this.peek() !== '"') throw this.#unexpected("a key in double quotes");
+    const at = this.position;
+    const key = this.#string();
+    if (seen.has(key)) throw this.#error(at, `the key ${quote(key)} comes twice`);
+    if (!this.take(":")) throw this.#unexpected('":"');
+    seen.add(key);
+    return key;
+  }
+
+  isTag(key: string): boolean {
+    return this.#readsTags && TAGS.has(key);
+  }
+
+  untag(key: string, content: unknown, at = this.position): unknown {
+    try {
+      return untag(key, content);
+    } catch (error) {
+      throw this.#error(at, `${key} is a tag, and ${messageOf(error)}`);
+    }
+  }
+
+  #reach(position: number): void {
+    if (position >= this.#text.length && !this.isWhole) throw INCOMPLETE;
+  }
+
+  value(depth: number): unknown {
+    const first = this.peek();
     if (depth > MAX_DEPTH) throw this.#error(this.position, "it is nested too deeply");
     if (first === '"') return this.#string();
     if (first === "{") return this.#object(depth + 1);
-    if (first === "[") return this.#list("]", () => this.#value(depth + 1));
+    if (first === "[") return this.#list("]", () => this.value(depth + 1));
     WORD.lastIndex = this.position;
     const word = WORD.exec(this.#text)?.[0] ?? "";
+    this.#reach(this.position + word.length);
     const value = /^(true|false|null)$/.test(word) ? JSON.parse(word) : this.#number(word);
     this.position += word.length;
     return value;
@@ -75,31 +128,18 @@ export class JsonParser {
   #list<T>(closer: string, item: () => T): T[] {
     const items: T[] = [];
     this.position++;
-    if (this.#take(closer)) return items;
-    do items.push(item()); while (this.#take(","));
-    if (this.#take(closer)) return items;
-    throw this.#unexpected(`"," or "${closer}"`);
+    if (this.take(closer)) return items;
+    do items.push(item()); while (this.goesOn(closer));
+    return items;
   }
 
   #object(depth: number): unknown {
     const start = this.position;
     const seen = new Set<string>();
-    const list = this.#list("}", (): [string, unknown] => {
-      if (this.#peek() !== '"') throw this.#unexpected("a key in double quotes");
-      const at = this.position;
-      const key = this.#string();
-      if (seen.size === seen.add(key).size) {
-        throw this.#error(at, `the key ${quote(key)} comes twice`);
-      }
-      if (!this.#take(":")) throw this.#unexpected('":"');
-      return [key, this.#value(depth)];
-    });
-    if (!this.#readsTags || list.length !== 1 || !TAGS.has(list[0]![0])) return new Entries(list);
-    try {
-      return untag(...list[0]!);
-    } catch (error) {
-      throw this.#error(start, `${list[0]![0]} is a tag, and ${messageOf(error)}`);
-    }
+    const list = this.#list("}", (): [string, unknown] => [this.key(seen), this.value(depth)]);
+    return list.length === 1 && this.isTag(list[0]![0])
+      ? this.untag(...list[0]!, start)
+      : new Entries(list);
   }
 
   #string(): string {
@@ -108,6 +148,7 @@ export class JsonParser {
     let end = start + 1;
     for (; text[end] !== '"'; end += text[end] === "\\" ? 2 : 1) {
       if (!(text[end]! >= " ")) {
+        this.#reach(end);
         throw this.#error(
           start,
           "a string is not closed on its line, or holds a control character",
@@ -139,17 +180,14 @@ export class JsonParser {
     throw this.#error(this.position, `${quote(word)} does not fit in 64 bits; add .0 for a float`);
   }
 
-  #unexpected(wanted: string): JsonError {
+  #unexpected(wanted: string): Error {
     const found = /^.*/.exec(this.#text.slice(this.position, this.position + 20))![0];
-    const isIncomplete = this.position >= this.#text.length;
-    const reason = `expected ${wanted}, found ${
-      isIncomplete ? "the end of the input" : quote(found)
-    }`;
-    return Object.assign(this.#error(this.position, reason), { isIncomplete });
+    const what = this.position >= this.#text.length ? "the end of the input" : quote(found);
+    return this.#error(this.position, `expected ${wanted}, found ${what}`);
   }
 
-  #error(position: number, reason: string): JsonError {
+  #error(position: number, reason: string): Error {
     const [line, column] = this.locate(position);
-    return new JsonError(`Cannot read JSON at line ${line}, column ${column}: ${reason}`);
+    return new Error(`Cannot read JSON at line ${line}, column ${column}: ${reason}`);
   }
 }

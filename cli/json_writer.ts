@@ -12,12 +12,23 @@ export function toJson(message: Uint8Array): string {
   return valueText(tokens.load(message).next());
 }
 
-export function scalarText({ kind, value }: Token): string {
+/** The same for each of `count` values in a row. */
+export function toJsonEach(bytes: Uint8Array, count: number): string[] {
+  tokens.load(bytes);
+  return Array.from({ length: count }, () => valueText(tokens.next()));
+}
+
+/** Text as it stands between JSON's quotes. */
+export function escaped(text: string): string {
+  return printable(JSON.stringify(text)).slice(1, -1);
+}
+
+function scalarText({ kind, value }: Token): string {
   if (kind === "float32" || kind === "float64") {
     return floatText(value as number, kind === "float32");
   }
   if (kind === "ext") return extText(value as Ext);
-  if (value instanceof Uint8Array) return `{"$${kind}":${hexText(value)}}`;
+  if (value instanceof Uint8Array) return `{"$${kind}":"${hexText(value)}"}`;
   return kind === "str" ? printable(JSON.stringify(value)) : `${value}`;
 }
 

@@ -1,6 +1,7 @@
 /** The one-key objects that stand for what JSON lacks. Both directions are here, to stay alike. */
 
 import { Ext, Float32, Float64, pack, type Packer, Timestamp, unpack } from "../codec/mod.ts";
+import { concat, endOf } from "./formats.ts";
 
 export const TAGS: ReadonlySet<unknown> = new Set(
   ["$bin", "$str", "$ext", "$timestamp", "$float32", "$float64", "$map"],
@@ -9,9 +10,24 @@ export const TAGS: ReadonlySet<unknown> = new Set(
 /** A map as it was written, whatever its keys. */
 export class Entries {
   readonly list: [unknown, unknown][];
+  /** Whether it was a `$map`, rather than an object. */
+  readonly isTagged: boolean;
 
-  constructor(list: [unknown, unknown][]) {
+  constructor(list: [unknown, unknown][], isTagged = false) {
     this.list = list;
+    this.isTagged = isTagged;
+  }
+}
+
+/** An array or a map that is packed already, because as values it would take too much memory. */
+export class Packed {
+  readonly isMap: boolean;
+  /** Its elements or entries: their number, and their bytes. */
+  count = 0;
+  readonly parts: Uint8Array[] = [];
+
+  constructor(isMap: boolean) {
+    this.isMap = isMap;
   }
 }
 
@@ -41,14 +57,17 @@ export function hex(bytes: Uint8Array): string {
 export function hexText(bytes: Uint8Array): string {
   let text = "";
   for (const byte of bytes) text += PAIRS[byte];
-  return `"${text}"`;
+  return text;
 }
 
-function bytesOf(hex: unknown): Uint8Array {
+export function bytesOf(hex: unknown): Uint8Array {
   if (typeof hex !== "string" || hex.length % 2 > 0 || /[^\da-f]/i.test(hex)) {
     throw new Error("it needs pairs of hex digits");
   }
-  return new Uint8Array(hex.length / 2).map((_, at) => parseInt(hex.slice(at * 2, at * 2 + 2), 16));
+  const digit = (at: number) => (hex.charCodeAt(at) & 15) + (hex.charCodeAt(at) > 0x39 ? 9 : 0);
+  const bytes = new Uint8Array(hex.length / 2);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = digit(at * 2) * 16 + digit(at * 2 + 1);
+  return bytes;
 }
 
 export function floatText(value: number, isSingle: boolean): string {
@@ -61,7 +80,7 @@ export function floatText(value: number, isSingle: boolean): string {
 
 export function extText(ext: Ext): string {
   const time = ext.type === -1 ? isoOf(ext) : undefined;
-  return time ? `{"$timestamp":"${time}"}` : `{"$ext":[${ext.type},${hexText(ext.data)}]}`;
+  return time ? `{"$timestamp":"${time}"}` : `{"$ext":[${ext.type},"${hexText(ext.data)}"]}`;
 }
 
 /** The time as text, unless that would not give the same bytes back. */
@@ -76,13 +95,20 @@ function isoOf(ext: Ext): string | undefined {
   }
 }
 
+const TIME =
+  /^(.+-\d\d)[T ](\d\d:\d\d)(?:(:\d\d)(?:[.,](\d{1,9})0*)?)? ?(Z|UTC|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?$/i;
+
 function timestampOf(text: unknown): Timestamp {
-  const [, whole, fraction = ""] = /^(.+T\d\d:\d\d:\d\d)(?:\.(\d{1,9}))?Z$/.exec(`${text}`) ?? [];
+  const [, day, time, seconds = ":00", fraction = "", zone, sign, hours = 0, minutes = 0] =
+    TIME.exec(typeof text === "string" ? text.trim() : "") ?? [];
+  const whole = `${day}T${time}${seconds}`;
   const date = new Date(`${whole}Z`);
   if (date.toJSON() !== `${whole}.000Z`) {
     throw new Error("it needs a time like 2026-01-31T12:00:00.5Z");
   }
-  return new Timestamp(date.getTime() / 1000, Number(fraction.padEnd(9, "0")));
+  if (!zone) throw new Error("its time needs a zone: add Z, or an offset like +02:00");
+  const offset = (+hours * 60 + +minutes) * (sign === "-" ? -60 : 60);
+  return new Timestamp(date.getTime() / 1000 - offset, Number(fraction.padEnd(9, "0")));
 }
 
 function numberOf(value: unknown): number {
@@ -93,6 +119,20 @@ function numberOf(value: unknown): number {
 
 function isPair(value: unknown): value is [unknown, unknown] {
   return Array.isArray(value) && value.length === 2;
+}
+
+const NEEDS_PAIRS = "it needs [[key, value], ...]";
+
+/** A list of pairs becomes a map by losing the header of each pair. */
+function packedMap({ count, parts }: Packed): Packed {
+  const bytes = concat(parts.splice(0));
+  let size = 0;
+  for (let at = 0, end; at < bytes.length; at = end) {
+    if (bytes[at] !== 0x92) throw new Error(NEEDS_PAIRS);
+    bytes.copyWithin(size, at + 1, end = endOf(bytes, at));
+    size += end - at - 1;
+  }
+  return Object.assign(new Packed(true), { count, parts: [bytes.subarray(0, size)] });
 }
 
 /** The value that a tag stands for. */
@@ -112,7 +152,8 @@ export function untag(tag: unknown, content: unknown): unknown {
       if (isPair(content)) return new Ext(content[0] as number, bytesOf(content[1]));
       throw new Error("it needs [type, hex]");
     default:
-      if (Array.isArray(content) && content.every(isPair)) return new Entries(content);
-      throw new Error("it needs [[key, value], ...]");
+      if (content instanceof Packed && !content.isMap) return packedMap(content);
+      if (Array.isArray(content) && content.every(isPair)) return new Entries(content, true);
+      throw new Error(NEEDS_PAIRS);
   }
 }

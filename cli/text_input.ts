@@ -2,7 +2,7 @@
 
 export class EncodingError extends Error {}
 
-function encodingOf([a, b, c, d]: Uint8Array): string {
+export function encodingOf([a, b, c, d]: Uint8Array): string {
   if ((a === 0 && b === 0) || (c === 0 && d === 0 && (b === 0 || a === 0xff))) {
     throw new EncodingError("it is UTF-32; save it as UTF-8");
   }

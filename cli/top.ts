@@ -3,6 +3,7 @@
 import { connect, NoMethodError, type Remote } from "../bus/mod.ts";
 import type { FamilySample, Sample } from "../metrics/mod.ts";
 import { type Command, wholeNumber } from "./arguments.ts";
+import { TLS_FILES, tlsOf } from "./dial_options.ts";
 import { print, terminal } from "./io.ts";
 import { printable } from "./text.ts";
 import { compare, type Reading } from "./top_report.ts";
@@ -49,12 +50,13 @@ export const top: Command = {
   synopsis: "top [--interval MS] [--count N] ADDRESS",
   words: [1, 1],
   flags: [],
-  values: ["interval", "count"],
+  values: ["interval", "count", ...TLS_FILES],
   async run(args): Promise<void> {
     const interval = Math.max(wholeNumber(args, "interval", 1000), 1);
     const count = wholeNumber(args, "count", terminal() ? 0 : 1) || Infinity;
     const connection = await connect(args.words[0]!, {
       timeout: 30_000,
+      tls: await tlsOf(args),
       // Enough for a supervisor that is full of histograms.
       codec: { maxMessageValues: 20_000_000 },
       onError(): void {},
