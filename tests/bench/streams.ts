@@ -37,10 +37,10 @@ async function race(
 ) {
   const rows = [];
   for (const { name, turn } of pairs.filter(({ name }) => who.includes(name))) {
-    let count = kind === "items" ? 2000 : 4;
-    for (let left = isFar ? 2 : 1000, ms; left > 0; left -= isFar ? +(ms > turnMs / 3) : ms) {
-      ms = await turn(isFar, kind, count);
-      count = Math.ceil(count * Math.min(turnMs / ms, 8));
+    let count = kind === "items" ? 2000 : 4, best = 0;
+    for (let left = isFar ? 4 : 12; left > 0; left--) {
+      best = Math.max(best, count / await turn(isFar, kind, count));
+      count = Math.ceil(best * turnMs);
     }
     rows.push({ name, turn, count, rates: [] as number[] });
   }
