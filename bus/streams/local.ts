@@ -22,7 +22,8 @@ type Done = (error?: unknown) => void;
 
 export interface NodeStream extends AsyncIterable<unknown> {
   readonly errored?: unknown;
-  read?: unknown;
+  readonly readable?: boolean;
+  readonly writable?: boolean;
   write(item: unknown, done: Done): boolean;
   end(done: Done): void;
   on(event: string, listener: Done): NodeStream;
@@ -47,7 +48,7 @@ export function isGeneratorMethod(method: object): boolean {
   return tag === "GeneratorFunction" || tag === "AsyncGeneratorFunction";
 }
 
-/** `READABLE`, `WRITABLE` or -1. A Node stream that is both counts as readable. */
+/** `READABLE`, `WRITABLE` or -1. A Node stream that is both counts as readable, unlike `stdout`. */
 export function streamTypeOf(value: object): number {
   const tag = tagOf(value);
   if (tag === "ReadableStream") return READABLE;
@@ -56,7 +57,7 @@ export function streamTypeOf(value: object): number {
   const has = (...names: string[]) =>
     names.every((name) => typeof Object(stream)[name] === "function");
   if (handleOf(value) || !has("destroy", "on", "off")) return -1;
-  const type = has("read") && Symbol.asyncIterator in value
+  const type = has("read") && Symbol.asyncIterator in value && (stream.readable || !stream.writable)
     ? READABLE
     : has("write", "end")
     ? WRITABLE
@@ -104,7 +105,11 @@ export function asWebStream(value: object, type: number): object {
   const step = (begin: (done: Done) => void) =>
     new Promise<void>((resolve, reject) =>
       begin(settle = (error) => error ? reject(stream.errored ?? error) : resolve())
-    );
+    ).catch((error) => {
+      // Node throws for an item of the wrong type, and would leave the stream open.
+      stream.destroy(error);
+      throw error;
+    });
   return new WritableStream({
     start(controller): void {
       const fail: Done = (error) => (controller.error(error), settle?.(error));

@@ -38,7 +38,10 @@ export class Offer {
     const { stream } = this, flow = this.#flow;
     if (!(flow instanceof Inflow)) return await flow.pump(sourceOf(stream));
     const sink = sinkOf(stream);
-    const { pour } = await loadSending();
+    const { pour } = await loadSending().catch(async (error) => {
+      await sink.abort(error);
+      throw error;
+    });
     return await pour(flow, sink, this.#aborted, received.has(stream));
   }
 

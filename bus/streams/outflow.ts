@@ -1,7 +1,10 @@
 /** The sending half of a stream: its credit, and what the receiver has said. */
 
+import { TimeoutError } from "../../rpc/core/mod.ts";
 import { CREDIT, END, FAIL, ITEM, type Message } from "../wire/messages.ts";
+import { abandon } from "./abandon.ts";
 import type { Source, Step } from "./local.ts";
+import type { Timers } from "./pace.ts";
 import type { Streams } from "./streams.ts";
 import { FIRST_BYTES } from "./window.ts";
 
@@ -14,29 +17,47 @@ function forget(error: unknown): never {
   throw error;
 }
 
-/** Taken before a test can have replaced them. Browsers have only the first. */
-export const timers = {
-  setTimeout,
-  setImmediate: (globalThis as { setImmediate?(action: () => void): unknown }).setImmediate,
-};
+/** Taken before a test can have replaced them. Browsers have no `setImmediate`. */
+const { setTimeout, setImmediate } = globalThis as unknown as Timers;
+const TIMERS = { setTimeout, setImmediate };
 
 export class Outflow {
   readonly streams: Streams;
   readonly id: number;
-  items: number;
-  bytes = FIRST_BYTES;
+  readonly timers: Timers = TIMERS;
   stopped: { reason: unknown } | undefined = undefined;
-  source: Source | undefined = undefined;
   /** Ends the sender's wait. */
   wake: (() => void) | undefined = undefined;
   onStop: ((reason: unknown) => void) | undefined = undefined;
   /** Hears that the receiver's own sink has closed. */
   onEnd: (() => void) | undefined = undefined;
+  #items: number;
+  #bytes = FIRST_BYTES;
+  #source: Source | undefined = undefined;
 
   constructor(streams: Streams, id: number, items: number) {
     this.streams = streams;
     this.id = id;
-    this.items = items;
+    this.#items = items;
+  }
+
+  get hasCredit(): boolean {
+    return this.#items > 0 && this.#bytes > 0 && !this.stopped;
+  }
+
+  put(item: unknown): void {
+    this.#bytes -= this.streams.channel.messages.respond(ITEM, this.id, item);
+    this.#items--;
+  }
+
+  /** Ends what is in an item that the source gave, but that will never be sent. */
+  drop(item: unknown, reason: unknown): void {
+    abandon(item, reason, this.streams.channel.endpoint);
+    this.#source!.passedOn?.();
+  }
+
+  timeOut(ms: number): void {
+    this.stop(new TimeoutError(`Cannot yield: no answer in ${ms} ms`));
   }
 
   /** Returns whether the message's values were delivered. */
@@ -46,9 +67,9 @@ export class Outflow {
         ? result.map((count) => Object(count) === count ? NaN : Number(count))
         : [];
       if (items! >= 0 && bytes! >= 0) {
-        this.items += items!;
-        this.bytes += bytes!;
-        this.source?.granted?.(items!);
+        this.#items += items!;
+        this.#bytes += bytes!;
+        this.#source?.granted?.(items!);
         this.wake?.();
       }
       return false;
@@ -62,7 +83,7 @@ export class Outflow {
 
   /** Sends all of a source, and gives what that returns. `first` is a step that it has begun. */
   pump(source: Source, first?: Step | Promise<Step>): Promise<unknown> {
-    this.source = source;
+    this.#source = source;
     return loadSending().then(({ pump }) => pump(this, source, first), async (error) => {
       await source.return?.(error);
       throw error;

@@ -4,7 +4,7 @@
  */
 
 import type { BatchWriter } from "../../rpc/core/internal.ts";
-import { timers } from "./outflow.ts";
+import type { Outflow } from "./outflow.ts";
 
 const TURN_MS = 2;
 /** While turns follow each other at once, Deno looks for input only after every 61st, or at a timer. */
@@ -12,16 +12,17 @@ const DEAF_MS = 10;
 /** This much is written at once, so that the peer works on it while we work on the rest. */
 const BATCH_BYTES = 32 << 10;
 
+export interface Timers {
+  setTimeout(action: () => void): unknown;
+  setImmediate?(action: () => void): unknown;
+}
+
 interface Turn {
   readonly deadline: number;
   readonly ended: Promise<void>;
   /** Those that have had an item in this turn. */
   readonly writers: Set<BatchWriter>;
 }
-
-const { setTimeout, setImmediate } = timers;
-/** The fakes of jest and vitest have a clock. */
-const hasTimers = setImmediate !== undefined && !("clock" in setImmediate);
 
 let current: Turn | undefined;
 let resting: Promise<void> | undefined;
@@ -33,19 +34,20 @@ export function heard(): void {
 }
 
 /** Call this after each item. It gives a promise if the next one must wait for the next turn. */
-export function pace(writer: BatchWriter, hasMore: boolean): Promise<void> | undefined {
+export function pace({ streams, timers, hasCredit }: Outflow): Promise<void> | undefined {
+  const { writer } = streams.channel;
   const now = performance.now();
   const turn = current ??= {
     deadline: now + TURN_MS,
-    ended: new Promise<void>(afterTurn).then(endTurn),
+    ended: nextTurn(timers).then(endTurn),
     writers: new Set(),
   };
   // The first item is not held back, since it may be the only one.
   if (!writer.isCorked && !(writer.isCorked = turn.writers.has(writer))) turn.writers.add(writer);
-  if (!hasMore || writer.encoder.position >= BATCH_BYTES) writer.flush();
+  if (!hasCredit || writer.encoder.position >= BATCH_BYTES) writer.flush();
   if (now <= turn.deadline) return resting;
-  if (!hasTimers || now < heardAt + DEAF_MS) return turn.ended;
-  return resting ??= new Promise((resolve) => setTimeout(resolve))
+  if (!areUsable(timers) || now < heardAt + DEAF_MS) return turn.ended;
+  return resting ??= new Promise<void>((resolve) => timers.setTimeout.call(globalThis, resolve))
     .then(() => (resting = undefined, heard()));
 }
 
@@ -58,11 +60,18 @@ function endTurn(): void {
   }
 }
 
-/** A timer would be slower, far slower in a hidden tab, and may be a test's fake. */
-function afterTurn(action: () => void): void {
-  if (hasTimers) return void setImmediate!(action);
-  if (typeof MessageChannel === "undefined") return void setTimeout(action);
-  const { port1, port2 } = new MessageChannel();
-  port1.onmessage = () => (port1.close(), port2.close(), action());
-  port2.postMessage(0);
+/** The fakes of jest and vitest have a clock. */
+function areUsable({ setTimeout, setImmediate }: Timers): boolean {
+  return setImmediate !== undefined && !("clock" in setImmediate || "clock" in setTimeout);
+}
+
+/** A timer would be slower, and far slower in a hidden tab. */
+function nextTurn(timers: Timers): Promise<void> {
+  return new Promise((resolve) => {
+    if (areUsable(timers)) return timers.setImmediate!.call(globalThis, resolve);
+    if (typeof MessageChannel === "undefined") return setTimeout(resolve);
+    const { port1, port2 } = new MessageChannel();
+    port1.onmessage = () => (port1.close(), port2.close(), resolve());
+    port2.postMessage(0);
+  });
 }

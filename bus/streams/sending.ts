@@ -1,8 +1,9 @@
-/** Moves items: out while there is credit and the link has room, and in to a sink of ours. */
+/**
+ * Moves items: out while there is credit and the link has room, and in to a sink of ours. It loads
+ * on demand, and takes only types from the bus, so that a bundler need not cut that in pieces.
+ */
 
-import { TimeoutError } from "../../rpc/core/mod.ts";
 import { Alarm, within } from "../../rpc/transport/internal.ts";
-import { ITEM } from "../wire/messages.ts";
 import type { Inflow } from "./inflow.ts";
 import type { Source, Step } from "./local.ts";
 import type { Outflow } from "./outflow.ts";
@@ -12,8 +13,6 @@ import { heard, pace } from "./pace.ts";
 const BACKLOG = 512 << 10;
 /** How long a sink has for the items that came before an abort. */
 const GRACE_MS = 1000;
-
-const hasCredit = (flow: Outflow) => flow.items > 0 && flow.bytes > 0 && !flow.stopped;
 
 const backlogOf = ({ streams }: Outflow) =>
   Math.min(BACKLOG, streams.channel.endpoint.settings.maxQueuedBytes / 4);
@@ -36,19 +35,22 @@ export function pump(
     // A generator that is busy ends only at its next yield, which may never come.
     flow.onStop = (reason) => isReading && (queueMicrotask(() => end(reason)), reject(reason));
     const run = async () => {
+      let step: Step | undefined;
       try {
         for (;; first = undefined) {
-          if (!hasCredit(flow)) await credit(flow);
+          if (!flow.hasCredit) await credit(flow);
           isReading = true;
-          const step = await (first ?? source.next());
-          if (flow.stopped) return;
+          step = await (first ?? source.next());
+          if (flow.stopped) throw flow.stopped.reason;
           if (step.done) return step.value;
           isReading = false;
           const wait = send(flow, step.value);
           if (wait) await wait;
           source.passedOn?.();
+          step = undefined;
         }
       } catch (error) {
+        if (step) flow.drop(step.value, error);
         if (!isReading) await end(error);
         throw error;
       } finally {
@@ -61,9 +63,11 @@ export function pump(
 
 /** Sends an item. It gives a promise if the next one must wait. */
 export function send(flow: Outflow, item: unknown): Promise<void> | undefined {
-  return hasCredit(flow) && flow.streams.channel.writer.queued < backlogOf(flow)
-    ? put(flow, item)
-    : sendLater(flow, item);
+  if (!flow.hasCredit || flow.streams.channel.writer.queued >= backlogOf(flow)) {
+    return sendLater(flow, item);
+  }
+  flow.put(item);
+  return pace(flow);
 }
 
 async function sendLater(flow: Outflow, item: unknown): Promise<void> {
@@ -76,23 +80,16 @@ async function sendLater(flow: Outflow, item: unknown): Promise<void> {
     await credit(flow);
   }
   if (flow.stopped) throw flow.stopped.reason;
-  return put(flow, item);
-}
-
-function put(flow: Outflow, item: unknown): Promise<void> | undefined {
-  const { messages, writer } = flow.streams.channel;
-  flow.bytes -= messages.respond(ITEM, flow.id, item);
-  flow.items--;
-  return pace(writer, hasCredit(flow));
+  flow.put(item);
+  return pace(flow);
 }
 
 /** Rejects once the stream is stopped. A loop has its call's timeout; other readers may rest. */
 async function credit(flow: Outflow): Promise<void> {
   const timeout = flow.id > 0 ? flow.streams.channel.endpoint.settings.timeout : Infinity;
-  const expire = () => flow.stop(new TimeoutError(`Cannot yield: no answer in ${timeout} ms`));
-  while (!hasCredit(flow)) {
+  while (!flow.hasCredit) {
     if (flow.stopped) throw flow.stopped.reason;
-    const alarm = new Alarm(expire).set(timeout);
+    const alarm = new Alarm(() => flow.timeOut(timeout)).set(timeout);
     await new Promise<void>((resolve) => flow.wake = resolve);
     alarm.clear();
     heard();

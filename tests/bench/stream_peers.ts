@@ -75,6 +75,13 @@ class CapnApi extends RpcTarget {
   }
 }
 
+const serveBytes = () =>
+  acceptAll(async (socket) => {
+    for (const order = new Uint32Array(1); await socket.read(new Uint8Array(order.buffer));) {
+      for (let left = order[0]!; left > 0; left--) await writeAll(socket, chunk);
+    }
+  });
+
 const serveBus = async () =>
   Number(new URL((await bus.expose("tcp://:0", new BusApi())).address).port);
 
@@ -95,12 +102,7 @@ const grpcService = { items: method("items", false), chunks: method("chunks", tr
 export const contenders: Record<string, Contender> = {
   /** The chunks' bytes, with no framing, read into one buffer that is used again. */
   "bare socket": {
-    serve: () =>
-      acceptAll(async (socket) => {
-        for (const order = new Uint32Array(1); await socket.read(new Uint8Array(order.buffer));) {
-          for (let left = order[0]!; left > 0; left--) await writeAll(socket, chunk);
-        }
-      }),
+    serve: serveBytes,
     async dial(port) {
       const socket = await dialSocket(port);
       const input = new Uint8Array(1 << 18);
@@ -108,6 +110,21 @@ export const contenders: Record<string, Contender> = {
         async download(_kind, count) {
           await socket.write(new Uint8Array(Uint32Array.of(count).buffer));
           for (let left = count * CHUNK; left > 0;) left -= (await socket.read(input))!;
+          return count;
+        },
+      };
+    },
+  },
+  /** The same, but each chunk is the reader's to keep, as it is from every stream. */
+  "socket.readable": {
+    serve: serveBytes,
+    async dial(port) {
+      const socket = await dialSocket(port);
+      const reader = socket.readable.getReader();
+      return {
+        async download(_kind, count) {
+          await socket.write(new Uint8Array(Uint32Array.of(count).buffer));
+          for (let left = count * CHUNK; left > 0;) left -= (await reader.read()).value!.length;
           return count;
         },
       };

@@ -6,6 +6,7 @@ import type { Order } from "./stream_client.ts";
 import { CHUNK, contenders } from "./stream_peers.ts";
 
 const ROUND_TRIP_MS = 50;
+const SOCKETS = ["bare socket", "socket.readable"];
 const RIVALS = ["Cap'n Web", "grpc-js"];
 
 // Two processes each, so that no contender pays for another's garbage or compiled code.
@@ -55,9 +56,9 @@ async function race(
 
 async function compare(kind: "items" | "chunks", isFar: boolean): Promise<void> {
   const hasBare = kind === "chunks" && !isFar;
-  const who = names.filter((name) => hasBare || name !== "bare socket");
+  const who = names.filter((name) => hasBare || !SOCKETS.includes(name));
   const rows = await race(who, isFar, kind, isFar ? 700 : 100, isFar ? 3 : 15);
-  const bases = hasBare ? ["bare socket", ...RIVALS] : RIVALS;
+  const bases = hasBare ? [...SOCKETS, ...RIVALS] : RIVALS;
   const ratio = (rates: number[], base: string) => {
     const others = rows.find(({ name }) => name === base)!.rates;
     return `${percentile(rates.map((rate, round) => rate / others[round]!), 0.5).toFixed(2)}x`;

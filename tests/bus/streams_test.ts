@@ -2,11 +2,12 @@
 
 import { assert, assertEquals, assertInstanceOf, assertRejects } from "@std/assert";
 import { AsyncLocalStorage } from "node:async_hooks";
-import { PassThrough, Readable, Writable } from "node:stream";
+import { Duplex, PassThrough, Readable, Writable } from "node:stream";
 import * as bus from "../../bus/mod.ts";
 import { PackError } from "../../codec/mod.ts";
-import { never, recorder, until } from "../support/events.ts";
-import { collectGarbage, Counter, EMPTY } from "./harness.ts";
+import { LOOPBACK, never, recorder, until } from "../support/events.ts";
+import { output } from "../support/processes.ts";
+import { collectGarbage, Counter, echo, EMPTY } from "./harness.ts";
 import { atRest, basin, range, streamTest, tap } from "./streams_kit.ts";
 
 const assertLetGo = (reason: unknown) =>
@@ -344,3 +345,59 @@ streamTest(
     assertEquals(items, range(3));
   },
 );
+
+streamTest(
+  "an item that comes after the cancel is ended, with all that is in it",
+  async ({ api, methods }) => {
+    const late = Promise.withResolvers<void>(), released = recorder(), inner = tap();
+    methods.tail = async function* () {
+      yield 1;
+      await late.promise;
+      yield { stream: inner.stream, counter: bus.onRelease(new Counter(), released) };
+    };
+    for await (const _ of api.tail!()) break;
+    late.resolve();
+    await Promise.all([inner.cancelled.nth(), released.nth()]);
+  },
+  { readAhead: 4 },
+);
+
+streamTest(
+  "a Duplex that cannot be read is a sink, and a wrong item destroys it",
+  async ({ api, methods }) => {
+    const sink = new Duplex(
+      { readable: false, write() {} } as never,
+    );
+    methods.fill = (into) => tap(1).stream.pipeTo(into);
+    await assertRejects(() => api.fill!(sink), TypeError, "chunk");
+    assert(sink.destroyed);
+  },
+);
+
+for (const kind of ["WebSocket", "port"]) {
+  Deno.test(`streams fill a ${kind} in both directions at once`, async () => {
+    const { port1, port2 } = kind === "port" ? new MessageChannel() : {};
+    await using server = await bus.expose(port1 ?? "ws://127.0.0.1:0", echo);
+    await using api = await bus.wrap(port2 ?? server.address);
+    const source = tap(3000, (index) => new Uint8Array(index % 50 ? 1 : 100_000).fill(index));
+    const chunks = await Array.fromAsync(await api.echo!(source.stream) as ReadableStream);
+    assertEquals(chunks.map((chunk) => chunk.at(-1)), range(3000).map((index) => index & 255));
+  });
+}
+
+Deno.test("streams flow without setImmediate, and under fake timers", async () => {
+  const program = `
+    const { expose, wrap } = await import(${
+    JSON.stringify(import.meta.resolve("../../bus/mod.ts"))
+  });
+    const server = await expose("${LOOPBACK}", { echo: (stream) => stream });
+    const api = await wrap(server.address);
+    const source = ReadableStream.from(Array(20_000).keys());
+    console.log((await Array.fromAsync(await api.echo(source))).length);
+    Deno.exit();`;
+  const fake =
+    "globalThis.setTimeout = globalThis.setImmediate = Object.assign(() => {}, { clock: {} });";
+  for (const prelude of ["delete globalThis.setImmediate;", fake]) {
+    assertEquals(await output([Deno.execPath(), "eval", prelude + program]), "20000\n");
+  }
+});

@@ -25,6 +25,11 @@ const server = await expose("tcp://127.0.0.1:0", {
   serveForEver: (into) =>
     new ReadableStream({ pull: (to) => to.enqueue(content.subarray(0, 9999)), cancel: onStopped })
       .pipeTo(into),
+  async serveNumber(into) {
+    const writer = into.getWriter();
+    await writer.write(5);
+    await writer.closed;
+  },
   *count(length) {
     for (let index = 0; index < length; index++) yield index;
   },
@@ -44,6 +49,9 @@ await assert.rejects(api.size(createReadStream("missing")), { code: "ENOENT" });
 await assert.rejects(webFile().pipeTo(await api.create("no/folder")), { code: "ENOENT" });
 const destroyed = new Writable({ write: (_chunk, _encoding, done) => done() }).destroy();
 await assert.rejects(api.serve(destroyed), /destroyed/);
+const strict = createWriteStream("out");
+await assert.rejects(api.serveNumber(strict), { code: "ERR_INVALID_ARG_TYPE" });
+assert.ok(strict.destroyed);
 const early = await connect(server.address);
 await assert.rejects(early.get("main").size(createReadStream("missing")), { code: "ENOENT" });
 await early.close();
