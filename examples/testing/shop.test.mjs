@@ -4,7 +4,7 @@
  *     npx vitest run --globals
  *     NODE_OPTIONS=--experimental-vm-modules npx jest
  *
- * The flag is jest's way to load ES modules.
+ * The flag is jest's way to load ES modules. A test that uses `require()` needs none.
  */
 
 import { connectionOf, expose, release, wrap } from "@packbus/packbus/bus";
