@@ -29,6 +29,12 @@ async function run(args: Arguments): Promise<void> {
     try {
       if (flags.has("notify")) session.notify(method!, ...params);
       else await show(await session.call(method!, ...params));
+    } catch (error) {
+      // The session quotes the bytes that it could not read.
+      if (!(error instanceof rpc.TransportError && /packbus\.greeting/.test(error.message))) {
+        throw error;
+      }
+      throw new CommandError(`${address} is a bus: add --object NAME, which for expose() is main`);
     } finally {
       await session.close();
     }

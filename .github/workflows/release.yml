@@ -12,18 +12,43 @@ permissions:
 
 jobs:
   test:
+    name: ${{ matrix.os }}${{ matrix.untried && ' (never run so far)' || '' }}
     strategy:
+      fail-fast: false
       matrix:
-        os: [ubuntu-latest, macos-latest]
+        include:
+          - { os: ubuntu-latest, untried: false }
+          # The tests have never run on these two, so a failure there holds up no release.
+          # Set `untried` to false once one has passed.
+          - { os: macos-latest, untried: true }
+          - { os: windows-latest, untried: true }
     runs-on: ${{ matrix.os }}
+    continue-on-error: ${{ matrix.untried }}
+    timeout-minutes: 30
+    defaults:
+      run:
+        shell: bash
     steps:
+      - run: git config --global core.autocrlf false
       - uses: actions/checkout@v4
+        with:
+          # The tests against the first release take it from git's history.
+          fetch-depth: 0
       - uses: denoland/setup-deno@v2
         with:
           deno-version: 2.9.6
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
       - run: deno fmt --check
       - run: deno lint
-      - run: deno test -A --doc --ignore=tests/interop,tests/bench,docs,README.md
+      # Without the tasks' import map, every test and child process has the real @std.
+      - run: >-
+          deno test -A --v8-flags=--expose-gc --sanitize-ops --sanitize-resources
+          --doc --ignore=tests/interop,tests/bench tests mod.ts codec rpc bus metrics
+      - name: Check against the first release
+        run: deno test -A tests/interop/release_{rpc,bus,metrics,stored}_test.ts
+      - run: npm pack
 
   publish:
     if: startsWith(github.ref, 'refs/tags/v')

@@ -5,7 +5,7 @@ import { Schema, Supervisor, Worker } from "../../metrics/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK, never, recorder } from "../support/events.ts";
 import { denoScript, repoPath, run, tempDir } from "../support/processes.ts";
-import { identity } from "../support/tls.ts";
+import { ca, identity } from "../support/tls.ts";
 
 const cli = (...args: string[]) => run(denoScript("cli.ts", args));
 
@@ -72,6 +72,72 @@ Deno.test("call reaches a bus object", async () => {
     '[{"$symbol":"a"},{"k":1},{"$proxy":"[proxy -2]"}]\n',
   );
   assertEquals(await call("count", "2", "--each"), "1\n2\n");
+});
+
+Deno.test("call gives and shows exact values, at every kind of address", async () => {
+  using dir = tempDir();
+  const api = {
+    echo: (value: unknown) => value,
+    kinds: (...values: object[]) => values.map((value) => value.constructor.name),
+    nothing(): void {},
+    rows: () => ReadableStream.from([1, new Set([2])]),
+    others: () => [
+      Object.assign(new RangeError("no"), { limit: 5 }),
+      new (class extends bus.Controller {})(),
+      api.rows(),
+      new Date(NaN),
+      "\ud800",
+    ],
+  };
+  const addresses = [LOOPBACK, "ws://127.0.0.1:0/a", `unix://${dir.path}/a`, `shm://${dir.path}/b`];
+  await using server = await bus.expose(addresses, api);
+  const call = async (...args: string[]) =>
+    (await cli("call", "--object", "main", server.address, ...args)).stdout.trim();
+  const values = '[{"$set":[{"$undefined":true}]},{"$bigint":"1208925819614629174706176"},' +
+    '{"$regexp":["a","g"]},{"$url":"http://localhost/"},{"$Float32Array":[1.5]},' +
+    '{"$map":[[1,2]]},{"$set":{"a":1}}]';
+  assertEquals(await call("echo", values), values);
+  assertEquals(
+    await call("kinds", '{"a":1}', '{"$map":[["a",1]]}', '{"$bigint":"5"}', '{"$set":[]}'),
+    '["Object","Map","BigInt","Set"]',
+  );
+  assertEquals(await call("nothing"), "null");
+  assertEquals(await call("rows", "--each"), '1\n{"$set":[2]}');
+  assertEquals(
+    await call("others"),
+    '[{"$error":["RangeError","no",{"limit":5}]},{"$proxy":"[proxy -2]"},' +
+      '{"$stream":"ReadableStream"},{"$date":"invalid"},{"$utf16":[55296]}]',
+  );
+  for (const address of server.addresses.slice(1)) {
+    assertEquals((await cli("call", "--object", "main", address, "echo", "1")).stdout, "1\n");
+  }
+  const lossy = await cli(
+    "call",
+    "--object",
+    "main",
+    server.address,
+    "echo",
+    '{"$Int8Array":[200]}',
+  );
+  assertStringIncludes(lossy.stderr, "does not fit");
+});
+
+Deno.test("call says when the server is a bus", async () => {
+  await using server = await bus.expose(LOOPBACK, {}, { onError(): void {} });
+  const { code, stderr } = await cli("call", server.address, "echo");
+  assertEquals(code, 2);
+  assertStringIncludes(stderr, "is a bus: add --object");
+});
+
+Deno.test("call shows a certificate to a server that demands one", async () => {
+  const options = { tls: { ...identity, ca }, onError(): void {} };
+  await using server = await rpc.listen("tls://:0", { one: () => 1 }, options);
+  const files = (...names: string[]) =>
+    names.flatMap((name) => [`--${name}`, repoPath(`tests/fixtures/tls/${name}.pem`)]);
+  const call = (...flags: string[]) => cli("call", server.address, "one", ...flags);
+  assertEquals((await call(...files("ca", "cert", "key"))).stdout, "1\n");
+  assertEquals((await call(...files("ca"))).code, 3);
+  assertStringIncludes((await call("--ca", repoPath("LICENSE"))).stderr, "give a PEM file");
 });
 
 Deno.test("top prints JSON with rates when piped", async () => {
