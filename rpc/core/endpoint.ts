@@ -56,7 +56,7 @@ export abstract class Endpoint {
     );
   }
 
-  protected abstract createChannel(link: Link): Channel;
+  protected abstract createChannel(link: Link): Channel & Pinging;
 
   get closed(): Promise<Error | undefined> {
     return this.#closed.promise;
@@ -75,7 +75,7 @@ export abstract class Endpoint {
     if (this.state === "closed") return void link.close();
     this.remoteAddress = link.remoteAddress;
     const channel = this.channel = this.createChannel(link);
-    this.heartbeat = new Heartbeat(channel as Channel & Pinging, this.settings.pace);
+    this.heartbeat = new Heartbeat(channel, this.settings.pace);
     this.state = "open";
     this.#parked = this.#unsent;
     this.#unsent = undefined;
