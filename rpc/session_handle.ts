@@ -51,10 +51,15 @@ function callerOf(
   return caller;
 }
 
+/** Unless it finds a class with a name, jest probes an object that it prints by calling it. */
+class RemoteMethods {}
+
 function remoteOf(caller: Caller): Remote<UntypedApi> {
   return new Proxy({}, {
     get: (_, name) =>
-      isLocalName(name)
+      name === "constructor"
+        ? RemoteMethods
+        : isLocalName(name)
         ? localMember(name, () => "[remote methods]")
         : (...params: unknown[]) => caller.call(name as string, ...params),
   });

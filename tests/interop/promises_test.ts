@@ -15,18 +15,22 @@ async function projectOf(entries: readonly Entry[]) {
     [...Deno.readTextFileSync(path).matchAll(PACKAGE)].map(([, pinned]) => pinned!)
   );
   const project = await npmProject("esbuild@0.28.2", ...new Set(packages));
-  const flags = "--bundle --packages=external --platform=node --target=node20 --format=esm";
-  const out = [`--outdir=${project.path}`, "--out-extension:.js=.mjs"];
-  await output([
-    `${project.path}/node_modules/.bin/esbuild`,
-    ...paths,
-    ...flags.split(" "),
-    ...out,
-  ]);
+  const bundle = (...args: string[]) =>
+    output([
+      `${project.path}/node_modules/.bin/esbuild`,
+      ...["--bundle", "--platform=node", "--format=esm", "--out-extension:.js=.mjs"],
+      `--outdir=${project.path}`,
+      ...args,
+    ]);
+  await bundle("--packages=external", "--target=node20", ...paths);
   for (const { file } of entries) {
     const path = `${project.path}/${file}.mjs`;
     Deno.writeTextFileSync(path, Deno.readTextFileSync(path).replace(PACKAGE, '"$2$3"'));
   }
+  // These start anew for each link, which is far quicker from one file.
+  const children = entries.filter(({ transport }) => transport.startsPeer)
+    .map(({ file }) => `${project.path}/${file}.mjs`);
+  if (children.length > 0) await bundle("--allow-overwrite", ...children);
   return project;
 }
 

@@ -270,3 +270,19 @@ Deno.test("a method that is replaced, removed, or turned to data or a getter is 
   Object.defineProperty(handlers, "pick", { get: () => method });
   await assertRejects(() => session.call("pick"), rpc.NoMethodError);
 });
+
+Deno.test("remote makes no call of what libraries probe, and keeps names that only look so", async () => {
+  await using server = await listen(LOOPBACK, { nodeType: () => 1, $$eval: () => 2 });
+  await using session = await connect(server.address);
+  const { remote } = session;
+  const probes = [
+    "asymmetricMatch",
+    "_isMockFunction",
+    "$$typeof",
+    "@@__IMMUTABLE_MAP__@@",
+    "__v_raw",
+  ];
+  assertEquals(probes.filter((name) => remote[name] !== undefined), []);
+  assertEquals([remote.constructor.name, `${session}`], ["RemoteMethods", "[object Peer]"]);
+  assertEquals([await remote.nodeType!(), await remote.$$eval!()], [1, 2]);
+});

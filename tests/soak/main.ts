@@ -13,7 +13,9 @@ const PARTS = [
   "limits",
   "capacity",
   "growth",
+  "streams",
   "nats",
+  "shm",
 ];
 const chosen = PARTS.filter((part) => Deno.args.includes(part));
 const parts = chosen.length > 0 ? chosen : PARTS;

@@ -7,7 +7,10 @@ export function repoPath(path: string): string {
   return fileURLToPath(new URL(`../../${path}`, import.meta.url));
 }
 
-export const IMPORT_MAP = `--import-map=${repoPath("tests/offline/import_map.json")}`;
+/** The flag that gives a child the `@std` that this process has: JSR's, or the offline adapters. */
+export const IMPORT_MAP = import.meta.resolve("@std/assert").startsWith("file:")
+  ? `--import-map=${repoPath("tests/offline/import_map.json")}`
+  : `--config=${repoPath("deno.json")}`;
 
 /** The command that runs one of the repository's scripts. */
 export function denoScript(path: string, args: string[] = [], flags = ["-A"]): string[] {
