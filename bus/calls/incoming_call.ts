@@ -7,9 +7,9 @@ import type { Call, ConnectionOptions } from "../connection.ts";
 import { NameError, StaleReferenceError, Throw } from "../errors.ts";
 import { type Handle, handleOf } from "../proxy.ts";
 import { ImportHandle } from "../references/imports.ts";
-import { abandoned } from "../references/lifetime.ts";
+import { abandon } from "../streams/abandon.ts";
 import { Enumerator } from "../streams/by_reference.ts";
-import { discardStream, isIterable, sourceOf, streamTypeOf } from "../streams/local.ts";
+import { isIterable, sourceOf, streamTypeOf } from "../streams/local.ts";
 import { firstItemsOf } from "../streams/window.ts";
 import { asError } from "../wire/exceptions.ts";
 import {
@@ -24,7 +24,6 @@ import {
   RETURN,
   THROW,
 } from "../wire/messages.ts";
-import { DESCEND, mapValue } from "../wire/walk.ts";
 import { asKeywords } from "./arguments.ts";
 import { dispatch, onwardName, turnOf, unwrap } from "./dispatch.ts";
 import type { Inputs, Kept } from "./kept_results.ts";
@@ -247,7 +246,7 @@ export class BusIncomingCall extends IncomingCall<Call> {
     const { messages } = channel;
     const { id } = this.message;
     if (!channel.open) {
-      this.#abandon(outcome, this.#cancelled);
+      abandon(outcome, this.#cancelled, channel.endpoint);
       return failed ? [outcome] : undefined;
     }
     try {
@@ -260,7 +259,7 @@ export class BusIncomingCall extends IncomingCall<Call> {
       else channel.keptResults.respond(this.#kept, id, outcome);
     } catch (cause) {
       const error = new Error(`Cannot send the answer: ${messageOf(cause)}`);
-      this.#abandon(outcome, error);
+      abandon(outcome, error, channel.endpoint);
       try {
         messages.respond(ERROR, id, error);
       } catch {
@@ -268,20 +267,5 @@ export class BusIncomingCall extends IncomingCall<Call> {
       }
       return [error];
     }
-  }
-
-  /** Ends what the peer would have released, had the outcome reached it. */
-  #abandon(outcome: unknown, reason: unknown): void {
-    try {
-      mapValue(outcome, (part) => {
-        const handle = handleOf(part);
-        abandoned(
-          (handle as { object?: object } | undefined)?.object ?? part,
-          this.channel.endpoint,
-        );
-        if (handle === undefined) discardStream(part, reason);
-        return handle ? part : DESCEND;
-      });
-    } catch { /* A getter failed, as it did or would have in packing. */ }
   }
 }

@@ -57,7 +57,8 @@ if (folder === "child") {
   const supervisor = await metrics.Supervisor.listen("tcp://:0", { path: `${folder}/own.shm` });
   for (const address of [supervisor.address, denoSupervisor]) {
     const worker = await metrics.Worker.connect(address, { schema, state: { name: "node" } });
-    assert.equal(worker.mode, "file");
+    const hasFfi = process.versions.bun || parseInt(process.versions.node) >= 26;
+    assert.equal(worker.mode, hasFfi ? "mapped" : "file");
     worker.registry.increment("total", 5);
     await worker.close();
   }
