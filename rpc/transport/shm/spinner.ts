@@ -3,7 +3,8 @@
  * that the promises which a message settles run meanwhile.
  */
 
-import type * as Timers from "node:timers";
+import type * as Hooks from "node:perf_hooks";
+import type * as Timers from "node:timers/promises";
 import { builtin } from "../internal.ts";
 
 /** How long to await the reply to a write. It has to outlast the peer's waking. */
@@ -11,9 +12,9 @@ const SPIN_MS = 0.06;
 /** How long to stay after a read, for the write that it prompts. */
 const LINGER_MS = 0.003;
 /** The event loop gets a turn this often. */
-const SLICE_MS = 0.2;
-/** Ends a wait even if a test has stopped the clock. */
-const MAX_POLLS = 10_000;
+const SLICE_MS = 0.1;
+/** Reading the clock costs more than a poll, so rounds in which nothing happens share a reading. */
+const ROUNDS_PER_CLOCK = 8;
 
 /** A spin in vain costs about as much as this many good ones save. */
 const MISS = 8;
@@ -21,12 +22,14 @@ const MISS = 8;
 const MAX_DEBT = 10 * MISS;
 
 const RESOLVED = Promise.resolve();
-const now = performance.now.bind(performance);
-let setImmediate: (action: () => void) => unknown;
+let now: () => number;
+let scheduler: typeof Timers.scheduler;
 
-/** Call it before the first link is made. */
+/** Call it before the first link is made. A test's fake timers leave these two alone. */
 export async function prepareSpinner(): Promise<void> {
-  setImmediate ??= (await builtin<typeof Timers>("timers")).setImmediate;
+  const { performance } = await builtin<typeof Hooks>("perf_hooks");
+  now ??= performance.now.bind(performance);
+  scheduler ??= (await builtin<typeof Timers>("timers/promises")).scheduler;
 }
 
 export interface Polled {
@@ -39,24 +42,27 @@ export interface Polled {
 const awake: Waiter[] = [];
 let isRunning = false;
 let sliceEnd = 0;
+let time = 0;
+let roundsToClock = 0;
 /** Present while the event loop has its turn. */
 let turn: Promise<void> | undefined = undefined;
 
 function spin(): void {
-  const time = now();
+  if (--roundsToClock < 0) [time, roundsToClock] = [now(), ROUNDS_PER_CLOCK];
   for (let index = 0; index < awake.length;) {
-    if (awake[index]!.step(time)) index++;
+    if (awake[index]!.step()) index++;
     else awake.splice(index, 1);
   }
   isRunning = awake.length > 0;
   if (!isRunning) return;
   if (time < sliceEnd) RESOLVED.then(spin);
-  else (turn = new Promise((resolve) => setImmediate(resolve))).then(resume);
+  else (turn = scheduler.yield()).then(resume);
 }
 
 function resume(): void {
   turn = undefined;
-  sliceEnd = now() + SLICE_MS;
+  time = now();
+  sliceEnd = time + SLICE_MS;
   spin();
 }
 
@@ -71,8 +77,7 @@ export class Waiter {
   #isAwake = false;
   #isStopped = false;
   #isExpecting = false;
-  /** The polls that found nothing, and the time of the first. */
-  #polls = 0;
+  /** The time of the first poll that found nothing, or 0 before it. */
   #since = 0;
   #debt = 0;
   #skips = 0;
@@ -90,7 +95,7 @@ export class Waiter {
 
   /** Polls soon, but not within this call. */
   wake(): void {
-    this.#polls = 0;
+    this.#since = roundsToClock = 0;
     if (this.#isAwake || this.#isStopped) return;
     this.#isAwake = true;
     this.#link.setAsleep(false);
@@ -113,12 +118,12 @@ export class Waiter {
   }
 
   /** Polls once, and tells whether to go on. */
-  step(time: number): boolean {
+  step(): boolean {
     if (this.#isStopped) return false;
     const link = this.#link;
     const wasExpecting = this.#isExpecting;
-    if (this.#polls++ === 0) this.#since = time;
-    if (time - this.#since > (wasExpecting ? SPIN_MS : LINGER_MS) || this.#polls > MAX_POLLS) {
+    this.#since ||= time;
+    if (time - this.#since > (wasExpecting ? SPIN_MS : LINGER_MS)) {
       if (wasExpecting) {
         this.#debt = Math.min(this.#debt + MISS, MAX_DEBT);
         this.#skips = 2 ** Math.floor(this.#debt / MISS) - 2;
@@ -131,7 +136,7 @@ export class Waiter {
     this.#isExpecting = false;
     if (!link.poll()) this.#isExpecting ||= wasExpecting;
     else {
-      this.#polls = 0;
+      this.#since = roundsToClock = 0;
       if (wasExpecting && this.#debt > 0) this.#debt--;
     }
     return true;
