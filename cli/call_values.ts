@@ -6,18 +6,27 @@ import { CommandError } from "./arguments.ts";
 import { JsonParser } from "./json_parser.ts";
 import { toJson } from "./json_writer.ts";
 import { Entries, RawStr } from "./tags.ts";
-import { messageOf } from "./text.ts";
+import { messageOf, quote } from "./text.ts";
+
+/** Also after a comment or a Markdown fence. */
+const MEANT_AS_JSON = /^(\s*["[{]|-?[1-9]\d*$|(\/\/|```).*[\r\n]\s*[[{])/;
 
 /** JSON, or else a string. What only starts like JSON is more likely a mistake than a string. */
 export function parse(word: string, onBus: boolean): unknown {
+  const refusal = (why: string) =>
+    new CommandError(`Cannot use the argument ${quote(word, 40)}: ${why}`);
+  // The runtime has put this character in the place of bytes that it could not decode.
+  if (word.includes("\ufffd")) {
+    throw refusal('it is not valid UTF-8. If you mean U+FFFD, write "\\ufffd" in JSON');
+  }
   const parser = new JsonParser(true, word);
   try {
     const value = parser.next();
     if (parser.hasMore) throw new Error("more follows the value");
     return toValue(value, onBus);
   } catch (error) {
-    if (!/^(\s*["[{]|-?[1-9]\d*$)/.test(word)) return word;
-    throw new CommandError(`Cannot use the argument ${word}: ${messageOf(error)}`);
+    if (!MEANT_AS_JSON.test(word)) return word;
+    throw refusal(messageOf(error));
   }
 }
 

@@ -14,6 +14,13 @@ const NUMBER = /^-?(?:0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 /** The codec's depth, where each level may be the three of a `$map`. */
 const MAX_DEPTH = 3 * 512 + 2;
 
+const ADVICE: [start: RegExp, advice: string][] = [
+  [/^(NaN|-?Infinity)/, 'write such a float as a tag, like {"$float64":"NaN"}'],
+  [/^(\/[/*]|#)/, "JSON has no comments"],
+  [/^```/, "remove the Markdown fence"],
+  [/^['‘“]/, 'JSON quotes text with plain "'],
+];
+
 /** Reads JSON values one after another, keeping what `JSON.parse` loses: big integers, 1.0, order. */
 export class JsonParser {
   position = 0;
@@ -183,7 +190,14 @@ export class JsonParser {
   #unexpected(wanted: string): Error {
     const found = /^.*/.exec(this.#text.slice(this.position, this.position + 20))![0];
     const what = this.position >= this.#text.length ? "the end of the input" : quote(found);
-    return this.#error(this.position, `expected ${wanted}, found ${what}`);
+    const isAfterComma = this.#text.slice(0, this.position).trimEnd().endsWith(",");
+    const advice = isAfterComma && /^[\]}]/.test(found)
+      ? "JSON allows no comma after the last element"
+      : ADVICE.find(([start]) => start.test(found))?.[1];
+    return this.#error(
+      this.position,
+      `expected ${wanted}, found ${what}${advice ? `; ${advice}` : ""}`,
+    );
   }
 
   #error(position: number, reason: string): Error {

@@ -94,6 +94,9 @@ Deno.test("pack names the line and the cause of what it cannot keep", async () =
   const table: [string | Uint8Array, string][] = [
     ['1\n{"a":}', 'line 2, column 6: expected a value, found "}"'],
     ["1\n[1,\n", "the end of the input"],
+    ["1\n[1,\n]", "no comma after the last"],
+    ["1\n[NaN]", '{"$float64":"NaN"}'],
+    ["1\n// note", "no comments"],
     ["1\n1 000", "expected the end of the line"],
     ["1\n18446744073709551616", "64 bits"],
     ["1\n1e999", "range of a float"],

@@ -43,6 +43,8 @@ Deno.test("call reaches an RPC server, and its exit code tells what failed", asy
     [[address, "fail"], 1, "RuntimeError: \\u001b[2Jno"],
     [[address, "missing"], 1, "NoMethodError"],
     [[address, "list", "{oops"], 2, "Cannot use the argument"],
+    [[address, "list", "caf\ufffd"], 2, "not valid UTF-8"],
+    [[address, "list", '// note\n{"a":1}'], 2, "no comments"],
     [[address, "list", "--each"], 2, "without --object"],
     [[address, "never", "--timeout=20"], 3, "no answer in 20 ms"],
     [["unix:///nonexistent/packbus", "f"], 3, "Cannot connect"],
