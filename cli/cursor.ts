@@ -40,7 +40,7 @@ export class Cursor {
 
   /** Reads another chunk. False at the end of the input. */
   async more(): Promise<boolean> {
-    let chunk;
+    let chunk: Uint8Array | undefined;
     do chunk = await this.#next(); while (chunk?.length === 0);
     if (chunk === undefined) return false;
     this.#origin += this.at;
