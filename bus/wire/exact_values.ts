@@ -117,14 +117,25 @@ export function readExact(
   const start = decoder.position;
   if (type !== BIGINT && type !== UTF16) charge(COSTLY);
   const next = () => (decoder.spend(1, depth), decoder.value(depth));
+  let alike: Map<bigint, number> | undefined;
+  const nextKey = () => {
+    const key = next();
+    if (typeof key !== "bigint") return key;
+    // V8 hashes only the low bits, so each key is compared with all before it that share them.
+    const low = BigInt.asUintN(64, key < 0n ? -key : key);
+    const count = (alike ??= new Map()).get(low) ?? 0;
+    alike.set(low, count + 1);
+    charge(count >> 4);
+    return key;
+  };
   if (type === MAP) {
     const map = new Map();
-    while (decoder.position < decoder.end) map.set(next(), next());
+    while (decoder.position < decoder.end) map.set(nextKey(), next());
     return map;
   }
   if (type === SET) {
     const set = new Set();
-    while (decoder.position < decoder.end) set.add(next());
+    while (decoder.position < decoder.end) set.add(nextKey());
     return set;
   }
   const fields = type === REGEXP ? [next(), next()] : type === HREF ? [next()] : [];

@@ -104,6 +104,11 @@ Deno.test("what lies inside exact values counts against the limits of a message"
     ...[exact.map(), exact.set(), exact.binary(0), exact.signal(0, null)].map((value) =>
       [many(value), values, "maxMessageValues"] as [unknown, CodecOptions, string]
     ),
+    [
+      exact.set(...many(0).map((_, high) => exact.bigint(`${high}${"0".repeat(16)}`))),
+      values,
+      "maxMessageValues",
+    ],
     [exact.regExp("a".repeat(1001), ""), values, "maxMessageValues"],
     [exact.regExp("\\p{RGI_Emoji}".repeat(501), "iv"), {}, "maxMessageValues"],
     [nest((inner) => exact.set(inner)), { maxDepth: 100 }, "maxDepth"],
