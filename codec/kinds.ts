@@ -72,7 +72,7 @@ export function isPlain(object: object): boolean {
     const type: unknown = prototype.constructor;
     if (
       typeof type !== "function" || type.name !== "" ||
-      !/^function \(\) \{ \[native/.test(`${type}`)
+      !/\[native/.test(`${type}`)
     ) return false;
   }
   return Reflect.ownKeys(prototype).every((key) => key === "constructor") && isPlain(prototype);

@@ -61,16 +61,17 @@ export class Shapes<Code, Source> {
     for (let at = 0; at < list.length; at += step) {
       key = list[at] as string;
       const size = key.length;
-      const sample = size === 0 ? 0 : key.charCodeAt(0) << 8 ^ key.charCodeAt(size - 1) << 16;
+      if (size === 0 || size > MAX_KEY_BYTES) return undefined;
+      const sample = key.charCodeAt(0) << 8 ^ key.charCodeAt(size - 1) << 16;
       hash = Math.imul(hash ^ sample ^ size, 0x2c1b3c6d) >> 2;
     }
     const known = this.#compiled.get(hash);
     if (known !== undefined) {
       this.#misses = this.#rest = 0;
       const { keys } = known;
-      let same = 0;
-      while (same < keys.length && keys[same] === list[same * step]) same++;
-      return same === keys.length && same * step === list.length ? known.code : undefined;
+      const isSame = keys.length * step === list.length &&
+        keys.every((key, at) => key === list[at * step]);
+      return isSame ? known.code : undefined;
     }
     if (this.maps >= PERIOD) {
       this.#heats.fill(this.maps = 0);
@@ -81,18 +82,18 @@ export class Shapes<Code, Source> {
     if (this.#witnesses[slot] !== key) this.#heats[slot] = 0;
     else if (this.#heats[slot]! > 1) this.#misses = this.#rest = 0;
     this.#witnesses[slot] = key;
-    const credit = this.#credit = Math.min(this.#credit + count, MAX_CREDIT);
-    if (++this.#heats[slot]! < this.#hot || credit < (count + 8) * PRICE || isForbidden) {
+    const cost = (count + 8) * PRICE;
+    this.#credit = Math.min(this.#credit + count, MAX_CREDIT);
+    if (++this.#heats[slot]! < this.#hot || this.#credit < cost || isForbidden) {
       return undefined;
     }
-    this.#credit -= (count + 8) * PRICE;
+    this.#credit -= cost;
     if ((this.#keyCount += count + 2) > MAX_COMPILED_KEYS) {
       this.#compiled.clear();
       this.guesses.fill(undefined);
       this.#keyCount = count + 2;
     }
     const keys = list.filter((_, at) => at % step === 0) as string[];
-    if (keys.some((key) => key.length > MAX_KEY_BYTES)) return undefined;
     const code = this.#generate(keys, list, source);
     this.#compiled.set(hash, { keys, code });
     return code;

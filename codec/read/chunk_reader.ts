@@ -3,6 +3,7 @@
 import type { UnpackOptions } from "../options.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
 import { Decoder } from "./decoder.ts";
+import { readClaimed } from "./extensions.ts";
 import { Scanner } from "./scanner.ts";
 
 export class ChunkReader {
@@ -15,6 +16,7 @@ export class ChunkReader {
 
   constructor(options: UnpackOptions) {
     this.decoder = new Decoder(options);
+    this.decoder.readClaimed = readClaimed;
     this.#scanner = new Scanner(this.decoder.limits);
   }
 

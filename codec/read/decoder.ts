@@ -8,6 +8,7 @@ import { choiceOption, type UnpackOptions } from "../options.ts";
 import type { Slab } from "../slab.ts";
 import { readTimestamp, TIMESTAMP_TYPE } from "../timestamp.ts";
 import { NO_TYPES } from "../types.ts";
+import type { readClaimed } from "./extensions.ts";
 import { readMap } from "./maps.ts";
 import { readNumbers } from "./number_arrays.ts";
 import { Reader } from "./reader.ts";
@@ -25,6 +26,8 @@ export class Decoder extends Reader {
   types = NO_TYPES;
   /** What the callback of a recursive extension reads with. */
   owner: PayloadReader | undefined;
+  /** Asks the hook and the types. Plain `unpack` has neither, and so leaves that code out. */
+  readClaimed: typeof readClaimed | undefined;
   hook: DecoderHook | undefined;
   /** The extension type that is read as `undefined`, or -1 for none. */
   undefinedAs = -1;
@@ -183,13 +186,8 @@ export class Decoder extends Reader {
   #extension(size: number, depth: number): unknown {
     const at = this.advance(size + 1) + 1;
     const type = this.view.getInt8(at - 1);
-    if (type === this.undefinedAs && type !== -1 && size === 1 && this.bytes[at] === 0) return;
-    if (this.hook !== undefined) {
-      const value = this.inside(at, size, this.hook, type, depth);
-      if (value !== undefined) return value;
-    }
-    const read = this.types.readerOf(type);
-    if (read !== undefined) return read(this, at, size, depth);
+    const claimed = this.readClaimed ? this.readClaimed(this, type, at, size, depth) : this;
+    if (claimed !== this) return claimed;
     if (type !== TIMESTAMP_TYPE) {
       if (this.#keepsUnknown) return new Ext(type, this.payload(at, size));
       return this.refuse("extension", at - 1, `extension type ${type} is not registered`);
@@ -205,19 +203,5 @@ export class Decoder extends Reader {
   refuseExtension(at: number, cause: unknown): null {
     const reason = `extension type ${this.view.getInt8(at - 1)} failed: ${messageOf(cause)}`;
     return this.refuse("extension", at - 1, reason, { cause });
-  }
-
-  /** Runs `read` with the cursor held to a payload, and leaves it after the payload. */
-  inside(at: number, size: number, read: DecoderHook, type: number, depth: number): unknown {
-    const { end, depth: outer } = this;
-    this.position = at;
-    this.end = at + size;
-    try {
-      return read.call(this, type, size, depth);
-    } finally {
-      this.position = at + size;
-      this.end = end;
-      this.depth = outer;
-    }
   }
 }

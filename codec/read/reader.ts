@@ -21,9 +21,6 @@ const WINDOW = 1024;
 /** Values up to this size repeat a lot: states, codes, method names. */
 const SHORT_STRING = 12;
 
-/** The engine keeps an array up to this size on its heap, where making one is cheap. */
-const SHORT_COPY = 64;
-
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
   view: DataView = EMPTY_SLAB.view;
@@ -110,11 +107,7 @@ export class Reader {
 
   /** Copies by construction, since `slice` on a Node Buffer would share its memory. */
   copy(at: number, size: number): Uint8Array {
-    const bytes = this.bytes;
-    if (size > SHORT_COPY) return new Uint8Array(bytes.subarray(at, at + size));
-    const copy = new Uint8Array(size);
-    for (let index = 0; index < size; index++) copy[index] = bytes[at + index]!;
-    return copy;
+    return new Uint8Array(this.bytes.subarray(at, at + size));
   }
 
   bin(size: number): Uint8Array {
@@ -139,11 +132,8 @@ export class Reader {
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    return size > SHORT_STRING
-      ? this.decode(at, size)
-      : size === 0
-      ? ""
-      : cachedText(this, at, size);
+    if (size > SHORT_STRING) return this.decode(at, size);
+    return size === 0 ? "" : cachedText(this, at, size);
   }
 
   /** The same without the cache. */

@@ -34,7 +34,7 @@ function generate(
     const size = code === 0xd9 ? bytes[at + 1]! + 2 : code >> 5 === 5 ? code - 0x9f : 0;
     // All decoders share the code, so it holds no key that only an option lets pass.
     if (
-      size < 2 || size > MAX_KEY_BYTES || key === "__proto__" || keys.indexOf(key) < index ||
+      size === 0 || size > MAX_KEY_BYTES || key === "__proto__" || keys.indexOf(key) < index ||
       decodeStrictly(bytes.subarray(at + (code === 0xd9 ? 2 : 1), at + size)) !== key
     ) return undefined;
     const v = `v${index}`, p = `p${index}`, name = JSON.stringify(key);

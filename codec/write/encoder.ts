@@ -136,10 +136,10 @@ export class Encoder extends Writer {
   #undefined(at: number, depth: number): number {
     const end = this.#types.write(this, undefined, at, depth);
     if (end >= 0) return end;
-    const isNil = this.undefinedAs === -1;
-    if (!isNil) this.sawUndefined = true;
-    this.view.setUint32(at, isNil ? 0xc0 << 24 : 0xd4 << 24 | (this.undefinedAs & 0xff) << 16);
-    return at + (isNil ? 1 : 3);
+    if (this.undefinedAs === -1) return this.value(null, at, depth);
+    this.sawUndefined = true;
+    this.view.setInt32(at, 0xd4 << 24 | (this.undefinedAs & 0xff) << 16);
+    return at + 3;
   }
 
   checkDepth(depth: number): void {

@@ -6,8 +6,9 @@ import { PackError } from "../errors.ts";
 /** The path is built only as this is thrown, so success pays nothing for it. */
 export class PackFault extends Error {
   readonly #subject: string;
-  /** Innermost first. */
-  readonly #trail: { step: string; container: unknown }[] = [];
+  /** From the root on: the way to the value, and the containers that it passes. */
+  readonly #steps: string[] = [];
+  readonly #containers: unknown[] = [];
   tooDeep = false;
   /** The reason to give if a cycle is what made the value too deep. */
   ifCycle = "";
@@ -26,18 +27,19 @@ export class PackFault extends Error {
 
   static within(thrown: unknown, key: unknown, container: unknown): PackFault {
     const fault = PackFault.from(thrown);
-    fault.#trail.push({ step: stepTo(key), container });
+    fault.#steps.unshift(stepTo(key));
+    fault.#containers.unshift(container);
     return fault;
   }
 
   toError(): PackError {
-    const trail = this.#trail.toReversed();
-    const cycle = this.tooDeep ? firstRepeat(trail.map(({ container }) => container)) : -1;
-    const path = (cycle < 0 ? trail : trail.slice(0, cycle)).map(({ step }) => step).join("");
-    const cause = "cause" in this ? { cause: this.cause } : undefined;
+    const all = this.#containers;
+    const cycle = all.findIndex((one, at) => this.tooDeep && all.indexOf(one) < at);
+    const path = (cycle < 0 ? this.#steps : this.#steps.slice(0, cycle)).join("");
+    // As the options, this fault gives its cause, if it has one.
     const error = cycle < 0
-      ? new PackError(this.#subject, this.message, path, cause)
-      : new PackError(kindOf(trail[cycle]!.container), this.ifCycle, path);
+      ? new PackError(this.#subject, this.message, path, this)
+      : new PackError(kindOf(all[cycle]), this.ifCycle, path);
     origins.set(error, this);
     return error;
   }
@@ -52,9 +54,4 @@ function stepTo(key: unknown): string {
   }
   const isObject = Object(key) === key;
   return `[${isObject ? kindOf(key) : String(key)}]`;
-}
-
-function firstRepeat(containers: unknown[]): number {
-  const seen = new Set<unknown>();
-  return containers.findIndex((container) => seen.size === seen.add(container).size);
 }

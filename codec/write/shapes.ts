@@ -27,7 +27,7 @@ export function writeShape(
 ): number {
   const first = keys[0]!;
   const slot = slotOf(
-    keys.length << 24 ^ first.length << 16 ^ (first === "" ? 0 : first.charCodeAt(0)),
+    keys.length << 24 ^ first.length << 16 ^ first.charCodeAt(0),
   );
   shapes.maps++;
   const end = shapes.guesses[slot]?.(encoder, object, keys, at, depth) ?? -1;
@@ -47,7 +47,7 @@ function generate(keys: string[]): ShapeWriter | undefined {
     // The first key comes with the header.
     const size = scratch.string(key, index > 0 ? 0 : scratch.mapHeader(keys.length, 0));
     // These need the checks of the general path.
-    if (key === "" || size > MAX_KEY_BYTES || !key.isWellFormed()) return undefined;
+    if (size > MAX_KEY_BYTES || !key.isWellFormed()) return undefined;
     const name = JSON.stringify(key);
     differs += `||k[${index}]!==${name}`;
     body += `i=${index};v=o[${name}];if(p>w.limit)w.grow(p,0);b=w.view;` +
