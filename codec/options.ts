@@ -54,7 +54,8 @@ export interface UnpackOptions extends CommonOptions {
   maxMessageBytes?: number;
   /**
    * The most values in one message. Default: 5 million on streams, no limit for `unpack`. Unless
-   * it is set, at most 1 million may be bins or extension payloads, which each take a buffer.
+   * it is set, bins and extension payloads, which each take a buffer, end at 1 million on streams
+   * and 3 million for `unpack`.
    */
   maxMessageValues?: number;
 }

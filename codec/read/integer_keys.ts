@@ -4,10 +4,13 @@ const MAX_INDEX = 2 ** 32 - 2;
 
 /** The index that a key spells, or -1. */
 export function indexOfKey(key: string): number {
-  const first = key.charCodeAt(0);
-  if (!(first >= 0x30 && first <= 0x39) || key.length > 10) return -1;
-  const index = Number(key) >>> 0;
-  return index <= MAX_INDEX && `${index}` === key ? index : -1;
+  let index = -1;
+  for (let at = 0; at < key.length; at++) {
+    const digit = key.charCodeAt(at) ^ 0x30;
+    if (digit > 9 || index === 0) return -1;
+    index = at > 0 ? index * 10 + digit : digit;
+  }
+  return index <= MAX_INDEX ? index : -1;
 }
 
 const HUGE_INDEX = 2 ** 30 - 1;

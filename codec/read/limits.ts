@@ -6,14 +6,14 @@ export class Limits {
   readonly depth: number;
   readonly bytes: number;
   readonly values: number;
-  /** Bins and payloads take most heap, so by default they have a lower cap, even in `unpack`. */
+  /** Bins and payloads take most heap, so by default they have a cap of their own, even in `unpack`. */
   readonly payloads: number;
 
   constructor({ maxDepth, maxMessageBytes, maxMessageValues }: UnpackOptions, isWhole = false) {
     this.depth = limitOption("maxDepth", maxDepth, DEFAULT_MAX_DEPTH);
     this.bytes = limitOption("maxMessageBytes", maxMessageBytes, isWhole ? Infinity : 64 << 20);
     this.values = limitOption("maxMessageValues", maxMessageValues, isWhole ? Infinity : 5_000_000);
-    this.payloads = maxMessageValues ?? 1_000_000;
+    this.payloads = maxMessageValues ?? (isWhole ? 3_000_000 : 1_000_000);
   }
 
   get tooDeep(): string {

@@ -33,8 +33,7 @@ function toObject(decoder: Decoder, entries: Entries, count: number): object {
   const object: Record<string, unknown> = isLarge ? Object.create(null) : {};
   for (let at = 0; at < entries.length; at += 3) {
     const key = entries[at] as string, value = entries[at + 1];
-    const index = indexOfKey(key);
-    if (index >= 0) keepSparse(object, index, count);
+    keepSparse(object, indexOfKey(key), count);
     if (isLarge ? Object.hasOwn(object, key) : key in object) {
       if (Object.hasOwn(object, key)) repeated(decoder, entries, at);
       // Assigning an inherited name, such as `__proto__`, could run a setter.

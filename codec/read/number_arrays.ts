@@ -5,9 +5,17 @@
 
 import type { Decoder } from "./decoder.ts";
 
+/** A short array comes here only if it starts with a float 64. */
 export function readNumbers(decoder: Decoder, count: number, depth: number): unknown[] {
   const { bytes, view, end } = decoder;
   let at = decoder.position;
+  if (count === 2 && at + 18 <= end && bytes[at + 9] === 0xcb) {
+    const pair = new Array<number>(2);
+    pair[0] = view.getFloat64(at + 1);
+    pair[1] = view.getFloat64(at + 10);
+    decoder.position = at + 18;
+    return pair;
+  }
   const array = new Array<number>(count);
   for (let index = 0; index < count; index++) {
     // Near the end of the input, every value takes the way that checks its bounds.

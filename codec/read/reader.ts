@@ -18,8 +18,8 @@ import { decodeUtf8, isAscii } from "./utf8_decode.ts";
  */
 const WINDOW = 1024;
 
-/** Values up to this size repeat a lot: states, codes, method names. */
-const SHORT_STRING = 12;
+/** Values up to this size come from the cache. For longer ones, cutting is as quick. */
+const TINY_STRING = 3;
 
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
@@ -132,7 +132,7 @@ export class Reader {
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    if (size > SHORT_STRING) return this.decode(at, size);
+    if (size > TINY_STRING) return this.decode(at, size);
     return size === 0 ? "" : cachedText(this, at, size);
   }
 
@@ -140,7 +140,7 @@ export class Reader {
   decode(at: number, size: number): string | undefined {
     const { bytes } = this, end = at + size;
     if (size < 4 || !isAscii(this.view, at, end)) {
-      const mayRun = size > SHORT_STRING && !isOldNode;
+      const mayRun = size > 16 && !isOldNode;
       return (mayRun ? this.#run.take(bytes, at, end, this.end) : undefined) ??
         decodeUtf8(bytes, at, end);
     }

@@ -6,17 +6,19 @@
 import type { Reader } from "./reader.ts";
 
 const MAX_STRINGS = 16_384;
-const BITS = 15;
+const BITS = 16;
 const MIXER = 0x2c1b3c6d;
 
 /** By hash, where a string is in `words`, in one of two slots side by side. */
 const slots = new Int32Array(1 << BITS);
-/** By hash, the last miss. A string is kept only when it comes again, as many never do. */
-const misses = new Int16Array(1 << BITS);
 /** For each string: its place in `strings`, its size, and its bytes. */
 const words = new Int32Array(MAX_STRINGS * 8);
 const strings: string[] = [];
 let used = 1;
+
+/** Only one miss in this many is kept: what recurs gets in soon, and what never does costs little. */
+const KEEP_EVERY = 16;
+let misses = 0;
 
 /** Decodes 1 to 255 bytes, or gives undefined for invalid UTF-8. */
 export function cachedText(reader: Reader, at: number, size: number): string | undefined {
@@ -36,8 +38,7 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
   for (let next = at + 8; next < last; next += 4) {
     hash = Math.imul(hash ^ hash >>> 15, MIXER) ^ view.getInt32(next, true);
   }
-  hash = Math.imul(hash ^ hash >>> 15, MIXER);
-  const home = hash >>> 32 - BITS;
+  const home = Math.imul(hash ^ hash >>> 15, MIXER) >>> 32 - BITS;
   for (let way = 0; way < 2; way++) {
     let word = slots[home ^ way]!;
     if (word === 0) break;
@@ -51,8 +52,8 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
     if (next >= last) return strings[index];
   }
   const text = reader.decode(at, size);
-  if (misses[home] !== hash << 16 >> 16) misses[home] = hash;
-  else if (text !== undefined) {
+  if (text !== undefined && ++misses === KEEP_EVERY) {
+    misses = 0;
     if (strings.length === MAX_STRINGS || used + size > words.length - 8) {
       slots.fill(strings.length = 0);
       used = 1;

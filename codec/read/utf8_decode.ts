@@ -45,7 +45,10 @@ export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string |
 
 /** Whether at least four bytes are all ASCII. */
 export function isAscii(view: DataView, at: number, end: number): boolean {
-  let all = view.getInt32(end -= 4, true);
-  for (; at < end; at += 4) all |= view.getInt32(at, true);
-  return (all & ~0x7f7f7f7f) === 0;
+  let word = view.getInt32(end -= 4, true);
+  for (; (word & ~0x7f7f7f7f) === 0; at += 4) {
+    if (at >= end) return true;
+    word = view.getInt32(at, true);
+  }
+  return false;
 }

@@ -189,7 +189,8 @@ export class Encoder extends Writer {
     const first = array[0], second = array[1];
     if (typeof first !== "number" || typeof second !== "number") return 0;
     this.bytes[at] = 0x92;
-    return this.number(second, this.number(first, at + 1));
+    at = Math.floor(first) !== first ? this.float64(first, at + 1) : this.number(first, at + 1);
+    return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
   }
 
   #object(object: Record<string, unknown>, at: number, depth: number): number {

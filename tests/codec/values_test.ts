@@ -292,7 +292,7 @@ Deno.test("every bin and every payload owns its buffer, however many there are",
 
 Deno.test("a flood of payloads is refused even where other values have no limit", () => {
   const factory = new Factory().registerType({ type: 1, unpack: () => 0 });
-  const count = 1_000_001;
+  const count = 3_000_001;
   const flood = new Uint8Array(5 + count * 3).fill(1);
   flood.set(new Packer().writeArrayHeader(count).take());
   for (let at = 5; at < flood.length; at += 3) flood[at] = 0xd4;
