@@ -22,7 +22,7 @@ export function writeFields(
       key = keys[index]!;
       if (at > encoder.limit) encoder.grow(at, 0);
       let end = encoder.string(key, at);
-      if (end - at > key.length + 2 && !key.isWellFormed()) {
+      if (end - at > key.length + 2 && !encoder.illFormed && !key.isWellFormed()) {
         isIllFormed = true;
         end = encoder.string(key.toWellFormed(), at);
       }

@@ -47,7 +47,7 @@ const { value: cloneable } = fc.letrec((tie) => ({
     fc.array(tie("value"), { maxLength: 6 }),
     fc.dictionary(
       fc.oneof(
-        fc.string({ unit: "binary" }),
+        text,
         fc.constantFrom("__proto__", "constructor", "0", "a"),
       ),
       tie("value"),
