@@ -46,7 +46,7 @@ export class Factory {
 
   /** The extension types, in the order of registration. */
   get registeredTypes(): readonly ExtensionType[] {
-    return this.#types.all;
+    return Object.freeze(this.#types.all);
   }
 
   /** Whether a type number is registered, or a class or one of its ancestors. */
@@ -70,12 +70,12 @@ export class Factory {
 
   /** Packs one value into an array that owns its buffer exactly, unless it is `pooled`. */
   pack(value: unknown, options?: PackOptions): Uint8Array<ArrayBuffer> {
-    return this.#whole.pack(value, options);
+    return this.#whole.pack(value, options && { ...this.#options, ...options });
   }
 
   /** Unpacks exactly one value. */
   unpack(input: Uint8Array | ArrayBuffer, options?: UnpackOptions): unknown {
-    return this.#whole.unpack(input, options);
+    return this.#whole.unpack(input, options && { ...this.#options, ...options });
   }
 
   #newWhole(): WholeCodec {

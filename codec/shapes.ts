@@ -117,7 +117,7 @@ export function wordsOf(
   size: number,
   source: (type: string, offset: number, word: number) => string,
 ): string {
-  const [type, width] = size < 4 ? ["Int16", 2] as const : ["Int32", 4] as const;
+  const width = size < 4 ? 2 : 4, type = size < 4 ? "Int16" : "Int32";
   let all = "";
   for (let done = 0; done < size; done += width) {
     const offset = Math.min(done, size - width);

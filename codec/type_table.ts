@@ -70,7 +70,7 @@ export function withType<T>({ all }: Types, definition: ExtensionType<T>): Types
   checkExtensionType(type.type);
   const fault = faultOf(type, all);
   if (fault) throw new TypeError(`Cannot register extension type ${type.type}: ${fault}`);
-  return new TypeTable(Object.freeze([...all, type]));
+  return new TypeTable([...all, type]);
 }
 
 /** Whether a type number is registered, or a class or one of its ancestors. */

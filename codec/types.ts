@@ -19,7 +19,7 @@ export interface Types {
 export type TypeReader = (decoder: Decoder, at: number, size: number, depth: number) => unknown;
 
 export const NO_TYPES: Types = {
-  all: /* @__PURE__ */ Object.freeze([]),
+  all: [],
   packs: false,
   claimsPlain: false,
   forValue: () => undefined,

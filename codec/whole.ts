@@ -10,14 +10,15 @@ import type { Encoder } from "./write/encoder.ts";
 const COPIED_BYTES = 4096;
 
 export class WholeCodec {
-  readonly #defaults: CodecOptions | undefined;
+  readonly #defaults: CodecOptions;
   readonly #newEncoder: () => Encoder;
   readonly #newDecoder: () => Decoder;
   /** Absent during a call, so that a callback can call this codec again. */
   #encoder: Encoder | undefined;
   #decoder: Decoder | undefined;
 
-  constructor(newEncoder: () => Encoder, newDecoder: () => Decoder, defaults?: CodecOptions) {
+  /** The `defaults` are for a call that gives no options. */
+  constructor(newEncoder: () => Encoder, newDecoder: () => Decoder, defaults: CodecOptions = {}) {
     this.#defaults = defaults;
     this.#newEncoder = newEncoder;
     this.#newDecoder = newDecoder;
@@ -27,7 +28,7 @@ export class WholeCodec {
     const encoder = this.#encoder ?? this.#newEncoder();
     this.#encoder = undefined;
     try {
-      encoder.configure(this.#merge(options));
+      encoder.configure(options ?? this.#defaults);
       encoder.append(value);
       return encoder.take();
     } finally {
@@ -43,7 +44,7 @@ export class WholeCodec {
     try {
       if (options !== undefined || !decoder.hasDefaults) {
         decoder.hasDefaults = false;
-        decoder.configure(this.#merge(options), true);
+        decoder.configure(options ?? this.#defaults, true);
         decoder.hasDefaults = options === undefined;
       }
       if (size > decoder.limits.bytes) throw decoder.error("limit", 0, decoder.limits.tooLarge);
@@ -64,11 +65,4 @@ export class WholeCodec {
       this.#decoder = decoder;
     }
   }
-
-  #merge(options: CodecOptions | undefined): CodecOptions {
-    const defaults = this.#defaults;
-    return options && defaults ? { ...defaults, ...options } : options ?? defaults ?? NO_OPTIONS;
-  }
 }
-
-const NO_OPTIONS: CodecOptions = {};

@@ -166,7 +166,7 @@ export class Decoder extends Reader {
 
   #map(count: number, depth: number): unknown {
     this.spend(count * 2, depth);
-    if (this.maps === "map") return count === 0 ? new Map() : this.entries(count, depth);
+    if (this.maps === "map") return this.entries(count, depth);
     if (count === 0) return {};
     shapes.maps++;
     const guess = shapes.guesses[guessSlot(this, this.position, count)];

@@ -54,7 +54,7 @@ function readKey(decoder: Decoder, depth: number): unknown {
   const { bytes, position: at } = decoder;
   const code = bytes[at]!;
   const start = code === 0xd9 ? at + 2 : at + 1;
-  const size = code === 0xd9 ? bytes[at + 1]! : (code & 0xe0) === 0xa0 ? code & 0x1f : 0;
+  const size = code === 0xd9 ? bytes[at + 1]! : code >> 5 === 5 ? code & 0x1f : 0;
   if (size > 0 && start + size <= decoder.end) {
     const key = cachedText(decoder, start, size);
     if (key !== undefined) {

@@ -1,7 +1,8 @@
 /** Compiles a reader for a frequent shape, and guesses which one a map needs. */
 
-import { compile, MAX_KEY_BYTES, Shapes, slotOf, wordsOf } from "../shapes.ts";
+import { compile, Shapes, slotOf, wordsOf } from "../shapes.ts";
 import type { Decoder } from "./decoder.ts";
+import { indexOfKey } from "./integer_keys.ts";
 import { decodeStrictly } from "./native_text.ts";
 
 /** For each entry of a map in turn: its key, its value, and where the key is in the input. */
@@ -28,13 +29,15 @@ function generate(
   entries: Entries,
   { bytes, view }: Decoder,
 ): ShapeCode | undefined {
-  let steps = "", names = "", all = "", read = "", build = "";
+  let steps = "", names = "", all = "", fields = "", read = "", build = "";
   for (const [index, key] of keys.entries()) {
     const at = entries[index * 3 + 2] as number, code = bytes[at]!;
     const size = code === 0xd9 ? bytes[at + 1]! + 2 : code >> 5 === 5 ? code - 0x9f : 0;
-    // All decoders share the code, so it holds no key that only an option lets pass.
+    // The keys must be safe to assign. All decoders share the code, so it holds none that only an
+    // option lets pass.
     if (
-      size === 0 || size > MAX_KEY_BYTES || key === "__proto__" || keys.indexOf(key) < index ||
+      key in Object.prototype || indexOfKey(key) >= 0 ||
+      keys.indexOf(key) < index ||
       decodeStrictly(bytes.subarray(at + (code === 0xd9 ? 2 : 1), at + size)) !== key
     ) return undefined;
     const v = `v${index}`, p = `p${index}`, name = JSON.stringify(key);
@@ -48,11 +51,14 @@ function generate(
       `r.position=${p}+${size};${v}=r.value(d);`;
     names += `,${v},${p}`;
     all += `${name},${v},${p},`;
-    read += `${name}:${v},`;
-    build += `${name}:e[${index * 3 + 1}],`;
+    fields += `this[${name}]=${v};`;
+    read += `${v},`;
+    build += `e[${index * 3 + 1}],`;
   }
+  // Not a literal: once many of one's objects survive, the engine makes them all in old space.
   return compile(
-    `{read(r,c,d){if(c!==${keys.length})return r.entries(c,d);let b=r.view,n${names};` +
-      `miss:{${steps}return{${read}}}return r.entries(c,d,[${all}],n)},build:e=>({${build}})}`,
+    `(C=>(C.prototype=Object.prototype,{read(r,c,d){if(c!==${keys.length})return r.entries(c,d);` +
+      `let b=r.view,n${names};miss:{${steps}return new C(${read})}return r.entries(c,d,[${all}],n)},` +
+      `build:e=>new C(${build})}))(function(${read}){${fields}})`,
   );
 }

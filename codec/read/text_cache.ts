@@ -1,5 +1,5 @@
 /**
- * Keys and short strings, by their bytes. A repeat allocates nothing, and a key that was one before
+ * Keys and tiny strings, by their bytes. A repeat allocates nothing, and a key that was one before
  * is already interned, which is most of the cost of building an object.
  */
 
@@ -11,8 +11,8 @@ const MIXER = 0x2c1b3c6d;
 
 /** By hash, where a string is in `words`, in one of two slots side by side. */
 const slots = new Int32Array(1 << BITS);
-/** For each string: its place in `strings`, its size, and its bytes. */
-const words = new Int32Array(MAX_STRINGS * 8);
+/** For each string: its place in `strings`, its size, and its bytes in three words or more. */
+const words = new Int32Array(MAX_STRINGS * 5);
 const strings: string[] = [];
 let used = 1;
 
@@ -54,11 +54,11 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
   const text = reader.decode(at, size);
   if (text !== undefined && ++misses === KEEP_EVERY) {
     misses = 0;
-    if (strings.length === MAX_STRINGS || used + size > words.length - 8) {
+    if (used + size > words.length - 8) {
       slots.fill(strings.length = 0);
       used = 1;
     }
-    slots[home ^ 1] = slots[home]! || slots[home ^ 1]!;
+    if (slots[home] !== 0) slots[home ^ 1] = slots[home]!;
     slots[home] = used;
     words.set([strings.push(text) - 1, size, head, second, tail], used);
     used += 5;

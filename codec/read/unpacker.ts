@@ -132,7 +132,7 @@ export class Unpacker implements PayloadReader {
 
   /** The extension types, in the order of registration. */
   get registeredTypes(): readonly ExtensionType[] {
-    return this.#decoder.types.all;
+    return Object.freeze(this.#decoder.types.all);
   }
 
   /** Whether a type number is registered, or a class or one of its ancestors. */

@@ -7,9 +7,9 @@ export function sortEntries(
   pack: (key: unknown) => Uint8Array,
 ): [unknown, unknown][] {
   return entries
-    .map((entry) => ({ entry, rank: rankOf(entry[0], pack) }))
-    .sort(({ rank: a }, { rank: b }) => a[0] - b[0] || (a[1] < b[1] ? -1 : a[1] > b[1] ? 1 : 0))
-    .map(({ entry }) => entry);
+    .map((entry) => [...rankOf(entry[0], pack), entry] as const)
+    .sort((a, b) => a[0] - b[0] || (a[1] < b[1] ? -1 : a[1] > b[1] ? 1 : 0))
+    .map((ranked) => ranked[2]);
 }
 
 function rankOf(
@@ -18,7 +18,7 @@ function rankOf(
 ): [number, number | bigint | string] {
   if (typeof key === "bigint" || (typeof key === "number" && !Number.isNaN(key))) return [0, key];
   if (typeof key === "string") return [1, key.replace(/[\ud800-\uffff]/g, lift)];
-  return [2, Array.from(pack(key), (byte) => String.fromCharCode(byte)).join("")];
+  return [2, pack(key).reduce((text, byte) => text + String.fromCharCode(byte), "")];
 }
 
 /** Moves surrogates above the rest of the plane, where the characters that they spell belong. */

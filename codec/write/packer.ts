@@ -164,7 +164,7 @@ export class Packer implements PayloadWriter {
 
   /** The extension types, in the order of registration. */
   get registeredTypes(): readonly ExtensionType[] {
-    return this.#encoder.types.all;
+    return Object.freeze(this.#encoder.types.all);
   }
 
   /** Whether a type number is registered, or a class or one of its ancestors. */

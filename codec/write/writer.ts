@@ -7,7 +7,7 @@ import { encodeInLoop, encodeNatively, SHORT_LATIN, SHORT_WIDE } from "./utf8_en
 /** Room that is always free past `limit`: enough for a shape's key and a short string. */
 const SLACK = 256;
 
-/** Copies shorter than this are quicker in a loop than through the runtime. */
+/** Moves shorter than this are quicker in a loop than through the runtime. */
 const SHORT_COPY = 24;
 
 /**
@@ -223,12 +223,9 @@ export class Writer {
   }
 
   raw(data: Uint8Array, at: number): number {
-    const length = data.length;
-    this.ensure(at, length);
-    const bytes = this.bytes;
-    if (length > SHORT_COPY) bytes.set(data, at);
-    else for (let index = 0; index < length; index++) bytes[at + index] = data[index]!;
-    return at + length;
+    this.ensure(at, data.length);
+    this.bytes.set(data, at);
+    return at + data.length;
   }
 
   /** Writes a 16-bit header, or the 32-bit one whose code follows it. */
