@@ -60,7 +60,7 @@ export class Encoder extends Writer {
   configure(options: PackOptions): void {
     const { convert } = options;
     if (convert !== undefined && typeof convert !== "function") {
-      throw new TypeError(`Cannot use convert: give a function, not ${kindOf(convert)}`);
+      throw new TypeError("Cannot use convert: give a function");
     }
     this.#convert = convert;
     this.maxDepth = limitOption("maxDepth", options.maxDepth, DEFAULT_MAX_DEPTH);

@@ -21,10 +21,9 @@ export function writeFields(
     for (let index = 0; index < keys.length; index++) {
       key = keys[index]!;
       if (at > encoder.limit) encoder.grow(at, 0);
-      let end = encoder.string(key, at);
+      const end = encoder.string(key, at);
       if (end - at > key.length + 2 && !encoder.illFormed && !key.isWellFormed()) {
         isIllFormed = true;
-        end = encoder.string(key.toWellFormed(), at);
       }
       const value = object[key];
       if (end > encoder.limit) encoder.grow(end, 0);

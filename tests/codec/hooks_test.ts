@@ -52,14 +52,14 @@ Deno.test("a hook sees bigints, and adds its advice to a refusal", () => {
   }
 });
 
-Deno.test("an encoder tells of undefined, and hands over an ill-formed value but no key", () => {
+Deno.test("an encoder tells of undefined, and hands over an ill-formed string but for a Map's key", () => {
   const encoder = encoderFor(undefined);
   encoder.illFormed = (text, at) => encoder.string(JSON.stringify(text), at);
   const lone = "\ud800", long = "é".repeat(300) + lone;
   const value = [Array(500).fill({ a: lone }), { [lone]: long }, new Map([[lone, "é"]])];
   assertEquals(unpack(write(value, encoder)), [
     Array(500).fill({ a: JSON.stringify(lone) }),
-    { "\ufffd": JSON.stringify(long) },
+    { [JSON.stringify(lone)]: JSON.stringify(long) },
     { "\ufffd": "é" },
   ]);
   assertEquals(encoder.sawUndefined, false);
