@@ -9,7 +9,24 @@ import { releasePath } from "./release.ts";
  * The names whose line has changed, as the first two words of that line, such as `"./codec pack"`.
  * A line may change only by widening, or to correct a wrong type.
  */
-const CHANGED: Record<string, `${"widened" | "corrected"}: ${string}`> = {};
+const CHANGED: Record<string, `${"widened" | "corrected"}: ${string}`> = {
+  "./bus Connection.with": "widened: it takes readAhead too",
+  "./bus withOptions": "widened: it takes readAhead too",
+  "./bus Directory.get": "widened: an optional type parameter, and optional options",
+  "./bus Remote": "widened: an optional type parameter for exact values",
+  "./bus RemoteMethod": "widened: the same parameter, and pending results as arguments",
+  "./bus Received": "corrected: recursive and branded types, and streams",
+  "./bus Sent": "corrected: void callbacks, and Controllers given to callbacks",
+  "./bus Target": "widened: more kinds of target",
+  "./rpc Target": "widened: more kinds of target",
+  "./bus Server.accept": "widened: more kinds of target, and a WebSocket's request",
+  "./rpc Server.accept": "widened: more kinds of target, and a WebSocket's request",
+  "./bus Server.upgrade": "widened: it takes Bun's server too",
+  "./rpc Server.upgrade": "widened: it takes Bun's server too",
+  "./metrics Registry.constructor": "widened: it takes maxSeries too",
+  "./metrics instrument": "widened: optional options",
+  "./metrics prometheusHandler": "widened: the handler serves node:http too",
+};
 
 const linesOf = (path: string) => Deno.readTextFileSync(path).trimEnd().split("\n");
 const nameOf = (line: string) => line.split(" ", 2).join(" ");
