@@ -11,7 +11,7 @@ import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK } from "../support/events.ts";
 import { output, repoPath, start, tempDir } from "../support/processes.ts";
 import { ca } from "../support/tls.ts";
-import { testsWith } from "./peers.ts";
+import { DENO_OLDEST, testsWith } from "./peers.ts";
 import { npmProject, RUNTIMES, sourceCopy } from "./tarball.ts";
 
 const service = {
@@ -181,13 +181,13 @@ test("Node runs the tarball's command line", async () => {
   assertEquals(await output(["node_modules/.bin/packbus", ...call], options), '{"$set":[1]}\n');
 });
 
-(await testsWith("git"))("a clone works from another Deno project, through links", async () => {
+async function runLinked(deno: string, settings: object): Promise<void> {
   using dir = tempDir();
   const cwd = `${dir.path}/project`;
   await output(["git", "clone", "-q", `file://${repoPath("")}`, `${dir.path}/packbus`]);
   Deno.mkdirSync(cwd);
   const config = { links: ["../packbus"], imports: { "@packbus/packbus": "jsr:@packbus/packbus" } };
-  Deno.writeTextFileSync(`${cwd}/deno.json`, JSON.stringify(config));
+  Deno.writeTextFileSync(`${cwd}/deno.json`, JSON.stringify({ ...config, ...settings }));
   Deno.writeTextFileSync(
     `${cwd}/main.ts`,
     `import { connect, listen } from "@packbus/packbus/rpc";
@@ -197,8 +197,18 @@ test("Node runs the tarball's command line", async () => {
   );
   const env = { JSR_URL: "http://127.0.0.1:9/" };
   assertEquals(
-    await output([Deno.execPath(), "run", "--check", "--allow-net", "main.ts"], { cwd, env }),
+    await output([deno, "run", "--check", "--allow-net", "main.ts"], { cwd, env }),
     "3\n",
   );
   for (const folder of [cwd, `${dir.path}/packbus`]) assert(!existsSync(`${folder}/node_modules`));
-});
+}
+
+(await testsWith("git"))(
+  "a clone works from another Deno project, through links",
+  () => runLinked(Deno.execPath(), {}),
+);
+
+(await testsWith("git", "deno-oldest"))(
+  "on the oldest Deno, that takes one more setting",
+  () => runLinked(DENO_OLDEST, { nodeModulesDir: "auto" }),
+);
