@@ -6,7 +6,7 @@ const { Buffer, process } = globalThis as {
   process?: { versions?: Versions };
 };
 
-type Method<Result> = (this: Uint8Array, ...args: (string | number)[]) => Result;
+export type Method<Result> = (this: Uint8Array, ...args: (string | number)[]) => Result;
 
 /** A method of Node's `Buffer`. These are undocumented, so each must prove itself on plain bytes. */
 export function bufferMethod<Result>(

@@ -1,20 +1,15 @@
 /** The runtime's quickest ways from bytes to strings. Node's `Buffer` is used where it exists. */
 
 import { isUint8Array } from "../kinds.ts";
-import { bufferMethod } from "../runtime.ts";
+import { bufferMethod, type Method } from "../runtime.ts";
 
-const latin1Slice = bufferMethod<string>("latin1Slice", "AB", 2, 4);
+/** Makes one character of each byte. Undefined where the runtime has no quick way. */
+export const latin1Slice: Method<string> | undefined = bufferMethod("latin1Slice", "AB", 2, 4);
 const ucs2Slice = bufferMethod<string>("ucs2Slice", "\u4241", 2, 4);
 const fromCodes = String.fromCharCode;
 
 const lenient = new TextDecoder("utf-8", { ignoreBOM: true });
 const strict = new TextDecoder("utf-8", { ignoreBOM: true, fatal: true });
-
-/** Makes a string of ASCII. Other bytes give one character each too, but no telling which. */
-export function latin1(bytes: Uint8Array, start: number, end: number): string {
-  return latin1Slice?.call(bytes, start, end) ??
-    Reflect.apply(fromCodes, null, bytes.subarray(start, end));
-}
 
 /** Scratch space for `stringOfUnits`. */
 export const units: Uint16Array = new Uint16Array(4096);

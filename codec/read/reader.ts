@@ -7,7 +7,7 @@ import { choiceOption, type UnpackOptions } from "../options.ts";
 import { isOldNode } from "../runtime.ts";
 import { EMPTY_SLAB } from "../slab.ts";
 import { Limits } from "./limits.ts";
-import { decodeLeniently, fromFew, latin1 } from "./native_text.ts";
+import { decodeLeniently, fromFew, latin1Slice } from "./native_text.ts";
 import { cachedText } from "./text_cache.ts";
 import { TextRun } from "./text_run.ts";
 import { decodeUtf8, isAscii } from "./utf8_decode.ts";
@@ -146,10 +146,13 @@ export class Reader {
     }
     if (end > this.#windowEnd || at < this.#windowStart) {
       if (size > WINDOW / 2) return decodeLeniently(bytes.subarray(at, end));
-      if (size <= 16 && this.end - at < WINDOW / 8) return fromFew(bytes, at, size);
+      if (size <= 16 && (!latin1Slice || this.end - at < WINDOW / 8)) {
+        return fromFew(bytes, at, size);
+      }
+      if (!latin1Slice) return decodeUtf8(bytes, at, end);
       this.#windowStart = at;
       this.#windowEnd = Math.min(at + WINDOW, this.end);
-      this.#window = latin1(bytes, at, this.#windowEnd);
+      this.#window = latin1Slice.call(bytes, at, this.#windowEnd);
     }
     return this.#window.substring(at - this.#windowStart, end - this.#windowStart);
   }
