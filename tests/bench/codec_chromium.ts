@@ -2,7 +2,8 @@
 
 import { build } from "esbuild";
 import { CHROMIUM } from "../interop/peers.ts";
-import { repoPath, start, tempDir } from "../support/processes.ts";
+import { until } from "../support/events.ts";
+import { repoPath, start } from "../support/processes.ts";
 
 export async function raceInChromium(files: string[]): Promise<void> {
   const contents = `import { report } from "./codec_race.ts";
@@ -26,17 +27,19 @@ export async function raceInChromium(files: string[]): Promise<void> {
     if (path === "done") return request.text().then(done.resolve).then(() => new Response());
     return new Response(/^\d+$/.test(path) ? Deno.readFileSync(files[Number(path)]!) : null);
   });
-  using profile = tempDir();
+  const profile = Deno.makeTempDirSync({ prefix: "packbus-" });
   await using browser = start([
     ...["sh", "-c", 'exec "$@" 2>/dev/null', "-", CHROMIUM],
     ...["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking"],
     ...["--disable-component-update", "--disable-sync", "--remote-debugging-port=0"],
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     ...Deno.uid() === 0 ? ["--no-sandbox"] : [],
-    `--user-data-dir=${profile.path}`,
+    `--user-data-dir=${profile}`,
     `http://127.0.0.1:${server.addr.port}/`,
   ]);
   const ended = browser.status.then(({ code }) => `Chromium ended early, with ${code}`);
   console.log(await Promise.race([done.promise, ended]));
   await browser.kill("SIGTERM");
+  // Its helpers write to the profile for a moment longer.
+  await until(() => Deno.remove(profile, { recursive: true }).then(() => true, () => false));
 }
