@@ -4,7 +4,7 @@
 const codes = new Map<unknown, number>();
 
 export function floatCodeOf(value: unknown): number | undefined {
-  return typeof value === "object" ? codes.get(value?.constructor) : undefined;
+  return codes.get(value?.constructor);
 }
 
 /** Forces one number to be packed as a float 32, rounding it to the nearest. */

@@ -34,7 +34,7 @@ export class Shapes<Code, Source> {
   readonly #compiled = new Map<number, { keys: string[]; code: Code | undefined }>();
   readonly #heats = new Uint8Array(SLOTS);
   /** The last key of the shape that has each heat, since a hash only samples the keys. */
-  readonly #witnesses = new Array<string>(SLOTS).fill("");
+  readonly #witnesses = new Array<string>(SLOTS);
   readonly #hot: number;
   readonly #generate: Generate<Code, Source>;
   /** Searches that found nothing of late, and how many more to leave out for that. */

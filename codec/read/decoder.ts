@@ -19,10 +19,10 @@ export type DecoderHook = (type: number, size: number, depth: number) => unknown
 
 /** `depth` is the number of containers around a value. */
 export class Decoder extends Reader {
-  maps: "auto" | "map" | "object" = "auto";
-  keepsLastDuplicate = false;
-  spellsBinKeys = false;
-  compiles = true;
+  maps!: "auto" | "map" | "object";
+  keepsLastDuplicate!: boolean;
+  spellsBinKeys!: boolean;
+  compiles!: boolean;
   types = NO_TYPES;
   /** What the callback of a recursive extension reads with. */
   owner: PayloadReader | undefined;
@@ -47,8 +47,8 @@ export class Decoder extends Reader {
   #maxDepth = 0;
   /** The codes below this are numbers as they stand. */
   #fixints = 0;
-  #exactTimestamps = false;
-  #keepsUnknown = true;
+  #exactTimestamps!: boolean;
+  #keepsUnknown!: boolean;
 
   constructor(options: UnpackOptions = {}) {
     super();

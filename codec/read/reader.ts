@@ -31,10 +31,10 @@ export class Reader {
   /** When set, a value that is well framed but unreadable reads as null, and sets `refusal`. */
   tolerant = false;
   refusal: UnpackError | undefined;
-  bigints = false;
+  bigints!: boolean;
   /** The caps on a message. */
   limits!: Limits;
-  invalidUtf8: "error" | "replace" | "bytes" = "error";
+  invalidUtf8!: "error" | "replace" | "bytes";
   readonly #run = new TextRun();
   /** The bins and payloads of this message so far. */
   payloads = 0;

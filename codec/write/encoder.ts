@@ -46,10 +46,10 @@ export class Encoder extends Writer {
   #types = NO_TYPES;
   #hook: EncoderHook | undefined;
   #claimsPlain = false;
-  #sortKeys = false;
-  #useShapes = true;
-  #omitUndefined = false;
-  #pooled = false;
+  #sortKeys!: boolean;
+  #useShapes!: boolean;
+  #omitUndefined!: boolean;
+  #pooled!: boolean;
   #convert: PackOptions["convert"];
 
   constructor(options: PackOptions = {}) {

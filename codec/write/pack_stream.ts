@@ -4,9 +4,6 @@ import type { Factory } from "../factory.ts";
 import { encoderFor } from "../insides.ts";
 import type { PackOptions } from "../options.ts";
 
-/** A bundler drops an unused class only if what it extends is no global. */
-const TransformStream: typeof globalThis.TransformStream = globalThis.TransformStream;
-
 /** Options for a {@linkcode PackStream}. */
 export interface PackStreamOptions extends PackOptions {
   /** Supplies extension types. */

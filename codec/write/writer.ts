@@ -7,9 +7,6 @@ import { encodeInLoop, encodeNatively, SHORT_LATIN, SHORT_WIDE } from "./utf8_en
 /** Room that is always free past `limit`: enough for a shape's key and a short string. */
 const SLACK = 256;
 
-/** Moves shorter than this are quicker in a loop than through the runtime. */
-const SHORT_COPY = 24;
-
 /**
  * Each method takes the position to write at and returns the next, which keeps it in a register and
  * makes a failed write easy to undo.
@@ -135,7 +132,7 @@ export class Writer {
     const size = end - start;
     if (size > length && this.illFormed && !text.isWellFormed()) return this.illFormed(text, at);
     const wanted = at + this.#stringHeaderSize(size);
-    if (wanted !== start) this.#move(start, end, wanted);
+    if (wanted !== start) this.bytes.copyWithin(wanted, start, end);
     return this.#stringHeader(size, at) + size;
   }
 
@@ -204,7 +201,7 @@ export class Writer {
     const size = end - at - 3;
     const header = isFixext(size) ? 2 : size < 0x100 ? 3 : size < 0x10000 ? 4 : 6;
     this.ensure(end, 0);
-    if (header !== 3) this.#move(at + 3, end, at + header);
+    if (header !== 3) this.bytes.copyWithin(at + header, at + 3, end);
     return this.extHeader(type, size, at) + size;
   }
 
@@ -214,12 +211,6 @@ export class Writer {
 
   ext(type: number, data: Uint8Array, at: number): number {
     return this.raw(data, this.extHeader(type, data.length, at));
-  }
-
-  #move(start: number, end: number, to: number): void {
-    const bytes = this.bytes;
-    if (to > start || end - start > SHORT_COPY) bytes.copyWithin(to, start, end);
-    else while (start < end) bytes[to++] = bytes[start++]!;
   }
 
   raw(data: Uint8Array, at: number): number {
