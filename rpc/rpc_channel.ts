@@ -25,6 +25,7 @@ export class RpcChannel extends Channel implements Pinging {
   latest: RpcIncomingCall | undefined = undefined;
   /** Why the channel ended, once it has. */
   reason: Error | undefined = undefined;
+  #isFirstRequest = true;
   #gone: AbortController | undefined = undefined;
   #halfClose: HalfClose | undefined = undefined;
 
@@ -113,7 +114,11 @@ export class RpcChannel extends Channel implements Pinging {
     const call = new RpcIncomingCall(this, id, method, params ?? [], size, refusal);
     if (id !== undefined) {
       this.unanswered++;
-      this.messages.ahead.noteRequest(id);
+      // The first id, and any that is not plainly of 32 bits.
+      if (this.#isFirstRequest || typeof id !== "number" || id >>> 0 !== id) {
+        this.#isFirstRequest = false;
+        this.messages.ahead.noteRequest(id);
+      }
       if (this.replyStack) this.replyStack.push(call);
       else this.latest = call;
     }

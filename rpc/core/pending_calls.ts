@@ -54,7 +54,9 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   restartClock(call: C): void {
     if (call.timeout === Infinity) return;
     call.deadline = performance.now() + call.timeout;
-    if (call.deadline < this.#alarmAt || !this.#alarm!.isCurrent) {
+    // Asking is slow on Deno, so of many calls in flight only some do.
+    const asks = this.#calls.size <= 16 || (call.id & 63) < 2;
+    if (call.deadline < this.#alarmAt || (asks && !this.#alarm!.isCurrent)) {
       this.#arm(Math.min(call.deadline, this.#alarmAt));
     }
   }
