@@ -18,8 +18,8 @@ import { decodeUtf8, isAscii } from "./utf8_decode.ts";
  */
 const WINDOW = 1024;
 
-/** Values up to this size come from the cache. For longer ones, cutting is as quick. */
-const TINY_STRING = 3;
+/** This near the end of a message, as all of a small one is, a window would not pay. */
+const LONE = 128;
 
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
@@ -132,7 +132,8 @@ export class Reader {
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    if (size > TINY_STRING) return this.decode(at, size);
+    // Short values repeat, but only the shortest are quicker to look up than to cut from a window.
+    if (size > (this.end - at < LONE ? 12 : 3)) return this.decode(at, size);
     return size === 0 ? "" : cachedText(this, at, size);
   }
 
@@ -146,7 +147,7 @@ export class Reader {
     }
     if (end > this.#windowEnd || at < this.#windowStart) {
       if (size > WINDOW / 2) return decodeLeniently(bytes.subarray(at, end));
-      if (size <= 16 && (!latin1Slice || this.end - at < WINDOW / 8)) {
+      if (size <= 16 && (!latin1Slice || this.end - at < LONE)) {
         return fromFew(bytes, at, size);
       }
       if (!latin1Slice) return decodeUtf8(bytes, at, end);

@@ -1,5 +1,5 @@
 /**
- * Keys and tiny strings, by their bytes. A repeat allocates nothing, and a key that was one before
+ * Keys and short strings, by their bytes. A repeat allocates nothing, and a key that was one before
  * is already interned, which is most of the cost of building an object.
  */
 
