@@ -69,7 +69,7 @@ export class Socket implements Link {
 
   start(hearer: Hearer): void {
     // Later, since a channel's set-up comes before its first message.
-    queueMicrotask(() => {
+    Promise.resolve().then(() => {
       if (!this.#ended) this.#hearer = hearer;
       this.setPaused(false);
       const heard = this.take();
