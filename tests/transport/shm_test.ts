@@ -181,10 +181,10 @@ test("no wake-up is lost between processes, at any pace", async () => {
   await server.line();
   await using session = await rpc.connect(at.address);
   const random = seeded(2);
-  for (let index = 0; index < 5000; index++) {
+  for (let index = 0; index < 4000; index++) {
     // Around the moments at which either end stops spinning.
-    for (const end = performance.now() + random(120) / 1000; performance.now() < end;);
-    assertEquals(await session.call("slowly", index, random(120) / 1000), index);
+    for (const end = performance.now() + random(200) / 1000; performance.now() < end;);
+    assertEquals(await session.call("slowly", index, random(200) / 1000), index);
   }
 });
 

@@ -87,6 +87,10 @@ export class RingWriter extends Ring {
     return this.between(Atomics.load(this.words, READ), this.position);
   }
 
+  get isReaderAsleep(): boolean {
+    return Atomics.load(this.words, READER_SLEEPS) !== 0;
+  }
+
   /** How many of `size` bytes fit now. */
   roomFor(size: number): number {
     if (this.#room < size) this.#room = CAPACITY - this.unread;

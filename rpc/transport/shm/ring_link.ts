@@ -101,7 +101,7 @@ export class RingLink implements Link, Polled {
   write(bytes: Uint8Array): Promise<void> {
     if (this.#isClosed || this.#isPeerGone) return Promise.reject(gone());
     try {
-      this.#waiter.expect();
+      this.#waiter.expect(this.#output.isReaderAsleep);
       const done = this.#put(bytes);
       if (done === bytes.length) return nextTurn();
       this.#blocked = { ...deferred(), rest: bytes.subarray(done) };
@@ -128,7 +128,7 @@ export class RingLink implements Link, Polled {
     if (done > 0) blocked.rest = blocked.rest.subarray(done);
     if (this.#isPeerGone) this.#unblock(gone());
     else if (blocked.rest.length === 0) this.#unblock();
-    else if (done > 0) this.#waiter.expect();
+    else if (done > 0) this.#waiter.expect(false);
     return done > 0;
   }
 

@@ -7,8 +7,10 @@ import type * as Hooks from "node:perf_hooks";
 import type * as Timers from "node:timers/promises";
 import { builtin } from "../internal.ts";
 
-/** How long to await the reply to a write. It has to outlast the peer's waking. */
-const SPIN_MS = 0.06;
+/** How long to await the reply to a write. */
+const SPIN_MS = 0.05;
+/** The same where the peer must wake first, or two sleepers would never find each other. */
+const WAKING_MS = 0.15;
 /** How long to stay after a read, for the write that it prompts. */
 const LINGER_MS = 0.003;
 /** The event loop gets a turn this often. */
@@ -20,6 +22,8 @@ const ROUNDS_PER_CLOCK = 8;
 const MISS = 8;
 /** Each miss that is not made up for doubles the writes that go by without a spin, to about 1,000. */
 const MAX_DEBT = 10 * MISS;
+/** A write to a peer that is spinning counts as this many, so that we join it sooner. */
+const JOINING = 16;
 
 const RESOLVED = Promise.resolve();
 let now: () => number;
@@ -76,7 +80,8 @@ export class Waiter {
   readonly #link: Polled;
   #isAwake = false;
   #isStopped = false;
-  #isExpecting = false;
+  /** How long to poll in vain. */
+  #patience = LINGER_MS;
   /** The time of the first poll that found nothing, or 0 before it. */
   #since = 0;
   #debt = 0;
@@ -87,9 +92,9 @@ export class Waiter {
   }
 
   /** We are about to write, so the peer may soon answer. */
-  expect(): void {
-    if (this.#skips > 0) return void this.#skips--;
-    this.#isExpecting = true;
+  expect(isPeerAsleep: boolean): void {
+    if (this.#skips > 0) return void (this.#skips -= isPeerAsleep ? 1 : JOINING);
+    this.#patience = isPeerAsleep ? WAKING_MS : SPIN_MS;
     this.wake();
   }
 
@@ -121,23 +126,26 @@ export class Waiter {
   step(): boolean {
     if (this.#isStopped) return false;
     const link = this.#link;
-    const wasExpecting = this.#isExpecting;
+    const patience = this.#patience;
+    // A delivery may lead to a write, which sets it anew.
+    this.#patience = LINGER_MS;
     this.#since ||= time;
-    if (time - this.#since > (wasExpecting ? SPIN_MS : LINGER_MS)) {
-      if (wasExpecting) {
+    if (time - this.#since > patience) {
+      if (patience !== LINGER_MS) {
         this.#debt = Math.min(this.#debt + MISS, MAX_DEBT);
         this.#skips = 2 ** Math.floor(this.#debt / MISS) - 2;
       }
-      this.#isAwake = this.#isExpecting = false;
+      this.#isAwake = false;
       link.setAsleep(true);
       link.poll();
       return false;
     }
-    this.#isExpecting = false;
-    if (!link.poll()) this.#isExpecting ||= wasExpecting;
-    else {
+    if (link.poll()) {
       this.#since = roundsToClock = 0;
-      if (wasExpecting && this.#debt > 0) this.#debt--;
+      // Only a reply that needed no bell has saved anything.
+      if (patience === SPIN_MS && this.#debt > 0) this.#debt--;
+    } else {
+      this.#patience = patience;
     }
     return true;
   }
