@@ -40,21 +40,23 @@ export function invoke(
 ): unknown {
   const { method: name, params } = call;
   if (allowed?.has(name) === false) throw noMethod(name);
-  if (handlers instanceof Dispatcher) {
-    const failed = (error: unknown) => {
-      if (error instanceof NoMethodError) call.handled = undefined;
-      throw error;
-    };
-    call.handled = name;
-    try {
-      const result = (0, handlers.dispatch)(name, params);
-      return isThenable(result) ? Promise.resolve(result).catch(failed) : result;
-    } catch (error) {
-      return failed(error);
-    }
-  }
+  if (handlers instanceof Dispatcher) return dispatchCall(handlers.dispatch, call);
   const method = findMethod(handlers, name);
   if (method === undefined) throw noMethod(name);
   call.handled = name;
   return Reflect.apply(method, handlers, params);
+}
+
+function dispatchCall(dispatch: Dispatch, call: RpcIncomingCall): unknown {
+  const failed = (error: unknown) => {
+    if (error instanceof NoMethodError) call.handled = undefined;
+    throw error;
+  };
+  call.handled = call.method;
+  try {
+    const result = dispatch(call.method, call.params);
+    return isThenable(result) ? Promise.resolve(result).catch(failed) : result;
+  } catch (error) {
+    return failed(error);
+  }
 }
