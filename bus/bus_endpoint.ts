@@ -20,6 +20,8 @@ export class BusEndpoint extends Endpoint {
   readonly isClient: boolean;
   readonly bindings = new Map<string, object>();
   readonly namedImports: ImportTable = new ImportTable(this);
+  /** Why the last link may have ended, if the server closed it without a word. */
+  #silence: Error | undefined = undefined;
 
   constructor(settings: BusSettings, isClient: boolean) {
     super(settings, isClient ? 1 : 2, 2);
@@ -69,6 +71,17 @@ export class BusEndpoint extends Endpoint {
 
   dependentsOf(call: BusOutgoingCall): Dependents {
     return call.dependents ??= new Dependents(call);
+  }
+
+  override channelEnded(channel: BusChannel, error: Error | undefined): void {
+    this.#silence = this.isClient && !channel.dialect && this.state !== "closed"
+      ? new Error("the peer sent nothing: it may be no bus, or may not admit you")
+      : undefined;
+    super.channelEnded(channel, error);
+  }
+
+  override closedError(action: string, cause: Error | undefined): Error {
+    return super.closedError(action, cause ?? this.#silence);
   }
 
   override giveUp(error: Error | undefined): void {

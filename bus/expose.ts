@@ -8,7 +8,7 @@ import type { BusEndpoint } from "./bus_endpoint.ts";
 import { pendingOf } from "./calls/pipeline.ts";
 import { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
 import type { Connection } from "./connection.ts";
-import { createProxy, handleOf, isDisposeKey, Traps } from "./proxy.ts";
+import { awaitAdvice, createProxy, handleOf, isDisposeKey, Traps } from "./proxy.ts";
 import { ImportHandle } from "./references/imports.ts";
 import type { Reference, Wrapped } from "./remote.ts";
 
@@ -33,6 +33,10 @@ export async function expose(
       : bind(connection, object);
   };
   checked(api);
+  // It would be called for each connection, and fail only then.
+  if (typeof api === "function" && /^class\b[^(]/.test(Function.prototype.toString.call(api))) {
+    throw new TypeError("Cannot expose a class: give an instance, or a function that returns one");
+  }
   // A server with no address of its own is there to be handed WebSockets.
   return await listen(
     list,
@@ -66,7 +70,9 @@ export function connectionOf(proxy: Reference): Connection {
     ? handle.endpoint
     : pendingOf(proxy)?.call.endpoint;
   if (endpoint === undefined) {
-    throw new TypeError("Cannot find the connection: give a proxy of a peer's object");
+    throw new TypeError(
+      `Cannot find the connection: give a proxy of a peer's object${awaitAdvice(proxy)}`,
+    );
   }
   return endpoint.peer;
 }

@@ -149,9 +149,17 @@ export function createProxy(traps: Traps): object {
 
 export function trapsOf(proxy: unknown): Traps {
   const traps = trapsByProxy.get(proxy as object);
-  if (traps === undefined) throw new TypeError("Cannot use this value: it is not a proxy");
-  return traps;
+  if (traps !== undefined) return traps;
+  throw new TypeError(`Cannot use this value: it is not a proxy${awaitAdvice(proxy)}`);
 }
+
+/** The end of a message about a value that should have been a proxy. */
+export function awaitAdvice(value: unknown): string {
+  return value instanceof Promise ? "; await the promise first" : "";
+}
+
+/** What disposes of each stream that a peer has sent. */
+export const streamReleases: WeakMap<object, () => unknown> = new WeakMap();
 
 /** Takes one more hold on a proxy, for a further holder to dispose of, and returns the proxy. */
 export function retain<T extends Reference>(proxy: T): T {
@@ -159,9 +167,11 @@ export function retain<T extends Reference>(proxy: T): T {
   return proxy;
 }
 
-/** Gives back one hold on a proxy, as `using` does where there is one. */
+/** Gives back one hold on a proxy, or ends a peer's unused stream, as `using` does. */
 export function release(proxy: Reference | Disposable): void {
-  trapsOf(proxy).dispose();
+  const releaseStream = streamReleases.get(proxy);
+  if (releaseStream) releaseStream();
+  else trapsOf(proxy).dispose();
 }
 
 /** Checks the option, in which 0 means none. */

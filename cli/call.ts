@@ -6,7 +6,7 @@ import * as rpc from "../rpc/mod.ts";
 import { type Arguments, type Command, CommandError, wholeNumber } from "./arguments.ts";
 import { parse, resultText } from "./call_values.ts";
 import { TLS_FILES, tlsOf } from "./dial_options.ts";
-import { print } from "./io.ts";
+import { complain, print } from "./io.ts";
 
 const codec: CodecOptions = { invalidUtf8: "bytes", timestamps: "exact", maps: "map" };
 
@@ -51,8 +51,14 @@ async function run(args: Arguments): Promise<void> {
   try {
     const call = connection.get(object)[method!]?.(...params);
     if (!(call instanceof Promise)) throw new CommandError(`Cannot call ${method} through a proxy`);
-    if (!flags.has("each")) await show(await call);
-    else for await (const item of call) await show(item);
+    if (flags.has("each")) { for await (const item of call) await show(item); }
+    else {
+      const result = await call;
+      await show(result);
+      if (Symbol.asyncIterator in Object(result)) {
+        complain("packbus: add --each to print its items\n");
+      }
+    }
   } finally {
     await connection.close();
   }

@@ -38,7 +38,8 @@ export const offered: WeakSet<object> = new WeakSet();
 
 export const ignore = (): void => {};
 
-const tagOf = (value: object) => (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+export const tagOf = (value: object): string | undefined =>
+  (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
 
 export const isWebStream = (value: object): boolean =>
   /^(Read|Writ)ableStream$/.test(tagOf(value)!);

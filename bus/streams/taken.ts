@@ -1,6 +1,7 @@
 /** The web streams that stand here for those of the peer, and end them if nobody uses them. */
 
 import { StreamClosedError } from "../../rpc/core/mod.ts";
+import { streamReleases } from "../proxy.ts";
 import { END, type Hold } from "../wire/messages.ts";
 import { Inflow } from "./inflow.ts";
 import { discardStream, readableOf, received } from "./local.ts";
@@ -23,6 +24,7 @@ export function streamFor(flow: Inflow | Outflow): Hold & { stream: object } {
   const stream = isReadable ? readableOf(flow) : writableOf(flow);
   const release = () => keptOpen.has(stream) || discardStream(stream, letGo());
   received.set(stream, isReadable ? flow : undefined);
+  streamReleases.set(stream, release);
   collected.register(stream, flow);
   Object.defineProperty(stream, Symbol.dispose ?? Symbol.for("Symbol.dispose"), { value: release });
   return { stream, release };

@@ -23,7 +23,7 @@ import { entriesOf, hasSymbolKeys } from "../ruby/keys.ts";
 import { RubyClass } from "../ruby/ruby_class.ts";
 import { SymbolValue } from "../ruby/symbol.ts";
 import { Enumerator, Inlet } from "../streams/by_reference.ts";
-import { isIterable, isLocked, streamTypeOf } from "../streams/local.ts";
+import { isIterable, isLocked, streamTypeOf, tagOf } from "../streams/local.ts";
 import type { Offer } from "../streams/offer.ts";
 import { exactTypeOf, writeExact } from "./exact_values.ts";
 import { backtraceOf, detailsOf } from "./exceptions.ts";
@@ -31,6 +31,17 @@ import type { Dialect } from "./greeting.ts";
 import * as wire from "./messages.ts";
 
 const MAX_CAUSES = 8;
+
+/** What to send in place of the built-in objects that programs try most, by their tags. */
+const INSTEAD = new Map<string | undefined, string>(
+  Object.entries({
+    "Promise": "await it first",
+    "Blob,File": "send its stream(), or await its arrayBuffer()",
+    "Request,Response": "send its body, which is a stream",
+    "Headers,FormData,URLSearchParams,Array Iterator,Map Iterator,Set Iterator,Iterator Helper":
+      "spread it into an array",
+  }).flatMap(([tags, advice]) => tags.split(",").map((tag) => [tag, advice] as const)),
+);
 
 /** Ends the packing of a call that cannot be written yet, and is to be packed again. */
 const wait = () => new PackFault("value", "it must wait");
@@ -139,7 +150,11 @@ export class ValueWriter implements EncoderHook {
     if (object.constructor === Uint8Array || "toMsgpack" in object) return -1;
     let end = this.#exact(object, at, depth);
     if (end < 0) end = this.#live(object, at, depth);
-    return end < 0 ? this.#guardRuby(object, at, depth) : end;
+    if (end >= 0) return end;
+    const instead = INSTEAD.get(tagOf(object));
+    return instead
+      ? encoder.refuse(object, at, depth, instead)
+      : this.#guardRuby(object, at, depth);
   }
 
   /** Until the peer is known, the message fails, to be packed again. */

@@ -31,12 +31,18 @@ export function isNetwork(target: Target): boolean {
   return find(target)?.[1].network === true;
 }
 
+/** A page's own address is the likeliest wrong one. */
+function webAdvice(address: string): string {
+  const secure = /^http(s?):/i.exec(address)?.[1];
+  return secure === undefined ? "" : `. A WebSocket's address begins with ws${secure && "s"}://`;
+}
+
 function routeOf(target: unknown, options: TransportOptions): Route {
   const [name, row] = find(target) ?? [];
   if (name === undefined || row === undefined) {
     throw new AddressError(
       typeof target === "string"
-        ? `Cannot use address ${quote(target)}: give ${ADDRESS_FORMS}`
+        ? `Cannot use address ${quote(target)}: give ${ADDRESS_FORMS}${webAdvice(target)}`
         : `Cannot use ${kindOf(target)}: give an address, ${OBJECT_FORMS}`,
     );
   }

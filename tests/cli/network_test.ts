@@ -104,6 +104,10 @@ Deno.test("call gives and shows exact values, at every kind of address", async (
     '["Object","Map","BigInt","Set"]',
   );
   assertEquals(await call("nothing"), "null");
+  const adviceOn = async (method: string) =>
+    (await cli("call", "--object", "main", server.address, method)).stderr;
+  assertEquals(await adviceOn("rows"), "packbus: add --each to print its items\n");
+  assertEquals(await adviceOn("others"), "");
   assertEquals(await call("rows", "--each"), '1\n{"$set":[2]}');
   assertEquals(
     await call("others"),
