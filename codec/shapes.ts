@@ -37,10 +37,8 @@ export class Shapes<Code, Source> {
   readonly #witnesses = new Array<string>(SLOTS);
   readonly #hot: number;
   readonly #generate: Generate<Code, Source>;
-  /** Searches that found nothing of late, and how many more to leave out for that. */
+  /** Maps since a search last found something. After many, most go without one. */
   #misses = 0;
-  #rest = 0;
-  #period = 0;
   #credit = MAX_CREDIT;
   #keyCount = 0;
 
@@ -55,8 +53,7 @@ export class Shapes<Code, Source> {
 
   /** The code for the keys that are every `step`th item of `list`, once they are frequent. */
   codeFor(list: unknown[], step: number, source: Source): Code | undefined {
-    if (this.#rest > 0) return void this.#rest--;
-    this.#rest = ++this.#misses > 32 ? 7 : 0;
+    if (++this.#misses > 32 && this.#misses % 8 !== 0) return undefined;
     let hash = 0, key = "";
     for (let at = 0; at < list.length; at += step) {
       key = list[at] as string;
@@ -67,20 +64,16 @@ export class Shapes<Code, Source> {
     }
     const known = this.#compiled.get(hash);
     if (known !== undefined) {
-      this.#misses = this.#rest = 0;
+      this.#misses = 0;
       const { keys } = known;
       const isSame = keys.length * step === list.length &&
         keys.every((key, at) => key === list[at * step]);
       return isSame ? known.code : undefined;
     }
-    if (this.maps >= PERIOD) {
-      this.#heats.fill(this.maps = 0);
-      // Shapes that shared a heat will not in the next period.
-      this.#period = hash;
-    }
-    const slot = slotOf(hash ^ this.#period), count = list.length / step | 0;
+    if (this.maps >= PERIOD) this.#heats.fill(this.maps = 0);
+    const slot = slotOf(hash), count = list.length / step | 0;
     if (this.#witnesses[slot] !== key) this.#heats[slot] = 0;
-    else if (this.#heats[slot]! > 1) this.#misses = this.#rest = 0;
+    else if (this.#heats[slot]! > 1) this.#misses = 0;
     this.#witnesses[slot] = key;
     const cost = (count + 8) * PRICE;
     this.#credit = Math.min(this.#credit + count, MAX_CREDIT);
@@ -88,10 +81,10 @@ export class Shapes<Code, Source> {
       return undefined;
     }
     this.#credit -= cost;
-    if ((this.#keyCount += count + 2) > MAX_COMPILED_KEYS) {
+    if ((this.#keyCount += count) > MAX_COMPILED_KEYS) {
       this.#compiled.clear();
       this.guesses.fill(undefined);
-      this.#keyCount = count + 2;
+      this.#keyCount = count;
     }
     const keys = list.filter((_, at) => at % step === 0) as string[];
     const code = this.#generate(keys, list, source);
@@ -117,7 +110,7 @@ export function wordsOf(
   size: number,
   source: (type: string, offset: number, word: number) => string,
 ): string {
-  const width = size < 4 ? 2 : 4, type = size < 4 ? "Int16" : "Int32";
+  const width = size < 4 ? 2 : 4, type = `Int${width * 8}` as "Int16" | "Int32";
   let all = "";
   for (let done = 0; done < size; done += width) {
     const offset = Math.min(done, size - width);

@@ -164,7 +164,7 @@ export class Encoder extends Writer {
         const item = array[index];
         if (at > this.limit) this.grow(at, 0);
         if (typeof item === "number") {
-          at = this.number(item, at);
+          at = Math.floor(item) !== item ? this.float64(item, at) : this.number(item, at);
         } else if (typeof item === "string") {
           at = this.string(item, at);
         } else if (Array.isArray(item) && this.#isPlainArray(item)) {
@@ -253,7 +253,8 @@ export class Encoder extends Writer {
       return writeTimestamp(this.view, at, value.seconds, value.nanoseconds);
     }
     const code = floatCodeOf(value);
-    if (code) return this[code === 0xca ? "float32" : "float64"]((value as Float64).value, at);
+    if (code === 0xca) return this.float32((value as Float64).value, at);
+    if (code === 0xcb) return this.float64((value as Float64).value, at);
     if (isMap(value)) return this.entries([...value], value, at, depth + 1);
     if (isArrayBuffer(value)) return this.bin(new Uint8Array(value), at);
     return this.refuse(value, at, depth, this.#advise(`${WAYS_OUT}, or give it a toMsgpack()`));

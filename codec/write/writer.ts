@@ -102,18 +102,12 @@ export class Writer {
   string(text: string, at: number): number {
     const length = text.length;
     if (length > 31) return this.#anyString(text, at);
-    const { bytes, view } = this;
-    let index = 0, all = 0;
-    for (; index + 3 < length && all < 0x80; index += 4) {
-      const a = text.charCodeAt(index), b = text.charCodeAt(index + 1);
-      const c = text.charCodeAt(index + 2), d = text.charCodeAt(index + 3);
-      all = a | b | c | d;
-      view.setInt32(at + 1 + index, a | b << 8 | c << 16 | d << 24, true);
+    const bytes = this.bytes;
+    for (let index = 0; index < length; index++) {
+      const code = text.charCodeAt(index);
+      if (code > 0x7f) return this.#anyString(text, at);
+      bytes[at + 1 + index] = code;
     }
-    for (; index < length && all < 0x80; index++) {
-      all = bytes[at + 1 + index] = text.charCodeAt(index);
-    }
-    if (all > 0x7f) return this.#anyString(text, at);
     bytes[at] = 0xa0 | length;
     return at + 1 + length;
   }
