@@ -52,7 +52,7 @@ export function dispatch(call: BusIncomingCall, target: object, body: Block | un
 
 function apply(call: BusIncomingCall, object: object, method?: Method, body?: Block): unknown {
   if (method === undefined) throw noMethod(call.message.method);
-  call.handOver();
+  call.handOver(method);
   // A generator's yields are the block, and a trailing function would land in its parameters.
   const params = body && !isGeneratorMethod(method) ? [...call.params, body] : call.params;
   return Reflect.apply(method, method === object ? undefined : object, params);

@@ -1,7 +1,7 @@
 /** A call from the peer, from its method to its answer. */
 
 import { messageOf, quote } from "../../codec/internal.ts";
-import { currentContext, IncomingCall, isThenable } from "../../rpc/core/internal.ts";
+import { currentContext, IncomingCall, isThenable, validators } from "../../rpc/core/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import type { Call, ConnectionOptions } from "../connection.ts";
 import { NameError, StaleReferenceError, Throw } from "../errors.ts";
@@ -166,9 +166,13 @@ export class BusIncomingCall extends IncomingCall<Call> {
     if (this.#inputs !== undefined) this.#stopWaiting();
   }
 
-  /** A method of this name is about to run. From here on it owns the holds in its arguments. */
-  handOver(): void {
+  /** A method of this name is about to run. It owns the holds in the arguments that it accepts. */
+  handOver(method?: object): void {
     this.handled = this.message.method;
+    if (this.#holds.length > 0 && !validators.has(method!)) this.accept();
+  }
+
+  override accept(): void {
     this.#holds = NONE;
   }
 

@@ -5,6 +5,9 @@ import { isThenable } from "./methods.ts";
 /** The call whose handler is running, up to that handler's first `await`. */
 export const running: { call: IncomingCall | undefined } = { call: undefined };
 
+/** The functions that `validated` has made. They call `accept` before they run their handler. */
+export const validators: WeakSet<object> = new WeakSet();
+
 /** The context of the running call, which must be of this kind. */
 export function currentContext<Context>(
   kind: abstract new (...args: never[]) => IncomingCall<Context>,
@@ -35,6 +38,9 @@ export abstract class IncomingCall<Context = unknown> {
   isBlock(_argument: unknown): boolean {
     return false;
   }
+
+  /** Hears that the arguments have passed `validated`, whose handler is about to run. */
+  accept(): void {}
 
   start(): void {
     let result: unknown;

@@ -6,7 +6,7 @@ export { establish } from "./dialer.ts";
 export { closeTimeout, Endpoint } from "./endpoint.ts";
 export { PING, type Pinging } from "./heartbeat.ts";
 export { IdTable } from "./id_table.ts";
-export { currentContext, IncomingCall } from "./incoming_call.ts";
+export { currentContext, IncomingCall, validators } from "./incoming_call.ts";
 export { adoptIssues } from "./issues.ts";
 export * from "./methods.ts";
 export type { OutgoingCall } from "./outgoing_call.ts";

@@ -2,7 +2,7 @@
 
 import { quote } from "../../codec/internal.ts";
 import { ArgumentError, type ArgumentIssue } from "./errors.ts";
-import { type IncomingCall, running } from "./incoming_call.ts";
+import { type IncomingCall, running, validators } from "./incoming_call.ts";
 import { adoptIssues } from "./issues.ts";
 import { isThenable, type Method } from "./methods.ts";
 
@@ -97,12 +97,14 @@ export function validated(
     const run = (verdicts: unknown[]) => {
       const values = parsedValues(verdicts as Verdict[]);
       if (hasBlock && takesBlock) values.push(last);
+      call?.accept();
       return Reflect.apply(handler, this, values);
     };
     const verdicts = schemas.map((schema, index) => schema["~standard"].validate(params[index]));
     if (!verdicts.some(isThenable)) return run(verdicts);
     return Promise.all(verdicts).then((ready) => resume(call, () => run(ready)));
   }
+  validators.add(checked);
   // The bus tells a generator method by this, and gives it no block as an argument.
   const tag = Reflect.get(handler, Symbol.toStringTag);
   return Object.defineProperty(checked, Symbol.toStringTag, { value: tag });
