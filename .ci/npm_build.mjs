@@ -39,6 +39,16 @@ for (const [name, path] of entries) {
 }
 cpSync(".ci/npm_bin.mjs", "dist/bin.js");
 
+/** Deno moves `[Symbol.iterator]` out into a variable, and a bundler then keeps the unused class. */
+const inlineKeys = {
+  name: "inline keys",
+  transform(code) {
+    const hoisted = /^(_computedKey\d*) = (Symbol\.iterator);\n/m;
+    const [, name, key] = hoisted.exec(code) ?? [];
+    return name ? code.replace(hoisted, "").replace(`[${name}]`, `[${key}]`) : null;
+  },
+};
+
 const output = {
   chunkFileNames: "parts/[name].js",
   generatedCode: "es2015",
@@ -48,6 +58,7 @@ const output = {
 export default {
   input: Object.fromEntries(entries.map(([name, path]) => [name, join(packed, `${path}.js`)])),
   external: /^node:/,
+  plugins: [inlineKeys],
   output: [
     { ...output, dir: "dist", format: "es" },
     // Jest's modules can neither require an ES module nor use import().
