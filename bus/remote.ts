@@ -45,7 +45,8 @@ export type RemoteMethod<F, Values = "plain"> = F extends (...args: infer Args) 
  * What `wrap` gives: a proxy of the exposed object. Disposing of it closes the connection.
  * `Registered` are the classes that both ends have registered with the codec.
  */
-export type Wrapped<T, Registered = never> = Remote<T, "exact" | Registered> & AsyncDisposable;
+export type Wrapped<T, Registered = never> = 0 extends 1 & T ? T
+  : Remote<T, "exact" | Registered> & AsyncDisposable;
 
 /** A proxy of a result that has not arrived: its methods can be called, and its fields passed on. */
 export type Pending<T> = PromiseLike<T> & Reference & PendingMembers<NonNullable<T>>;

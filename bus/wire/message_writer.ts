@@ -120,7 +120,7 @@ export class MessageWriter {
   #pack(type: number, id: number, result: unknown): number {
     const encoder = this.#writer.encoder;
     const start = this.#begin();
-    this.values.isRaising = type === ERROR;
+    this.values.exceptions.isRaising = type === ERROR;
     try {
       const at = encoder.value(result, encoder.number(id, encoder.openExt(start)), 1);
       return encoder.closeExt(type, start, at);
@@ -134,7 +134,7 @@ export class MessageWriter {
     const { encoder } = this.#writer;
     const isPackbus = this.#channel.dialect?.isPackbus;
     encoder.maxDepth = isPackbus ? this.#maxDepth : Math.min(this.#maxDepth, RUBY_MAX_DEPTH);
-    encoder.sawUndefined = this.values.isRaising = false;
+    encoder.sawUndefined = this.values.exceptions.isRaising = false;
     this.values.awaits = this.values.uses = undefined;
     return start;
   }

@@ -26,11 +26,9 @@ import { Enumerator, Inlet } from "../streams/by_reference.ts";
 import { isIterable, isLocked, streamTypeOf, tagOf } from "../streams/local.ts";
 import type { Offer } from "../streams/offer.ts";
 import { exactTypeOf, writeExact } from "./exact_values.ts";
-import { backtraceOf, detailsOf } from "./exceptions.ts";
+import { ExceptionWriter } from "./exception_writer.ts";
 import type { Dialect } from "./greeting.ts";
 import * as wire from "./messages.ts";
-
-const MAX_CAUSES = 8;
 
 /** What to send in place of the built-in objects that programs try most, by their tags. */
 const INSTEAD = new Map<string | undefined, string>(
@@ -52,18 +50,16 @@ export class ValueWriter implements EncoderHook {
   awaits: "greeting" | "results" | undefined = undefined;
   /** The results that the call being packed uses. Undefined for other messages. */
   uses: PendingHandle[] | undefined = undefined;
-  /** Set while an Error message is packed. */
-  isRaising = false;
+  readonly exceptions: ExceptionWriter;
   readonly #encoder: Encoder;
   readonly #channel: BusChannel;
   /** The exports that were counted for the message being packed, and the streams that it offers. */
   readonly #lent: (number | Offer)[] = [];
-  /** The errors around the value being packed. */
-  readonly #errors: Error[] = [];
 
   constructor(channel: BusChannel) {
     const encoder = this.#encoder = channel.writer.encoder;
     this.#channel = channel;
+    this.exceptions = new ExceptionWriter(channel);
     encoder.extend(encoder.types, this);
     this.setExact(true);
   }
@@ -141,7 +137,7 @@ export class ValueWriter implements EncoderHook {
     const type = this.#channel.endpoint.settings.referenceTypeOf(object);
     if (type >= 0) return this.#export(type, object, at, depth);
     if (this.#isRegistered(object)) return -1;
-    if (isError(object)) return this.#exception(object, at, depth + 1);
+    if (isError(object)) return this.exceptions.write(object, this.#dialect, at, depth + 1);
     if (object instanceof RubyClass) {
       return this.#channel.rubyClasses.canResolve(object.name) || this.#dialect.isPackbus
         ? this.text(wire.CLASS, object.name, at)
@@ -192,11 +188,15 @@ export class ValueWriter implements EncoderHook {
         );
       }
       let end = encoder.number(channel.signals.offer(value), encoder.openExt(at));
-      if (value.aborted) end = this.#orText(value.reason, end, depth + 1);
+      if (value.aborted) end = this.orText(value.reason, end, depth + 1);
       return encoder.closeExt(wire.SIGNAL, at, end);
     }
     const type = streamTypeOf(value);
     if (type < 0 && !isIterable(value)) return -1;
+    // An HTTP client's error holds its sockets, which are not the peer's to read or write.
+    if (this.exceptions.around.length > 0) {
+      throw new PackFault(kindOf(value), "it is inside an error");
+    }
     if (isLocked(value)) {
       throw new PackFault(
         kindOf(value),
@@ -301,48 +301,8 @@ export class ValueWriter implements EncoderHook {
     return encoder.closeExt(type, at, encoder.number(name, encoder.openExt(at)));
   }
 
-  #exception(error: Error, at: number, depth: number): number {
-    const { errors, sendStacks } = this.#channel.endpoint.settings;
-    const encoder = this.#encoder;
-    const { isPackbus, exact } = this.#dialect;
-    let name = errors.nameOf(error);
-    if (!isPackbus && !this.#channel.rubyClasses.canRebuild(name, this.isRaising)) {
-      // Ruby raises a bare class outside its read loop, and the message is then the class's name.
-      if (this.isRaising && error.message === name && this.#channel.rubyClasses.canResolve(name)) {
-        return this.text(wire.CLASS, name, at);
-      }
-      name = "RuntimeError";
-    }
-    encoder.checkDepth(depth);
-    let end = encoder.openExt(at);
-    for (const field of [name, messageOf(error), backtraceOf(error, sendStacks)]) {
-      end = encoder.value(field, end, depth);
-    }
-    if (!isPackbus) return encoder.closeExt(wire.EXCEPTION, at, end);
-    const around = this.#errors;
-    // An error inside itself, or deep in a chain, goes with its code alone.
-    const isLast = around.length >= MAX_CAUSES || around.includes(error);
-    const details = detailsOf(error, exact).filter(([key]) => !isLast || key === "code");
-    around.push(error);
-    try {
-      encoder.ensure(end, 0);
-      end = encoder.mapHeader(details.length, end);
-      for (const [key, field] of details) {
-        end = this.#orText(
-          field,
-          encoder.value(key.toWellFormed(), end, depth),
-          depth + 1,
-          key === "cause",
-        );
-      }
-    } finally {
-      around.pop();
-    }
-    return encoder.closeExt(wire.EXCEPTION, at, end);
-  }
-
   /** A field that cannot be packed must not hide its error, so text stands in for it. */
-  #orText(value: unknown, at: number, depth: number, asMessage = false): number {
+  orText(value: unknown, at: number, depth: number, asMessage = false): number {
     const { length } = this.#lent;
     const { uses } = this;
     this.uses = undefined;

@@ -244,6 +244,10 @@ busTest("a field that cannot be sent does not hide its error", echo, async ({ se
   assertEquals([back.kept, back.self.message], [1, "m"]);
   assertMatch(`${back.loop}`, /contains itself/);
   assertMatch(`${back.weak}`, /Cannot pack WeakMap/);
+  const socket = new WritableStream();
+  const failure = await service.echo(Object.assign(new Error("m"), { request: { socket } }));
+  assertMatch(Object(failure).request, /WritableStream at .*socket: it is inside an error/);
+  assertEquals(socket.locked, false);
 }, EXACT);
 
 busTest(

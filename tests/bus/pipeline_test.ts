@@ -315,7 +315,7 @@ Deno.test("the results that are kept are capped, in bytes and in number", async 
     maxQueuedBytes: 100_000,
     maxReferences: 2,
   });
-  await using api: any = await bus.wrap(server.address);
+  await using api = await bus.wrap<any>(server.address);
   const refused = (call: Promise<unknown>, option: string) =>
     assertRejects(() => call, bus.RemoteError, option);
   await refused(api.length(api.bytes(200_000)), "maxQueuedBytes");
