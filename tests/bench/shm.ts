@@ -78,6 +78,8 @@ if (wants("large")) {
 }
 
 if (wants("crowded")) {
+  // Code that is compiled in the crowd would take most of the time to get fast.
+  for (const { client } of pairs) await client.turn({ payload: "small", ms: 500 });
   await using busy = new AsyncDisposableStack();
   const count = navigator.hardwareConcurrency + 1;
   // Each ends by itself, should this process be killed.
@@ -85,7 +87,7 @@ if (wants("crowded")) {
   for (let left = count; left > 0; left--) {
     await busy.use(start([Deno.execPath(), "eval", loop])).line();
   }
-  await compare(`Small, beside ${count} busy processes`, pairs, { payload: "small", ms: 150 }, 15);
+  await compare(`Small, beside ${count} busy processes`, pairs, { payload: "small", ms: 150 }, 21);
 }
 
 if (wants("neighbours")) {

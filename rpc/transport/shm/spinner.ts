@@ -10,7 +10,7 @@ import { builtin } from "../internal.ts";
 /** How long to await the reply to a write. */
 const SPIN_MS = 0.05;
 /** The same where the peer must wake first, or two sleepers would never find each other. */
-const WAKING_MS = 0.15;
+const WAKING_MS = 0.2;
 /** How long to stay after a read, for the write that it prompts. */
 const LINGER_MS = 0.003;
 /** The event loop gets a turn this often. */
@@ -20,8 +20,11 @@ const ROUNDS_PER_CLOCK = 8;
 
 /** A spin in vain costs about as much as this many good ones save. */
 const MISS = 8;
-/** Each miss that is not made up for doubles the writes that go by without a spin, to about 1,000. */
-const MAX_DEBT = 10 * MISS;
+/**
+ * After n misses that are not made up for, about 4n² writes go by without a spin. Doubling would let
+ * a few slow wakings in a row keep both ends asleep for long.
+ */
+const MAX_DEBT = 16 * MISS;
 /** A write to a peer that is spinning counts as this many, so that we join it sooner. */
 const JOINING = 16;
 
@@ -133,7 +136,7 @@ export class Waiter {
     if (time - this.#since > patience) {
       if (patience !== LINGER_MS) {
         this.#debt = Math.min(this.#debt + MISS, MAX_DEBT);
-        this.#skips = 2 ** Math.floor(this.#debt / MISS) - 2;
+        this.#skips = 4 * (Math.floor(this.#debt / MISS) ** 2 - 1);
       }
       this.#isAwake = false;
       link.setAsleep(true);
@@ -142,8 +145,7 @@ export class Waiter {
     }
     if (link.poll()) {
       this.#since = roundsToClock = 0;
-      // Only a reply that needed no bell has saved anything.
-      if (patience === SPIN_MS && this.#debt > 0) this.#debt--;
+      if (patience !== LINGER_MS && this.#debt > 0) this.#debt--;
     } else {
       this.#patience = patience;
     }
