@@ -67,7 +67,7 @@ async function compare(title: string, contenders: typeof pairs, order: Order, ro
 }
 
 if (wants("small")) {
-  await compare("Small, one at a time", [bare, ...pairs], { payload: "small", ms: 40 }, 31);
+  await compare("Small, one at a time", [bare, ...pairs], { payload: "small", ms: 200 }, 11);
   await compare("Small, 128 in flight", pairs, { payload: "small", ms: 30, lanes: 128 }, 11);
 }
 
