@@ -41,6 +41,8 @@ export class BusChannel extends Channel implements Pinging {
   dialect: Dialect | undefined = undefined;
   /** How many milliseconds the answer to our greeting took. */
   roundTrip = 0;
+  /** Set while a stand-in for a method loads. Later calls wait for it, so that they pass none. */
+  turn: Promise<unknown> | undefined = undefined;
   #streams: Streams | undefined = undefined;
   #signals: Signals | undefined = undefined;
   #keptResults: KeptResults | undefined = undefined;

@@ -40,7 +40,7 @@ export abstract class Handle {
 const trapsByProxy = new WeakMap<object, Traps>();
 
 export function handleOf(value: unknown): Handle | undefined {
-  return trapsByProxy.get(value as object)?.handle;
+  return value === undefined ? value : trapsByProxy.get(value as object)?.handle;
 }
 
 /** The keys under which `using` looks. Compilers use the second where the runtime has no symbol. */

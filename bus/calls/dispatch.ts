@@ -20,16 +20,8 @@ export type StandIn = (
 const TAKES_CALLBACK =
   /^(fi[ln]|forEach|map|flatMap|reduce|some|every|sort|toSorted|getOr|replace)/;
 
-/** The connections whose calls wait, in order, for a stand-in to load. */
-const loading = new WeakMap<object, Promise<unknown>>();
-
 const ruby = onDemand(() => import("../ruby/methods.ts"));
 const callbacks = onDemand(() => import("./callbacks.ts"));
-
-/** What a call must wait for before it runs, so that it overtakes none. */
-export function turnOf(call: BusIncomingCall): Promise<unknown> | undefined {
-  return loading.get(call.channel);
-}
 
 export function dispatch(call: BusIncomingCall, target: object, body: Block | undefined): unknown {
   const { method: name } = call.message;
@@ -73,9 +65,9 @@ function onDemand(load: () => Promise<{ standIn: StandIn }>): StandIn {
     const turn = load().then((module) => loaded = module.standIn, (error) => {
       channel.endpoint.report(error);
     });
-    loading.set(channel, turn);
+    channel.turn = turn;
     return turn.then(() => {
-      loading.delete(channel);
+      channel.turn = undefined;
       if (!loaded) throw noMethod(call.message.method);
       return call.enter(() => loaded!(...args));
     });

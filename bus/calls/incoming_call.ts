@@ -25,7 +25,7 @@ import {
   THROW,
 } from "../wire/messages.ts";
 import { asKeywords } from "./arguments.ts";
-import { dispatch, onwardName, turnOf, unwrap } from "./dispatch.ts";
+import { dispatch, onwardName, unwrap } from "./dispatch.ts";
 import type { Inputs, Kept } from "./kept_results.ts";
 import { holdsOf } from "./outgoing_call.ts";
 import { pendingOf } from "./pipeline.ts";
@@ -177,7 +177,7 @@ export class BusIncomingCall extends IncomingCall<Call> {
   }
 
   protected run(): unknown {
-    const turn = turnOf(this);
+    const { turn } = this.channel;
     if (turn !== undefined) return turn.then(() => this.enter());
     const { message, target } = this;
     const { name, method } = message;
@@ -195,7 +195,9 @@ export class BusIncomingCall extends IncomingCall<Call> {
       const via = handleOf(target);
       if (via !== undefined) return this.#forward(via);
       const result = dispatch(this, target, this.yielder?.block);
-      if (!isThenable(result) && !pendingOf(result)) return this.#adopt(result);
+      if (!isThenable(result) && (typeof result !== "function" || !pendingOf(result))) {
+        return this.#adopt(result);
+      }
       return Promise.resolve(result).then((value) => this.#adopt(value));
     } finally {
       this.#inputs?.delivered();

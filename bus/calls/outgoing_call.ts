@@ -127,7 +127,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     this.#dropArguments();
     channel.expectAnswer();
     this.sent = true;
-    for (const pending of uses) dependOn(this, pending.call);
+    if (uses !== NONE) { for (const pending of uses) dependOn(this, pending.call); }
     this.dependents?.wake();
     return true;
   }

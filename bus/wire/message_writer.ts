@@ -25,6 +25,10 @@ export function flagByte(flags: number): number {
   return flags > BLOCK ? flags : 0xc2 + flags;
 }
 
+function startAll(offers: readonly Offer[]): void {
+  if (offers !== NONE) { for (const offer of offers) offer.start(); }
+}
+
 export class MessageWriter {
   readonly values: ValueWriter;
   readonly #writer: BatchWriter;
@@ -88,7 +92,7 @@ export class MessageWriter {
       throw error;
     }
     const used = uses.length === 0 ? NONE : uses.splice(0);
-    for (const offer of this.#commit(at, false)) offer.start();
+    startAll(this.#commit(at, false));
     return used;
   }
 
@@ -96,7 +100,7 @@ export class MessageWriter {
   respond(type: number, id: number, result: unknown): number {
     const start = this.#writer.encoder.position;
     const end = this.#pack(type, id, result);
-    for (const offer of this.#commit(end, type !== ITEM)) offer.start();
+    startAll(this.#commit(end, type !== ITEM));
     return end - start;
   }
 

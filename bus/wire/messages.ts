@@ -60,7 +60,7 @@ export interface Hold {
 }
 
 export function releaseAll(holds: readonly Hold[]): void {
-  for (const hold of holds) hold.release();
+  if (holds !== NONE) { for (const hold of holds) hold.release(); }
 }
 
 export const NONE: never[] = [];
