@@ -56,10 +56,10 @@ export class Shapes<Code, Source> {
     if (++this.#misses > 32 && this.#misses % 8 !== 0) return undefined;
     let hash = 0, key = "";
     for (let at = 0; at < list.length; at += step) {
-      key = list[at] as string;
+      key = list[at] + "";
       const size = key.length;
       if (size === 0 || size > MAX_KEY_BYTES) return undefined;
-      const sample = key.charCodeAt(0) << 8 ^ key.charCodeAt(size - 1) << 16;
+      const sample = "".charCodeAt.call(key, 0) << 8 ^ "".charCodeAt.call(key, size - 1) << 16;
       hash = Math.imul(hash ^ sample ^ size, 0x2c1b3c6d) >> 2;
     }
     const known = this.#compiled.get(hash);

@@ -89,14 +89,14 @@ export class ValueWriter implements EncoderHook {
 
   text(type: number, text: string, at: number): number {
     const encoder = this.#encoder;
-    if (text.length < 32) {
+    if ((text += "").length < 32) {
       // Most names are short ASCII, whose header is known beforehand.
       encoder.ensure(at, 0);
       const { bytes } = encoder;
       let end = encoder.extHeader(type, text.length, at);
       let all = 0;
       for (let index = 0; index < text.length; index++) {
-        all |= bytes[end++] = text.charCodeAt(index);
+        all |= bytes[end++] = "".charCodeAt.call(text, index);
       }
       if (all < 0x80) return end;
     }

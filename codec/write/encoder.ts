@@ -11,7 +11,7 @@ import { returnSlab } from "../slab.ts";
 import { Timestamp, writeTimestamp } from "../timestamp.ts";
 import { NO_TYPES, type Types } from "../types.ts";
 import { sortEntries } from "./key_order.ts";
-import { type Entry, writeEntries, writeFields } from "./maps.ts";
+import { type Entry, type Fields, writeEntries, writeFields } from "./maps.ts";
 import { PackFault } from "./pack_fault.ts";
 import { MAX_POOLED, pooledCopy } from "./pool.ts";
 import { writeShape } from "./shapes.ts";
@@ -22,7 +22,7 @@ const KEPT_BYTES = 1 << 22;
 
 /** Writes values before the registered types are asked. */
 export interface EncoderHook {
-  /** Whether `write` wants this plain object. It sees all other objects, but for plain arrays. */
+  /** Whether `write` wants this object even if it is plain. It sees all others but plain arrays. */
   claimsPlain(object: object): boolean;
   /** Returns the end of the value, or -1 to pass. */
   write(value: unknown, at: number, depth: number): number;
@@ -119,10 +119,10 @@ export class Encoder extends Writer {
       if (Array.isArray(value)) {
         if (this.#isPlainArray(value)) return this.array(value, at, depth + 1);
       } else if (
-        Object.getPrototypeOf(value) === Object.prototype && !this.#claimsPlain &&
-        !this.#hook?.claimsPlain(value)
+        !ArrayBuffer.isView(value) && !this.#claimsPlain && !this.#hook?.claimsPlain(value)
       ) {
-        return this.#object(value as Record<string, unknown>, at, depth + 1);
+        const end = this.#object(value as Fields, Object.prototype, at, depth + 1);
+        if (end >= 0) return end;
       }
     } else if (value === null || typeof value === "boolean") {
       this.bytes[at] = value === true ? 0xc3 : value === false ? 0xc2 : 0xc0;
@@ -193,14 +193,20 @@ export class Encoder extends Writer {
     return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
   }
 
-  #object(object: Record<string, unknown>, at: number, depth: number): number {
-    if (depth > this.maxDepth) this.checkDepth(depth);
+  /** Gives -1 for another prototype. Compiled code knows that for nothing, so it goes first. */
+  #object(object: Fields, prototype: unknown, at: number, depth: number): number {
     let keys = Object.keys(object);
-    if (this.#omitUndefined) keys = keys.filter((key) => object[key] !== undefined);
-    if (this.#useShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS) {
-      const end = writeShape(this, object, keys, at, depth);
+    if (this.#omitUndefined && Object.getPrototypeOf(object) === prototype) {
+      keys = keys.filter((key) => object[key] !== undefined);
+    }
+    if (
+      this.#useShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS && depth <= this.maxDepth
+    ) {
+      const end = writeShape(this, object, prototype, keys, at, depth);
       if (end >= 0) return end;
     }
+    if (Object.getPrototypeOf(object) !== prototype) return -1;
+    if (depth > this.maxDepth) this.checkDepth(depth);
     // Asking for a property that is absent is slow when objects have thousands of layouts.
     if (Object.hasOwn(object, "toMsgpack") && hasConversion(object)) {
       return this.#other(object, at, depth - 1);
@@ -241,7 +247,7 @@ export class Encoder extends Writer {
     if (Array.isArray(value)) return this.array(value, at, depth + 1);
     if (isUint8Array(value)) return this.bin(value, at);
     if (typeof value === "object" && isPlain(value!)) {
-      return this.#object(value as Record<string, unknown>, at, depth + 1);
+      return this.#object(value as Fields, Object.getPrototypeOf(value), at, depth + 1);
     }
     if (isDate(value)) {
       const time = value.getTime(), seconds = Math.floor(time / 1000);

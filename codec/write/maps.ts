@@ -6,10 +6,11 @@ import type { Encoder } from "./encoder.ts";
 import { PackFault } from "./pack_fault.ts";
 
 export type Entry = [key: unknown, value: unknown];
+export type Fields = Record<string, unknown>;
 
 export function writeFields(
   encoder: Encoder,
-  object: Record<string, unknown>,
+  object: Fields,
   keys: string[],
   at: number,
   depth: number,
@@ -19,7 +20,7 @@ export function writeFields(
   let isIllFormed = false;
   try {
     for (let index = 0; index < keys.length; index++) {
-      key = keys[index]!;
+      key = keys[index]! + "";
       if (at > encoder.limit) encoder.grow(at, 0);
       const end = encoder.string(key, at);
       if (end - at > key.length + 2 && !encoder.illFormed && !key.isWellFormed()) {

@@ -9,6 +9,7 @@ import { Writer } from "./writer.ts";
 type ShapeWriter = (
   encoder: Encoder,
   object: object,
+  prototype: unknown,
   keys: string[],
   at: number,
   depth: number,
@@ -21,21 +22,20 @@ const shapes = new Shapes<ShapeWriter, undefined>(96, generate);
 export function writeShape(
   encoder: Encoder,
   object: object,
+  prototype: unknown,
   keys: string[],
   at: number,
   depth: number,
 ): number {
-  const first = keys[0]!;
-  const slot = slotOf(
-    keys.length << 24 ^ first.length << 16 ^ first.charCodeAt(0),
-  );
+  const first = keys[0] + "";
+  const slot = slotOf(keys.length << 24 ^ first.length << 16 ^ "".charCodeAt.call(first, 0));
   shapes.maps++;
-  const end = shapes.guesses[slot]?.(encoder, object, keys, at, depth) ?? -1;
+  const end = shapes.guesses[slot]?.(encoder, object, prototype, keys, at, depth) ?? -1;
   if (end >= 0) return end;
   const write = shapes.codeFor(keys, 1, undefined);
   if (write === undefined) return -1;
   shapes.guesses[slot] = write;
-  return write(encoder, object, keys, at, depth);
+  return write(encoder, object, prototype, keys, at, depth);
 }
 
 const scratch = new Writer();
@@ -56,7 +56,8 @@ function generate(keys: string[]): ShapeWriter | undefined {
       'p=typeof v==="string"?w.string(v,p):typeof v==="number"?w.number(v,p):w.value(v,p,d);';
   }
   return compile<(within: unknown) => ShapeWriter>(
-    `f=>(w,o,k,p,d)=>{if(k.length!==${keys.length}${differs}||o.toMsgpack!==undefined)return -1;` +
+    `f=>(w,o,t,k,p,d)=>{if(k.length!==${keys.length}${differs}||o.toMsgpack!==undefined||` +
+      "Object.getPrototypeOf(o)!==t)return -1;" +
       `let i,v,b;try{${body}return p}catch(e){throw f(e,k[i],o)}}`,
   )?.(PackFault.within);
 }

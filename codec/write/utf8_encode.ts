@@ -20,8 +20,8 @@ const encodings = new Int32Array(0x10000);
 
 /** The same, with room for one more byte. A lone surrogate becomes U+FFFD, as in TextEncoder. */
 export function encodeInLoop(text: string, view: DataView, at: number): number {
-  for (let index = 0, length = text.length; index < length; index++) {
-    let code = text.charCodeAt(index);
+  for (let index = 0, { length } = text += ""; index < length; index++) {
+    let code = "".charCodeAt.call(text, index);
     let word = encodings[code]!;
     if (word === 0) {
       if (code >> 11 === 0x1b) {

@@ -99,12 +99,17 @@ export class Writer {
     return at + 9;
   }
 
+  /**
+   * V8 has a dozen kinds of string: joined, sliced, wide and so on. Code that has met five looks up
+   * `text.charCodeAt` anew for each character, and takes five times as long. So the codec adds `""`
+   * to say that it has a string, and takes the method from a constant.
+   */
   string(text: string, at: number): number {
-    const length = text.length;
+    const { length } = text += "";
     if (length > 31) return this.#anyString(text, at);
     const bytes = this.bytes;
     for (let index = 0; index < length; index++) {
-      const code = text.charCodeAt(index);
+      const code = "".charCodeAt.call(text, index);
       if (code > 0x7f) return this.#anyString(text, at);
       bytes[at + 1 + index] = code;
     }
@@ -114,8 +119,8 @@ export class Writer {
 
   /** Encodes in one pass behind a guessed header, and moves the text when the guess was wrong. */
   #anyString(text: string, at: number): number {
-    const length = text.length;
-    const sample = text.charCodeAt(length >> 1) | text.charCodeAt(0);
+    const { length } = text += "";
+    const sample = "".charCodeAt.call(text, length >> 1) | "".charCodeAt.call(text, 0);
     const guess = sample < 0x100
       ? length
       : sample < 0x800

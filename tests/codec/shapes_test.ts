@@ -63,6 +63,20 @@ Deno.test("a compiled shape still reports every fault", () => {
   assertEquals(unpack(pack(mixed)), mixed);
 });
 
+Deno.test("an instance with the keys of a compiled shape is still no plain object", () => {
+  class Point {
+    x = 1;
+    y = 2;
+  }
+  heat({ x: 1, y: 2 });
+  assertThrows(() => pack(new Point()), PackError, "Point");
+  assertThrows(() => pack(new Point(), { omitUndefined: true }), PackError, "Point");
+  assertEquals(unpack(pack(Object.assign(new Date(5), new Point()))), new Date(5));
+  assertEquals(unpack(pack(Object.assign(Object.create(null), new Point()))), { x: 1, y: 2 });
+  assertThrows(() => pack([{ x: 1, y: 2 }], { maxDepth: 1 }), PackError, "maxDepth");
+  assertEquals(unpack(pack([new Date(5)], { maxDepth: 1 })), [new Date(5)]);
+});
+
 Deno.test("a hidden toMsgpack is honoured before and after its object's shape is compiled", () => {
   const secret = () => ({ user: "a", password: "b" });
   const masked = Object.defineProperty(secret(), "toMsgpack", { value: () => "masked" });
