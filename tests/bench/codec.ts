@@ -10,7 +10,14 @@ import { BUN } from "../interop/peers.ts";
 import { denoScript, output, repoPath, run, tempDir } from "../support/processes.ts";
 import { raceInChromium } from "./codec_chromium.ts";
 import { CONTENDERS } from "./codec_contenders.ts";
-import { fileRow, firstDocument, otherRows, type Row, standardRows } from "./documents.ts";
+import {
+  fileRow,
+  firstDocument,
+  otherRows,
+  remadeRow,
+  type Row,
+  standardRows,
+} from "./documents.ts";
 import { duration, percentile, printTable } from "./measure.ts";
 
 const FRESH_PROCESSES = 7;
@@ -79,7 +86,9 @@ async function reportFirstCalls(command: string[]): Promise<void> {
 const flags = Deno.args.filter((arg) => arg.startsWith("--")).map((flag) => flag.slice(2));
 const chosen = [...Object.keys(COMMANDS), "chromium"].filter((name) => flags.includes(name));
 const paths = Deno.args.filter((arg) => !arg.startsWith("--"));
-const tables = [saveRows(standardRows()), saveRows([...otherRows(), ...paths.map(fileRow)])];
+const tables = [standardRows(), [...otherRows(), ...paths.map(fileRow)], [remadeRow()]].map(
+  saveRows,
+);
 
 await transpile();
 for (const name of chosen.length > 0 ? chosen : Object.keys(COMMANDS)) {

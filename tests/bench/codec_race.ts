@@ -16,6 +16,15 @@ function each<T>(inputs: T[], run: (input: T) => unknown) {
   };
 }
 
+/** `JSON.parse` gives flat strings. Of the copy's, a third are joined and a third sliced. */
+function remake(messages: unknown[]): unknown[] {
+  let count = 0;
+  return JSON.parse(JSON.stringify(messages), (_key, value) => {
+    if (typeof value !== "string") return value;
+    return [value, value.slice(0, 2) + value.slice(2), ` ${value}`.slice(1)][count++ % 3];
+  });
+}
+
 /** Prints a table of the rows, which `read` gives one at a time so that the heap stays small. */
 export async function report(count: number, read: (index: number) => Promise<Row>): Promise<void> {
   const { pack } = await import("../../codec/mod.ts");
@@ -24,7 +33,8 @@ export async function report(count: number, read: (index: number) => Promise<Row
   const table = [["Row", "Bytes", "packbus", ...peers.map((name) => `vs ${name}`)]];
   const ratios = [];
   for (let index = 0; index < count; index++) {
-    const { name, messages, pooled } = await read(index);
+    const { name, messages: parsed, pooled, isRemade } = await read(index);
+    const messages = isRemade ? remake(parsed) : parsed;
     // Each codec reads its own output, in the kind of array that it prefers.
     const packed = codecs.map((codec) => messages.map((message) => codec.pack(message)));
     const back = packed[0]!.map((bytes) => codecs[0]!.unpack(bytes));

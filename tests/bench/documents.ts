@@ -2,8 +2,16 @@
 
 import { basename } from "node:path";
 
-/** `pooled` rows are packed with that option, as views of a buffer like those of the peers. */
-export type Row = { name: string; messages: unknown[]; pooled?: boolean };
+export interface Row {
+  name: string;
+  messages: unknown[];
+  /** It is packed with that option, as views of a buffer like those of the peers. */
+  pooled?: boolean;
+  /** Its strings are joined and sliced first, as those that a program makes are. */
+  isRemade?: boolean;
+}
+
+const MOVIES = "vega-datasets/data/movies.json";
 
 function load(path: string) {
   return JSON.parse(Deno.readTextFileSync(new URL(`node_modules/${path}`, import.meta.url)));
@@ -23,7 +31,7 @@ export function standardRows(): Row[] {
     );
   const quakes = load("vega-datasets/data/earthquakes.json").features;
   return [
-    row("records", [load("vega-datasets/data/movies.json")]),
+    row("records", [load(MOVIES)]),
     row("unique keys", [load("emojibase-data/en/shortcodes/cldr.json")]),
     row("non-Latin text", [["ru", "ja", "hi", "zh"].flatMap(labels)]),
     row("floats", [load("world-countries/data/can.geo.json")]),
@@ -70,6 +78,12 @@ export function otherRows(): Row[] {
       emojis.map(({ tags = [] }) => Object.fromEntries(tags.map((tag, rank) => [tag, rank]))),
     ]),
   ];
+}
+
+/** Remade strings slow some codecs down for good, so this row needs a process of its own. */
+export function remadeRow(): Row {
+  const messages = [load("emojibase-data/ko/data.json"), load(MOVIES)];
+  return { name: "joined and sliced strings", messages, isRemade: true };
 }
 
 /** The document of some 500 kB that a fresh process begins with. */

@@ -23,9 +23,10 @@ export function race(contenders: (() => unknown)[], rounds = 21, turnMs = 25): n
   for (const run of contenders) turn(run, turnMs * 8);
   const times = contenders.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
-    // A turn pays for some of the garbage of the one before, so neighbours change in each round.
+    // The garbage of the turn before is paid for in an untimed start, and by changing neighbours.
     const rank = (index: number) => Math.sin(round * 31 + index * 17 + 1) * 1e4 % 1;
     for (const index of [...contenders.keys()].sort((a, b) => rank(a) - rank(b))) {
+      turn(contenders[index]!, turnMs / 2);
       times[index]!.push(turn(contenders[index]!, turnMs));
     }
   }
