@@ -22,4 +22,5 @@ export { indexOfKey, keepSparse } from "./read/integer_keys.ts";
 export { decodeLeniently, decodeStrictly, lenientText } from "./read/native_text.ts";
 export { returnSlab, Slab, takeSlab } from "./slab.ts";
 export type { Encoder, EncoderHook } from "./write/encoder.ts";
+export { closeExt, openExt } from "./write/open_ext.ts";
 export { PackFault } from "./write/pack_fault.ts";

@@ -1,6 +1,7 @@
 /** The values that MessagePack would change or refuse, as they travel with `values: "exact"`. */
 
 import {
+  closeExt,
   type Decoder,
   type Encoder,
   isArrayBuffer,
@@ -9,6 +10,7 @@ import {
   isRegExp,
   isSet,
   isUrl,
+  openExt,
   PackFault,
   typedArrayName,
 } from "../../codec/internal.ts";
@@ -68,7 +70,7 @@ export function writeExact(
     encoder.bytes[at] = binaryKind(value);
     return encoder.raw(bytes, at + 1);
   }
-  let at = encoder.openExt(start);
+  let at = openExt(encoder, start);
   if (type === BIGINT) {
     at = encoder.utf8((value as bigint).toString(16), at);
   } else if (type === UTF16) {
@@ -97,7 +99,7 @@ export function writeExact(
       }
     }
   }
-  return encoder.closeExt(type, start, at);
+  return closeExt(encoder, type, start, at);
 }
 
 /** A Map, a Set, a RegExp or a URL counts as this many values, for the heap that it takes. */

@@ -1,6 +1,6 @@
 /** Packs an error under a name that the peer can rebuild, with as much of it as the peer can read. */
 
-import { messageOf } from "../../codec/internal.ts";
+import { closeExt, messageOf, openExt } from "../../codec/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import { backtraceOf, detailsOf } from "./exceptions.ts";
 import type { Dialect } from "./greeting.ts";
@@ -31,11 +31,11 @@ export class ExceptionWriter {
       name = "RuntimeError";
     }
     encoder.checkDepth(depth);
-    let end = encoder.openExt(at);
+    let end = openExt(encoder, at);
     for (const field of [name, messageOf(error), backtraceOf(error, sendStacks)]) {
       end = encoder.value(field, end, depth);
     }
-    if (!isPackbus) return encoder.closeExt(EXCEPTION, at, end);
+    if (!isPackbus) return closeExt(encoder, EXCEPTION, at, end);
     const { around } = this;
     // An error inside itself, or deep in a chain, goes with its code alone.
     const isLast = around.length >= MAX_CAUSES || around.includes(error);
@@ -55,6 +55,6 @@ export class ExceptionWriter {
     } finally {
       around.pop();
     }
-    return encoder.closeExt(EXCEPTION, at, end);
+    return closeExt(encoder, EXCEPTION, at, end);
   }
 }

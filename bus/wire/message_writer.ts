@@ -1,6 +1,6 @@
 /** Packs messages straight into the outgoing buffer. One that fails leaves no byte or export. */
 
-import { PackFault } from "../../codec/internal.ts";
+import { closeExt, openExt, PackFault } from "../../codec/internal.ts";
 import type { BatchWriter } from "../../rpc/core/internal.ts";
 import type { BusChannel } from "../bus_channel.ts";
 import type { PendingHandle } from "../calls/pipeline.ts";
@@ -62,7 +62,7 @@ export class MessageWriter {
     let place: unknown = 0;
     try {
       const isLast = keywords instanceof Map && !values.takesKeywords(keywords);
-      at = encoder.number(call.id, encoder.openExt(start));
+      at = encoder.number(call.id, openExt(encoder, start));
       at = typeof target === "object"
         ? values.pending(target, at, 1)
         : values.name(target, isText, at);
@@ -79,7 +79,7 @@ export class MessageWriter {
       }
       encoder.ensure(at, 0);
       encoder.bytes[at] = flagByte(call.flags);
-      at = encoder.closeExt(INVOKE, start, at + 1);
+      at = closeExt(encoder, INVOKE, start, at + 1);
       if (dialect === undefined && encoder.sawUndefined) {
         values.awaits = "greeting";
         throw undefined;
@@ -116,9 +116,9 @@ export class MessageWriter {
   release(name: number, count: number): void {
     const encoder = this.#writer.encoder;
     const start = this.#begin();
-    let at = encoder.number(name, encoder.openExt(start));
+    let at = encoder.number(name, openExt(encoder, start));
     if (this.#channel.dialect?.isPackbus) at = encoder.number(count, at);
-    this.#commit(encoder.closeExt(RELEASE, start, at), true);
+    this.#commit(closeExt(encoder, RELEASE, start, at), true);
   }
 
   #pack(type: number, id: number, result: unknown): number {
@@ -126,8 +126,8 @@ export class MessageWriter {
     const start = this.#begin();
     this.values.exceptions.isRaising = type === ERROR;
     try {
-      const at = encoder.value(result, encoder.number(id, encoder.openExt(start)), 1);
-      return encoder.closeExt(type, start, at);
+      const at = encoder.value(result, encoder.number(id, openExt(encoder, start)), 1);
+      return closeExt(encoder, type, start, at);
     } catch (thrown) {
       throw this.#abandon(thrown);
     }

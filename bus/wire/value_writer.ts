@@ -1,6 +1,7 @@
 /** Packs the values that the bus adds to MessagePack, and refuses those that would kill Ruby. */
 
 import {
+  closeExt,
   type Encoder,
   type EncoderHook,
   isDate,
@@ -9,6 +10,7 @@ import {
   isPlain,
   kindOf,
   messageOf,
+  openExt,
   PackFault,
 } from "../../codec/internal.ts";
 import { Ext, Timestamp } from "../../codec/mod.ts";
@@ -100,7 +102,7 @@ export class ValueWriter implements EncoderHook {
       }
       if (all < 0x80) return end;
     }
-    return encoder.closeExt(type, at, encoder.utf8(text, encoder.openExt(at)));
+    return closeExt(encoder, type, at, encoder.utf8(text, openExt(encoder, at)));
   }
 
   name(name: wire.Name, isText: boolean, at: number): number {
@@ -187,9 +189,9 @@ export class ValueWriter implements EncoderHook {
           'it needs values: "exact" at one of two packbus ends',
         );
       }
-      let end = encoder.number(channel.signals.offer(value), encoder.openExt(at));
+      let end = encoder.number(channel.signals.offer(value), openExt(encoder, at));
       if (value.aborted) end = this.orText(value.reason, end, depth + 1);
-      return encoder.closeExt(wire.SIGNAL, at, end);
+      return closeExt(encoder, wire.SIGNAL, at, end);
     }
     const type = streamTypeOf(value);
     if (type < 0 && !isIterable(value)) return -1;
@@ -206,7 +208,7 @@ export class ValueWriter implements EncoderHook {
     if (type >= 0 && this.#dialect.streams) {
       const offer = channel.streams.offer(value, type);
       this.#lent.push(offer);
-      return encoder.closeExt(type, at, encoder.number(offer.id, encoder.openExt(at)));
+      return closeExt(encoder, type, at, encoder.number(offer.id, openExt(encoder, at)));
     }
     return type === wire.WRITABLE
       ? this.#export(wire.FIRST_REFERENCE, new Inlet(value), at, depth)
@@ -264,9 +266,9 @@ export class ValueWriter implements EncoderHook {
     }
     this.uses.push(pending);
     encoder.checkDepth(depth + 1);
-    let end = encoder.number(pending.call.id, encoder.openExt(at));
+    let end = encoder.number(pending.call.id, openExt(encoder, at));
     for (const key of pending.path) end = encoder.value(key, end, 0);
-    return encoder.closeExt(wire.PENDING, at, end);
+    return closeExt(encoder, wire.PENDING, at, end);
   }
 
   #proxy(handle: Handle, at: number, depth: number): number {
@@ -279,17 +281,17 @@ export class ValueWriter implements EncoderHook {
       if (name === undefined || endpoint.bindings.get(name) !== object) {
         return this.#export(type, object, at, depth);
       }
-      return encoder.closeExt(type, at, this.name(name, false, encoder.openExt(at)));
+      return closeExt(encoder, type, at, this.name(name, false, openExt(encoder, at)));
     }
     const theirs = handle as ImportHandle;
     theirs.checkLive();
     if (theirs.endpoint !== endpoint) return this.#export(type, theirs.proxy, at, depth);
-    let end = this.name(theirs.name, theirs.isText, encoder.openExt(at));
+    let end = this.name(theirs.name, theirs.isText, openExt(encoder, at));
     // Both ends may bind one name, so packbus is told that it is its own that is meant.
     if (typeof theirs.name === "string" && this.#dialect.isPackbus) {
       end = encoder.value(true, end, 0);
     }
-    return encoder.closeExt(wire.PROXY, at, end);
+    return closeExt(encoder, wire.PROXY, at, end);
   }
 
   #export(type: number, object: object, at: number, depth: number): number {
@@ -298,7 +300,7 @@ export class ValueWriter implements EncoderHook {
     if (type === wire.ITERABLE && !this.#dialect.streams) type = wire.FIRST_REFERENCE;
     const name = this.#channel.exports.add(object);
     this.#lent.push(name);
-    return encoder.closeExt(type, at, encoder.number(name, encoder.openExt(at)));
+    return closeExt(encoder, type, at, encoder.number(name, openExt(encoder, at)));
   }
 
   /** A field that cannot be packed must not hide its error, so text stands in for it. */

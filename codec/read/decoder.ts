@@ -19,10 +19,10 @@ export type DecoderHook = (type: number, size: number, depth: number) => unknown
 
 /** `depth` is the number of containers around a value. */
 export class Decoder extends Reader {
-  maps!: "auto" | "map" | "object";
-  keepsLastDuplicate!: boolean;
-  spellsBinKeys!: boolean;
-  compiles!: boolean;
+  declare maps: "auto" | "map" | "object";
+  declare keepsLastDuplicate: boolean;
+  declare spellsBinKeys: boolean;
+  declare compiles: boolean;
   types = NO_TYPES;
   /** What the callback of a recursive extension reads with. */
   owner: PayloadReader | undefined;

@@ -7,7 +7,7 @@ import { choiceOption, type UnpackOptions } from "../options.ts";
 import { isOldNode } from "../runtime.ts";
 import { EMPTY_SLAB } from "../slab.ts";
 import { Limits } from "./limits.ts";
-import { decodeLeniently, fromFew, latin1Slice } from "./native_text.ts";
+import { decodeLeniently, fromFew, latin1Slice, utf8Slice } from "./native_text.ts";
 import { cachedText } from "./text_cache.ts";
 import { TextRun } from "./text_run.ts";
 import { decodeUtf8, isAscii } from "./utf8_decode.ts";
@@ -21,6 +21,9 @@ const WINDOW = 1024;
 /** This near the end of a message, as all of a small one is, a window would not pay. */
 const LONE = 128;
 
+/** The runtime decodes a process's first strings, since loops are slow until they are compiled. */
+let firstStrings = 50_000;
+
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
   view: DataView = EMPTY_SLAB.view;
@@ -31,10 +34,10 @@ export class Reader {
   /** When set, a value that is well framed but unreadable reads as null, and sets `refusal`. */
   tolerant = false;
   refusal: UnpackError | undefined;
-  bigints!: boolean;
+  declare bigints: boolean;
   /** The caps on a message. */
-  limits!: Limits;
-  invalidUtf8!: "error" | "replace" | "bytes";
+  declare limits: Limits;
+  declare invalidUtf8: "error" | "replace" | "bytes";
   readonly #run = new TextRun();
   /** The bins and payloads of this message so far. */
   payloads = 0;
@@ -132,6 +135,11 @@ export class Reader {
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
+    if (firstStrings > 0) {
+      firstStrings--;
+      const text = utf8Slice?.call(this.bytes, at, at + size);
+      if (text?.includes("\ufffd") === false) return text;
+    }
     // Short values repeat, but only the shortest are quicker to look up than to cut from a window.
     if (size > (this.end - at < LONE ? 12 : 3)) return this.decode(at, size);
     return size === 0 ? "" : cachedText(this, at, size);

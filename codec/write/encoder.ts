@@ -121,7 +121,7 @@ export class Encoder extends Writer {
       } else if (
         !ArrayBuffer.isView(value) && !this.#claimsPlain && !this.#hook?.claimsPlain(value)
       ) {
-        const end = this.#object(value as Fields, Object.prototype, at, depth + 1);
+        const end = this.#object(value as Fields, false, at, depth + 1);
         if (end >= 0) return end;
       }
     } else if (value === null || typeof value === "boolean") {
@@ -193,20 +193,23 @@ export class Encoder extends Writer {
     return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
   }
 
-  /** Gives -1 for another prototype. Compiled code knows that for nothing, so it goes first. */
-  #object(object: Fields, prototype: unknown, at: number, depth: number): number {
+  /**
+   * Unless it `isKnown` to be plain, only a literal is written, and any other object gives -1.
+   * Compiled code can tell a literal at no cost, so it goes first.
+   */
+  #object(object: Fields, isKnown: boolean, at: number, depth: number): number {
     let keys = Object.keys(object);
-    if (this.#omitUndefined && Object.getPrototypeOf(object) === prototype) {
+    if (this.#omitUndefined && isPlain(object)) {
       keys = keys.filter((key) => object[key] !== undefined);
     }
     if (
       this.#useShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS && depth <= this.maxDepth
     ) {
-      const end = writeShape(this, object, prototype, keys, at, depth);
+      const end = writeShape(this, object, isKnown, keys, at, depth);
       if (end >= 0) return end;
     }
-    if (Object.getPrototypeOf(object) !== prototype) return -1;
-    if (depth > this.maxDepth) this.checkDepth(depth);
+    if (!isKnown && Object.getPrototypeOf(object) !== Object.prototype) return -1;
+    this.checkDepth(depth);
     // Asking for a property that is absent is slow when objects have thousands of layouts.
     if (Object.hasOwn(object, "toMsgpack") && hasConversion(object)) {
       return this.#other(object, at, depth - 1);
@@ -247,7 +250,7 @@ export class Encoder extends Writer {
     if (Array.isArray(value)) return this.array(value, at, depth + 1);
     if (isUint8Array(value)) return this.bin(value, at);
     if (typeof value === "object" && isPlain(value!)) {
-      return this.#object(value as Fields, Object.getPrototypeOf(value), at, depth + 1);
+      return this.#object(value as Fields, true, at, depth + 1);
     }
     if (isDate(value)) {
       const time = value.getTime(), seconds = Math.floor(time / 1000);

@@ -4,6 +4,7 @@ import { kindOf } from "../describe.ts";
 import type { ExtensionType } from "../extension_type.ts";
 import { isUint8Array } from "../kinds.ts";
 import type { Encoder } from "./encoder.ts";
+import { closeExt, openExt } from "./open_ext.ts";
 import { PackFault } from "./pack_fault.ts";
 
 export function writeExtension(
@@ -21,10 +22,10 @@ export function writeExtension(
       throw new TypeError(`pack of type ${type.type} gave ${kindOf(data)}, not a Uint8Array`);
     }
     encoder.checkDepth(depth);
-    encoder.position = encoder.openExt(at);
+    encoder.position = openExt(encoder, at);
     encoder.depth = depth;
     type.pack!(value, encoder.owner!);
-    return encoder.closeExt(type.type, at, encoder.position);
+    return closeExt(encoder, type.type, at, encoder.position);
   } catch (error) {
     throw PackFault.from(error, kindOf(value));
   } finally {

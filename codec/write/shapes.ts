@@ -9,7 +9,7 @@ import { Writer } from "./writer.ts";
 type ShapeWriter = (
   encoder: Encoder,
   object: object,
-  prototype: unknown,
+  isKnown: boolean,
   keys: string[],
   at: number,
   depth: number,
@@ -22,7 +22,7 @@ const shapes = new Shapes<ShapeWriter, undefined>(96, generate);
 export function writeShape(
   encoder: Encoder,
   object: object,
-  prototype: unknown,
+  isKnown: boolean,
   keys: string[],
   at: number,
   depth: number,
@@ -30,12 +30,12 @@ export function writeShape(
   const first = keys[0] + "";
   const slot = slotOf(keys.length << 24 ^ first.length << 16 ^ "".charCodeAt.call(first, 0));
   shapes.maps++;
-  const end = shapes.guesses[slot]?.(encoder, object, prototype, keys, at, depth) ?? -1;
+  const end = shapes.guesses[slot]?.(encoder, object, isKnown, keys, at, depth) ?? -1;
   if (end >= 0) return end;
   const write = shapes.codeFor(keys, 1, undefined);
   if (write === undefined) return -1;
   shapes.guesses[slot] = write;
-  return write(encoder, object, prototype, keys, at, depth);
+  return write(encoder, object, isKnown, keys, at, depth);
 }
 
 const scratch = new Writer();
@@ -57,7 +57,7 @@ function generate(keys: string[]): ShapeWriter | undefined {
   }
   return compile<(within: unknown) => ShapeWriter>(
     `f=>(w,o,t,k,p,d)=>{if(k.length!==${keys.length}${differs}||o.toMsgpack!==undefined||` +
-      "Object.getPrototypeOf(o)!==t)return -1;" +
+      "!t&&Object.getPrototypeOf(o)!==Object.prototype)return -1;" +
       `let i,v,b;try{${body}return p}catch(e){throw f(e,k[i],o)}}`,
   )?.(PackFault.within);
 }

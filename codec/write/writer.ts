@@ -93,9 +93,8 @@ export class Writer {
   }
 
   float64(value: number, at: number): number {
-    const view = this.view;
-    view.setUint8(at, 0xcb);
-    view.setFloat64(at + 1, value);
+    this.view.setUint8(at, 0xcb);
+    this.view.setFloat64(at + 1, value);
     return at + 9;
   }
 
@@ -189,21 +188,6 @@ export class Writer {
     return at + 1;
   }
 
-  /** Starts an extension whose size is not known yet, and returns where its payload goes. */
-  openExt(at: number): number {
-    this.ensure(at, 3);
-    return at + 3;
-  }
-
-  /** Finishes the extension opened at `at`, whose payload ends at `end`. */
-  closeExt(type: number, at: number, end: number): number {
-    const size = end - at - 3;
-    const header = isFixext(size) ? 2 : size < 0x100 ? 3 : size < 0x10000 ? 4 : 6;
-    this.ensure(end, 0);
-    if (header !== 3) this.bytes.copyWithin(at + header, at + 3, end);
-    return this.extHeader(type, size, at) + size;
-  }
-
   bin(data: Uint8Array, at: number): number {
     return this.raw(data, this.binHeader(data.length, at));
   }
@@ -234,6 +218,6 @@ export class Writer {
   }
 }
 
-function isFixext(size: number): boolean {
+export function isFixext(size: number): boolean {
   return size > 0 && size <= 16 && (size & size - 1) === 0;
 }

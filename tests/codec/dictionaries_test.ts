@@ -2,6 +2,9 @@ import { assertEquals, assertThrows } from "@std/assert";
 import { concat } from "@std/bytes";
 import { pack, Packer, unpack, UnpackError } from "../../codec/mod.ts";
 import { seeded } from "../support/random.ts";
+import { warmUp } from "../support/warm.ts";
+
+warmUp();
 
 /** A str with a header of this many bytes, needed or not. */
 function str(text: string, header: number): Uint8Array {

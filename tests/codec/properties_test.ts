@@ -4,6 +4,9 @@ import { pack, unpack, Unpacker, UnpackError } from "../../codec/mod.ts";
 import { values } from "../support/arbitraries.ts";
 import { fc } from "../support/fast_check.ts";
 import { mutate, seeded } from "../support/random.ts";
+import { warmUp } from "../support/warm.ts";
+
+warmUp();
 
 Deno.test("any value makes the round trip", async () => {
   await fc.assert(fc.property(values, (value) => assertEquals(unpack(pack(value)), value)));

@@ -3,6 +3,9 @@ import { pack, PackError, unpack, UnpackError, type UnpackOptions } from "../../
 import { fromHex } from "../support/hex.ts";
 import { denoScript, output } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
+import { warmUp } from "../support/warm.ts";
+
+warmUp();
 
 /** Often enough for the shape to be compiled. */
 function heat(value: unknown): void {

@@ -1,6 +1,9 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { Factory, PackError, PackStream, UnpackError, UnpackStream } from "../../codec/mod.ts";
 import { fromHex } from "../support/hex.ts";
+import { warmUp } from "../support/warm.ts";
+
+warmUp();
 
 Deno.test("values pass through both streams, with a factory's types", async () => {
   const factory = new Factory().registerType({

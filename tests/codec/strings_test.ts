@@ -3,6 +3,7 @@ import { concat } from "@std/bytes";
 import { pack, Packer, unpack, UnpackError } from "../../codec/mod.ts";
 import { fromHex } from "../support/hex.ts";
 import { seeded } from "../support/random.ts";
+import { warmUp } from "../support/warm.ts";
 
 const LENGTHS = [...Array(70).keys(), 84, 85, 127, 128, 255, 256, 257, 513, 21_846, 65_535, 65_537];
 
@@ -18,11 +19,16 @@ function str(payload: Uint8Array): Uint8Array {
   return concat([Uint8Array.from(header), payload]);
 }
 
+const tests: [name: string, run: () => void][] = [];
+const test = (name: string, run: () => void) => tests.push([name, run]);
+
 const utf8 = (text: string) => new TextEncoder().encode(text);
 
-Deno.test("strings of every length and script match TextEncoder", () => {
+test("strings of every length and script match TextEncoder", () => {
   for (const length of LENGTHS) {
-    for (const char of ["a", "é", "я", "語", "😀", "\ud83d", "\ude00", "\ufffd", "\x1f"]) {
+    for (
+      const char of ["a", "é", "я", "語", "😀", "\ud83d", "\ude00", "\ufffd", "\ufeff", "\x1f"]
+    ) {
       for (
         const text of [char.repeat(length), "a".repeat(length) + char, char + "a".repeat(length)]
       ) {
@@ -33,7 +39,7 @@ Deno.test("strings of every length and script match TextEncoder", () => {
   }
 });
 
-Deno.test("invalid UTF-8 meets the same policy at every length", () => {
+test("invalid UTF-8 meets the same policy at every length", () => {
   const faults = [
     "c0af",
     "80",
@@ -56,7 +62,7 @@ Deno.test("invalid UTF-8 meets the same policy at every length", () => {
   }
 });
 
-Deno.test("runs of strings, which are decoded together, each come out right", () => {
+test("runs of strings, which are decoded together, each come out right", () => {
   const random = seeded(1);
   const pieces = ["word ", "слово ", "語", "😀", "\ufeff", "é"];
   for (let round = 0; round < 60; round++) {
@@ -71,7 +77,7 @@ Deno.test("runs of strings, which are decoded together, each come out right", ()
   }
 });
 
-Deno.test("a character cut across two strings is invalid in both", () => {
+test("a character cut across two strings is invalid in both", () => {
   const whole = utf8("я".repeat(60));
   const halves = [whole.subarray(0, 61), whole.subarray(61)];
   const packer = new Packer().writeArrayHeader(3);
@@ -80,7 +86,7 @@ Deno.test("a character cut across two strings is invalid in both", () => {
   assertEquals(unpack(bytes, { invalidUtf8: "bytes" }), [...halves, "я".repeat(60)]);
 });
 
-Deno.test("a run of strings comes out right around a separator, a key or an invalid one", () => {
+test("a run of strings comes out right around a separator, a key or an invalid one", () => {
   const line = "слово ".repeat(8);
   for (const odd of ["\x1f", `${line}\x1f`, `\x1f\x1f${line}`, "", "key", line.repeat(3)]) {
     for (let place = 0; place < 6; place++) {
@@ -95,3 +101,6 @@ Deno.test("a run of strings comes out right around a separator, a key or an inva
     parts.map((part) => part === invalid ? part : line),
   );
 });
+
+for (const [name, run] of tests) Deno.test(`in a fresh process, ${name}`, run);
+for (const [name, run] of tests) Deno.test(name, () => (warmUp(), run()));

@@ -3,6 +3,9 @@ import { pack, Unpacker, UnpackError } from "../../codec/mod.ts";
 import { Limits } from "../../codec/read/limits.ts";
 import { Scanner } from "../../codec/read/scanner.ts";
 import { fromHex, toHex } from "../support/hex.ts";
+import { warmUp } from "../support/warm.ts";
+
+warmUp();
 
 const fed = (hex: string, options = {}) => new Unpacker(options).feed(fromHex(hex));
 

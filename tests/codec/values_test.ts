@@ -14,6 +14,9 @@ import {
   UnpackError,
 } from "../../codec/mod.ts";
 import { fromHex, toHex } from "../support/hex.ts";
+import { warmUp } from "../support/warm.ts";
+
+warmUp();
 
 Deno.test("values take their shortest form, and come back", () => {
   const table: [unknown, string][] = [

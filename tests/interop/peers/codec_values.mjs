@@ -7,7 +7,7 @@ import { runInNewContext } from "node:vm";
 import { pack, Packer, unpack } from "@packbus/packbus/codec";
 
 const lengths = [...Array(100).keys(), 255, 256, 1024, 1025, 1365, 1366, 4096, 4097, 70_000];
-for (const char of ["a", "é", "я", "語", "😀", "\ud83d", "\x1f"]) {
+function checkText(char) {
   const texts = lengths.flatMap((length) => [char.repeat(length), "a".repeat(length) + char]);
   assert.deepEqual(unpack(pack(texts)), texts.map((text) => text.toWellFormed()));
   for (const text of texts) {
@@ -19,6 +19,17 @@ for (const char of ["a", "é", "я", "語", "😀", "\ud83d", "\x1f"]) {
       assert.throws(() => unpack(bytes), { code: "invalid-utf8" });
     }
   }
+}
+
+const chars = ["a", "é", "я", "語", "😀", "\ud83d", "\ufeff", "\ufffd", "\x1f"];
+// The runtime decodes a process's first strings, and our own routines the later ones.
+for (const skipped of [0, 50_000]) {
+  unpack(pack(new Array(skipped).fill("")));
+  chars.forEach(checkText);
+  const text = "я".repeat(5000), packed = pack(text);
+  const shared = new Uint8Array(new SharedArrayBuffer(packed.length));
+  shared.set(packed);
+  assert.equal(unpack(shared), text);
 }
 
 assert.deepEqual(unpack(pack(process.env)), { ...process.env });
