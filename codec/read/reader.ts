@@ -21,6 +21,9 @@ const WINDOW = 1024;
 /** This near the end of a message, as all of a small one is, a window would not pay. */
 const LONE = 128;
 
+/** The runtime finds that a longer string is ASCII far sooner than a loop does. */
+const LONGEST_SCAN = 4096;
+
 /** The runtime decodes a process's first strings, since loops are slow until they are compiled. */
 let firstStrings = 50_000;
 
@@ -135,7 +138,7 @@ export class Reader {
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    if (firstStrings > 0) {
+    if (firstStrings > 0 && size < WINDOW) {
       firstStrings--;
       const text = utf8Slice?.call(this.bytes, at, at + size);
       if (text?.includes("\ufffd") === false) return text;
@@ -148,7 +151,7 @@ export class Reader {
   /** The same without the cache. */
   decode(at: number, size: number): string | undefined {
     const { bytes } = this, end = at + size;
-    if (size < 4 || !isAscii(this.view, at, end)) {
+    if (size < 4 || size > LONGEST_SCAN || !isAscii(this.view, at, end)) {
       const mayRun = size > 16 && !isOldNode;
       return (mayRun ? this.#run.take(bytes, at, end, this.end) : undefined) ??
         decodeUtf8(bytes, at, end);

@@ -1,7 +1,7 @@
 /**
  * Calls between two processes over loopback TCP, beside a bare socket, other libraries and our first
- * release. `--release` runs only our own rows, in under a minute. `--small` leaves out the
- * records.
+ * release. `--release` runs only our own rows. `--small` leaves out the
+ * larger payloads.
  */
 
 import * as bus from "../../bus/mod.ts";
@@ -97,9 +97,9 @@ await compare("Small", 128);
 if (!Deno.args.includes("--small")) {
   await compare("1 kB of records", 1);
   await compare("1 kB of records", 128);
+  await compare("1 MB of text", 1);
 }
 if (!RELEASE_ONLY) {
-  await compare("1 MB of text", 1);
   const { port } = pairs.find(({ name }) => name === "packbus bus")!;
   await using connection = await bus.connect(`tcp://:${port}`);
   const service = connection.get<typeof busService>("service");
