@@ -85,7 +85,7 @@ export abstract class SeriesFamily<S extends Series = Series> implements Parent 
     const names = this.#names;
     if (typeof given !== "object" || given === null) {
       const form = `{ ${names.join(", ")} }`;
-      throw new TypeError(`Cannot label ${quote(this.name)} with a ${kindOf(given)}: give ${form}`);
+      throw new TypeError(`Cannot label ${quote(this.name)} with ${kindOf(given)}: give ${form}`);
     }
     for (const name in given) {
       if (names.includes(name)) continue;

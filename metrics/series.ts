@@ -27,7 +27,7 @@ export abstract class Series extends Entry {
   }
 
   protected notANumber(value: unknown): TypeError {
-    return new TypeError(`Cannot update ${this.#name} with a ${kindOf(value)}: give a number`);
+    return new TypeError(`Cannot update ${this.#name} with ${kindOf(value)}: give a number`);
   }
 
   /** One NaN would spoil a total for good. It may come from a request's data, so nothing is thrown. */

@@ -12,6 +12,7 @@ import {
 import { AddressError, PermissionError, StreamClosedError, type Target } from "../transport/mod.ts";
 import type { Endpoint } from "./endpoint.ts";
 import type { DialOptions } from "./options.ts";
+import { checkSignal } from "./settings.ts";
 
 /** A connection that lasted this long starts the backoff afresh. */
 const STABLE_MS = 1000;
@@ -23,6 +24,7 @@ export async function establish(
   protocol: Protocol = "rpc",
 ): Promise<void> {
   const { reconnect, signal } = options;
+  if (signal) checkSignal(signal);
   const timeout = timeoutOption("connectTimeout", options.connectTimeout, 10_000);
   endpoint.onState = options.onState;
   const route = routeTo(target, { ...options, protocol });
@@ -85,7 +87,6 @@ export async function establish(
   };
 
   const abort = () => stopped.abort(signal!.reason);
-  signal?.throwIfAborted();
   signal?.addEventListener("abort", abort);
   attempt().catch(giveUp);
   const failure = await first.promise;

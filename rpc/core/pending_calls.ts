@@ -6,6 +6,7 @@ import { LimitError } from "../transport/mod.ts";
 import { TimeoutError } from "./errors.ts";
 import { IdTable } from "./id_table.ts";
 import type { OutgoingCall } from "./outgoing_call.ts";
+import { checkSignal } from "./settings.ts";
 
 export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   /** The id to try next. */
@@ -37,7 +38,7 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   /** Gives the call an id, and starts its clock. */
   add(call: C): void {
     const calls = this.#calls;
-    call.signal?.throwIfAborted();
+    if (call.signal !== undefined) checkSignal(call.signal);
     if (calls.size >= this.#limit) {
       const reason = `maxPendingCalls (${this.#limit}) calls are unanswered`;
       throw new LimitError(`Cannot call ${quote(call.method)}: ${reason}`);

@@ -3,6 +3,7 @@
 import {
   chunkReaderFor,
   encoderFor,
+  kindOf,
   limitOption,
   messageOf,
   printable,
@@ -14,6 +15,8 @@ import type { IncomingCall } from "./incoming_call.ts";
 import { isThenable, type Method } from "./methods.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
+
+const HOOKS = ["admit", "intercept", "onError", "onState", "setup"];
 
 export class Settings {
   /** That of `listen` or `connect`. All of the user's code starts in it, never in a call's. */
@@ -31,6 +34,12 @@ export class Settings {
   readonly #onError: (error: unknown, peer: never) => void;
 
   constructor(options: PeerOptions<never>, defaultTimeout: number) {
+    for (const name of HOOKS) {
+      const hook = (options as Record<string, unknown>)[name];
+      if (hook && typeof hook !== "function") {
+        throw new TypeError(`Cannot use ${kindOf(hook)} as ${name}: give a function`);
+      }
+    }
     this.timeout = timeoutOption("timeout", options.timeout, defaultTimeout);
     this.pace = paceOf(options.heartbeat);
     this.factory = options.factory;
@@ -77,6 +86,12 @@ export class Settings {
       }
     }
   }
+}
+
+/** Throws for a signal that has aborted, or that is none. */
+export function checkSignal(signal: AbortSignal): void {
+  if (signal.throwIfAborted) return signal.throwIfAborted();
+  throw new TypeError(`Cannot use ${kindOf(signal)} as a signal: give an AbortSignal`);
 }
 
 /** Runs a user's hook, whose throw or rejection goes to `onFailure`. */

@@ -2,6 +2,7 @@
 
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
+import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK, never, recorder } from "../support/events.ts";
 import { RawPeer } from "../support/raw_peer.ts";
 import { GREETING } from "./exact_frames.ts";
@@ -177,4 +178,19 @@ Deno.test("the method that printers probe is still a method", async () => {
   api.hasAttribute("id");
   await api.hasAttribute("is").finally(() => {});
   assertEquals(element.hasAttribute.seen, ["id", "is"]);
+});
+
+Deno.test("a hook that is no function, and a controller in place of its signal, are refused", async () => {
+  await using server = await bus.expose(LOOPBACK, service);
+  for (const name of ["admit", "intercept", "onError", "onState", "setup"]) {
+    const text = `Cannot use boolean as ${name}`;
+    await assertRejects(() => bus.connect(server.address, { [name]: true }), TypeError, text);
+    await assertRejects(() => rpc.listen(LOOPBACK, {}, { [name]: true }), TypeError, text);
+  }
+  const signal = new AbortController() as never;
+  const text = "Cannot use AbortController as a signal";
+  await using api = await bus.wrap<Service>(server.address, { intercept: false as never });
+  await assertRejects(() => bus.withOptions(api, { signal }).echo(1), TypeError, text);
+  await assertRejects(() => bus.wrap(server.address, { signal, reconnect: true }), TypeError, text);
+  assertEquals(await api.echo(1), 1);
 });
