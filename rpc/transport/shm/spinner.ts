@@ -5,7 +5,7 @@
 
 import type * as Hooks from "node:perf_hooks";
 import type * as Timers from "node:timers/promises";
-import { builtin } from "../internal.ts";
+import { builtin, isDeno } from "../internal.ts";
 
 /** How long to await the reply to a write. */
 const SPIN_MS = 0.05;
@@ -13,8 +13,8 @@ const SPIN_MS = 0.05;
 const WAKING_MS = 0.2;
 /** How long to stay after a read, for the write that it prompts. */
 const LINGER_MS = 0.003;
-/** The event loop gets a turn this often. */
-const SLICE_MS = 0.1;
+/** The event loop gets a turn this often. Deno's are cheap, but only every 61st looks for input. */
+const SLICE_MS = isDeno ? 0.025 : 0.1;
 /** Reading the clock costs more than a poll, so rounds in which nothing happens share a reading. */
 const ROUNDS_PER_CLOCK = 8;
 
