@@ -20,7 +20,7 @@ import {
 } from "./documents.ts";
 import { duration, percentile, printTable } from "./measure.ts";
 
-const FRESH_PROCESSES = 7;
+const FRESH_PROCESSES = 11;
 /** Beside the peers, so that Node and Bun find them. */
 const BUILT = repoPath("tests/bench/node_modules/.packbus");
 
@@ -65,22 +65,20 @@ async function reportFirstCalls(command: string[]): Promise<void> {
   const document = firstDocument();
   const [packed, json] = [save(pack(document)), save(JSON.stringify(document))];
   const names = Object.keys(CONTENDERS);
-  const samples = names.map((): number[][] => []);
-  for (let round = 0; round < FRESH_PROCESSES; round++) {
-    for (const [place, name] of names.entries()) {
-      const args = ["first", name, name === "JSON" ? json : packed, json];
-      samples[place]!.push(JSON.parse(await output([...command, ...args])));
+  const table = [["A fresh process", "packbus", ...names.slice(1).map((name) => `vs ${name}`)]];
+  for (const action of ["unpack", "pack"]) {
+    const samples = names.map((): number[] => []);
+    for (let round = 0; round < FRESH_PROCESSES; round++) {
+      for (const [place, name] of names.entries()) {
+        const file = action === "pack" || name === "JSON" ? json : packed;
+        samples[place]!.push(Number(await output([...command, action, name, file])));
+      }
     }
+    const [ours, ...theirs] = samples.map((runs) => percentile(runs, 0.5));
+    const ratios = theirs.map((ms) => `${(ms / ours!).toFixed(2)}x`);
+    table.push([`First ${action}`, duration(ours! * 1e6), ...ratios]);
   }
-  printTable([
-    ["A fresh process", "packbus", ...names.slice(1).map((name) => `vs ${name}`)],
-    ...["First unpack", "First pack"].map((name, action) => {
-      const [ours, ...theirs] = samples.map((runs) =>
-        percentile(runs.map((ms) => ms[action]!), 0.5)
-      );
-      return [name, duration(ours! * 1e6), ...theirs.map((ms) => `${(ms / ours!).toFixed(2)}x`)];
-    }),
-  ]);
+  printTable(table);
 }
 
 const flags = Deno.args.filter((arg) => arg.startsWith("--")).map((flag) => flag.slice(2));

@@ -1,6 +1,6 @@
 /**
  * The codec benchmark's program on Deno, Node and Bun. `race FILE...` races those rows, and
- * `first CODEC PACKED JSON` prints the milliseconds of one codec's first unpack and first pack.
+ * `unpack CODEC FILE` and `pack CODEC JSON` print the milliseconds of one codec's first call.
  */
 
 import { readFileSync } from "node:fs";
@@ -21,6 +21,6 @@ if (mode === "race") {
   await report(args.length, (index) => Promise.resolve(parse(args[index]!)));
 } else {
   const codec = await CONTENDERS[args[0]!]!();
-  const [bytes, value] = [readFileSync(args[1]!), parse(args[2]!)];
-  console.log(JSON.stringify([time(() => codec.unpack(bytes)), time(() => codec.pack(value))]));
+  const input = mode === "pack" ? parse(args[1]!) : readFileSync(args[1]!);
+  console.log(`${time(() => mode === "pack" ? codec.pack(input) : codec.unpack(input))}`);
 }
