@@ -8,7 +8,7 @@ import * as bus from "../../bus/mod.ts";
 import { denoScript, repoPath, start } from "../support/processes.ts";
 import type { Order, Turn } from "./call_client.ts";
 import { type busService, contenders } from "./call_peers.ts";
-import { duration, percentile, printTable } from "./measure.ts";
+import { duration, percentile, printTable, shuffled } from "./measure.ts";
 
 const ROUNDS = 61;
 const TURN_MS = 30;
@@ -50,8 +50,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
     .map((pair) => ({ ...pair, rates: [] as number[], latencies: [] as number[] }));
   for (const { turn } of rows) await turn({ payload, inFlight, ms: WARM_UP_MS });
   for (let round = 0; round < ROUNDS; round++) {
-    for (let place = 0; place < rows.length; place++) {
-      const row = rows[(place + round) % rows.length]!;
+    for (const row of shuffled(rows, round)) {
       const { rate, latencies } = await row.turn({ payload, inFlight, ms: TURN_MS });
       row.rates.push(rate);
       row.latencies.push(...latencies);

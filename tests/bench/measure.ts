@@ -9,6 +9,12 @@ export function geometricMean(values: number[]): number {
   return Math.exp(values.reduce((sum, value) => sum + Math.log(value), 0) / values.length);
 }
 
+/** A turn pays for some of the one before it, so neighbours change in each round. */
+export function shuffled<T>(items: T[], round: number): T[] {
+  const rank = (item: T) => Math.sin(round * 31 + items.indexOf(item) * 17 + 1) * 1e4 % 1;
+  return items.toSorted((a, b) => rank(a) - rank(b));
+}
+
 /** Nanoseconds a run for each contender: the median of rounds in which they take turns. */
 export function race(contenders: (() => unknown)[], rounds = 21, turnMs = 25): number[] {
   const turn = (run: () => unknown, ms: number) => {
@@ -23,9 +29,8 @@ export function race(contenders: (() => unknown)[], rounds = 21, turnMs = 25): n
   for (const run of contenders) turn(run, turnMs * 8);
   const times = contenders.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
-    // The garbage of the turn before is paid for in an untimed start, and by changing neighbours.
-    const rank = (index: number) => Math.sin(round * 31 + index * 17 + 1) * 1e4 % 1;
-    for (const index of [...contenders.keys()].sort((a, b) => rank(a) - rank(b))) {
+    for (const index of shuffled([...contenders.keys()], round)) {
+      // An untimed start collects most of the garbage of the turn before.
       turn(contenders[index]!, turnMs / 2);
       times[index]!.push(turn(contenders[index]!, turnMs));
     }

@@ -4,7 +4,7 @@
  */
 
 import { denoScript, start, tempDir } from "../support/processes.ts";
-import { duration, percentile, printTable } from "./measure.ts";
+import { duration, percentile, printTable, shuffled } from "./measure.ts";
 import type { Order, Turn } from "./shm_peer.ts";
 
 const only = Deno.args.find((arg) => arg.startsWith("--only="));
@@ -44,8 +44,7 @@ async function compare(title: string, contenders: typeof pairs, order: Order, ro
   const rows = contenders.map((pair) => ({ ...pair, turns: [] as Turn[] }));
   for (const { client } of rows) await client.turn({ ...order, ms: 400 });
   for (let round = 0; round < rounds; round++) {
-    for (let place = 0; place < rows.length; place++) {
-      const { client, turns } = rows[(place + round) % rows.length]!;
+    for (const { client, turns } of shuffled(rows, round)) {
       turns.push(await client.turn(order));
     }
   }

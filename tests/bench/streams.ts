@@ -1,7 +1,7 @@
 /** Streams and chains of calls between two processes, on loopback and through a relay that adds 50 ms. */
 
 import { denoScript, repoPath, start } from "../support/processes.ts";
-import { duration, percentile, printTable } from "./measure.ts";
+import { duration, percentile, printTable, shuffled } from "./measure.ts";
 import type { Order } from "./stream_client.ts";
 import { CHUNK, contenders } from "./stream_peers.ts";
 
@@ -46,8 +46,7 @@ async function race(
     rows.push({ name, turn, count, rates: [] as number[] });
   }
   for (let round = 0; round < rounds; round++) {
-    for (let place = 0; place < rows.length; place++) {
-      const { turn, count, rates } = rows[(place + round) % rows.length]!;
+    for (const { turn, count, rates } of shuffled(rows, round)) {
       rates.push(count * 1000 / await turn(isFar, kind, count));
     }
   }
