@@ -5,7 +5,7 @@ const MAX_INDEX = 2 ** 32 - 2;
 /** The index that a key spells, or -1. */
 export function indexOfKey(key: string): number {
   let index = -1;
-  for (let at = 0; at < (key += "").length; at++) {
+  for (let at = 0, { length } = key += ""; at < length; at++) {
     const digit = "".charCodeAt.call(key, at) ^ 0x30;
     if (digit > 9 || index === 0) return -1;
     index = at > 0 ? index * 10 + digit : digit;

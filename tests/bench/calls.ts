@@ -1,7 +1,6 @@
 /**
  * Calls between two processes over loopback TCP, beside a bare socket, other libraries and our first
- * release. `--release` runs only our own rows. `--small` leaves out the
- * larger payloads.
+ * release. `--release` runs only our own rows. `--small` leaves out the larger payloads.
  */
 
 import * as bus from "../../bus/mod.ts";
