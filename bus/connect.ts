@@ -2,6 +2,7 @@
 
 import { establish, PeerServer } from "../rpc/core/internal.ts";
 import type { DialOptions, Server, ServerOptions, Target } from "../rpc/core/mod.ts";
+import { ALL_TRANSPORTS } from "../rpc/transport/all.ts";
 import { BusEndpoint } from "./bus_endpoint.ts";
 import { BusSettings } from "./bus_settings.ts";
 import type { Connection, ConnectionOptions, Setup } from "./connection.ts";
@@ -25,7 +26,7 @@ export async function connect(
 ): Promise<Connection> {
   if (typeof options === "function") throw new TypeError("Cannot connect: give it as { setup }");
   const endpoint = new BusEndpoint(new BusSettings(options, options.setup), true);
-  await establish(endpoint, target, options, "bus");
+  await establish(endpoint, target, options, { protocol: "bus", transports: ALL_TRANSPORTS });
   return endpoint.peer;
 }
 
@@ -52,6 +53,6 @@ export async function listen(
     settings,
     options,
     () => new BusEndpoint(settings, false),
-    "bus",
+    { protocol: "bus", transports: ALL_TRANSPORTS },
   );
 }

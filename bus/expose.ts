@@ -3,7 +3,8 @@
 import { kindOf } from "../codec/internal.ts";
 import { endpointOf, isThenable } from "../rpc/core/internal.ts";
 import type { Server, Target, UntypedApi } from "../rpc/core/mod.ts";
-import { isNetwork, timeoutOption, within } from "../rpc/transport/internal.ts";
+import { ALL_TRANSPORTS } from "../rpc/transport/all.ts";
+import { isNetwork as isNetworkOf, timeoutOption, within } from "../rpc/transport/internal.ts";
 import type { BusEndpoint } from "./bus_endpoint.ts";
 import { pendingOf } from "./calls/pipeline.ts";
 import { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
@@ -13,6 +14,7 @@ import { ImportHandle } from "./references/imports.ts";
 import type { Reference, Wrapped } from "./remote.ts";
 
 const MAIN = "main";
+const isNetwork = (target: Target) => isNetworkOf(target, ALL_TRANSPORTS);
 
 /**
  * Serves an object's methods, under the name `main`. Given a function, it asks that for the object

@@ -23,6 +23,7 @@
  */
 
 export * from "../rpc/core/mod.ts";
+export { spawn, stdio } from "../rpc/transport/all.ts";
 export { block, keywords } from "./calls/arguments.ts";
 export { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
 export type * from "./connection.ts";

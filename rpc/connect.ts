@@ -6,6 +6,10 @@ import type { Handlers } from "./handlers.ts";
 import { RpcEndpoint } from "./rpc_endpoint.ts";
 import { RpcSettings } from "./rpc_settings.ts";
 import type { Session, SessionOptions } from "./session.ts";
+import { ALL_TRANSPORTS } from "./transport/all.ts";
+import type { Stack } from "./transport/internal.ts";
+
+const STACK: Stack = { protocol: "rpc", transports: ALL_TRANSPORTS };
 
 /** Options for {@linkcode connect}. */
 export interface ConnectOptions<Api = UntypedApi>
@@ -24,7 +28,7 @@ export async function connect<Api = UntypedApi>(
   options: ConnectOptions<NoInfer<Api>> = {},
 ): Promise<Session<Api>> {
   const endpoint = new RpcEndpoint(new RpcSettings(options, options.handlers ?? {}));
-  await establish(endpoint, target, options);
+  await establish(endpoint, target, options, STACK);
   return endpoint.peer as unknown as Session<Api>;
 }
 
@@ -35,5 +39,11 @@ export async function listen<Api = UntypedApi>(
   options: ListenOptions<NoInfer<Api>> = {},
 ): Promise<Server<Session<Api>>> {
   const settings = new RpcSettings(options, handlers);
-  return await PeerServer.listen(targets, settings, options, () => new RpcEndpoint(settings));
+  return await PeerServer.listen(
+    targets,
+    settings,
+    options,
+    () => new RpcEndpoint(settings),
+    STACK,
+  );
 }

@@ -21,3 +21,4 @@ export { currentCall } from "./incoming_call.ts";
 export type * from "./session.ts";
 export { SessionPool, type SessionPoolOptions } from "./session_pool.ts";
 export * from "./core/mod.ts";
+export { spawn, stdio } from "./transport/all.ts";

@@ -69,7 +69,9 @@ Deno.test("a room is entered by its door, and the command line uses only what us
       if (roomOf(file).startsWith("rpc/transport/") && roomOf(target) === "rpc/transport") {
         return false;
       }
-      const doors = roomOf(file) === "cli" ? ["mod.ts"] : ["mod.ts", "internal.ts"];
+      const doors = roomOf(file) === "cli"
+        ? ["mod.ts"]
+        : ["mod.ts", "internal.ts", "all.ts", "web.ts"];
       return !doors.some((door) => target === `${roomOf(target)}/${door}`);
     }),
     [],

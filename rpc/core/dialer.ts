@@ -5,8 +5,8 @@ import {
   deferred,
   delay,
   dial,
-  type Protocol,
   routeTo,
+  type Stack,
   timeoutOption,
 } from "../transport/internal.ts";
 import { AddressError, PermissionError, StreamClosedError, type Target } from "../transport/mod.ts";
@@ -21,13 +21,13 @@ export async function establish(
   endpoint: Endpoint,
   target: Target,
   options: DialOptions<never>,
-  protocol: Protocol = "rpc",
+  stack: Stack,
 ): Promise<void> {
   const { reconnect, signal } = options;
   if (signal) checkSignal(signal);
   const timeout = timeoutOption("connectTimeout", options.connectTimeout, 10_000);
   endpoint.onState = options.onState;
-  const route = routeTo(target, { ...options, protocol });
+  const route = routeTo(target, { ...options, ...stack });
   endpoint.remoteAddress = route.name;
   if (!reconnect) return await endpoint.attach(await dial(route, timeout, signal));
 

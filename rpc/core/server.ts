@@ -9,8 +9,8 @@ import {
   deferred,
   type Link,
   type Listener,
-  type Protocol,
   routesFrom,
+  type Stack,
   type TransportOptions,
   upgrade,
   within,
@@ -54,11 +54,11 @@ export class PeerServer<P> implements Server<P> {
     settings: Settings,
     options: ServerOptions<never>,
     create: () => Endpoint,
-    protocol: Protocol,
+    stack: Stack,
   ) {
     const maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
     this.#settings = settings;
-    this.#options = { ...options, maxConnections, protocol, accepting: true };
+    this.#options = { ...options, ...stack, maxConnections, accepting: true };
     this.#create = create;
   }
 
@@ -67,9 +67,9 @@ export class PeerServer<P> implements Server<P> {
     settings: Settings,
     options: ServerOptions<never>,
     create: () => Endpoint,
-    protocol: Protocol = "rpc",
+    stack: Stack,
   ): Promise<Server<P>> {
-    const server = new PeerServer<P>(settings, options, create, protocol);
+    const server = new PeerServer<P>(settings, options, create, stack);
     // All at once, so that a port misses no message while an address is bound.
     const outcomes = await Promise.allSettled(
       routesFrom([targets].flat(), server.#options).map((route) => bind(route, server.#acceptor)),

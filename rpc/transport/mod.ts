@@ -2,5 +2,4 @@
 
 export * from "./errors.ts";
 export type { Ffi } from "./mapping/mod.ts";
-export { spawn, stdio } from "./stdio.ts";
 export type * from "./target.ts";

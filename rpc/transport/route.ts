@@ -2,9 +2,8 @@
 
 import { kindOf, quote } from "../../codec/internal.ts";
 import { AddressError } from "./errors.ts";
-import { ADDRESS_FORMS, OBJECT_FORMS, SCHEMES, SHAPES } from "./table.ts";
 import type { Target, TransportTarget } from "./target.ts";
-import type { Feature, Row, TransportOptions } from "./transport.ts";
+import type { Feature, Row, TransportOptions, Transports } from "./transport.ts";
 
 /** A target, with its transport and the options for it. */
 export interface Route {
@@ -15,20 +14,23 @@ export interface Route {
   readonly options: TransportOptions;
 }
 
-function find(target: unknown): [name: string, row: Row] | undefined {
+function find(
+  target: unknown,
+  { schemes, shapes }: Transports,
+): [name: string, row: Row] | undefined {
   if (typeof target === "string") {
     const scheme = target.slice(0, target.indexOf(":") + 1).slice(0, -1).toLowerCase();
-    return Object.hasOwn(SCHEMES, scheme) ? [target, SCHEMES[scheme]!] : undefined;
+    return Object.hasOwn(schemes, scheme) ? [target, schemes[scheme]!] : undefined;
   }
   const object = Object(target) as TransportTarget;
   if ("~transport" in object as boolean) return [object.address, object["~transport"] as Row];
-  const shape = SHAPES.find(([, fits]) => fits(object as never));
+  const shape = shapes.find(([, fits]) => fits(object as never));
   return shape && [shape[0], shape[2]];
 }
 
 /** Whether the peer may be on another machine. False for what is no target. */
-export function isNetwork(target: Target): boolean {
-  return find(target)?.[1].network === true;
+export function isNetwork(target: Target, transports: Transports): boolean {
+  return find(target, transports)?.[1].network === true;
 }
 
 /** A page's own address is the likeliest wrong one. */
@@ -38,12 +40,13 @@ function webAdvice(address: string): string {
 }
 
 function routeOf(target: unknown, options: TransportOptions): Route {
-  const [name, row] = find(target) ?? [];
+  const { addressForms, objectForms } = options.transports;
+  const [name, row] = find(target, options.transports) ?? [];
   if (name === undefined || row === undefined) {
     throw new AddressError(
       typeof target === "string"
-        ? `Cannot use address ${quote(target)}: give ${ADDRESS_FORMS}${webAdvice(target)}`
-        : `Cannot use ${kindOf(target)}: give an address, ${OBJECT_FORMS}`,
+        ? `Cannot use address ${quote(target)}: give ${addressForms}${webAdvice(target)}`
+        : `Cannot use ${kindOf(target)}: give an address, ${objectForms}`,
     );
   }
   if (row.lossy && options.protocol === "bus") {

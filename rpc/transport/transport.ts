@@ -6,9 +6,25 @@ import type { TlsOptions } from "./target.ts";
 
 export type Protocol = "rpc" | "bus";
 
-/** The options of `connect` or `listen` that concern a transport, and who is speaking. */
-export interface TransportOptions {
+/** The transports that an entry point has. */
+export interface Transports {
+  /** Addresses, by their scheme. */
+  readonly schemes: Readonly<Record<string, Row<string>>>;
+  /** Objects: the `remoteAddress` of such a link, and how to know one. The first that fits wins. */
+  readonly shapes: readonly [name: string, fits: (object: never) => unknown, row: Row][];
+  /** What an error advises in place of a target that fits none. */
+  readonly addressForms: string;
+  readonly objectForms: string;
+}
+
+/** What an entry point speaks, and over what. */
+export interface Stack {
   readonly protocol: Protocol;
+  readonly transports: Transports;
+}
+
+/** The options of `connect` or `listen` that concern a transport. */
+export interface TransportOptions extends Stack {
   /** Set on a server. */
   readonly accepting?: boolean;
   readonly tls?: TlsOptions;

@@ -3,6 +3,7 @@
 import { assertEquals, assertRejects, assertThrows } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
+import { ALL_TRANSPORTS } from "../../rpc/transport/all.ts";
 import { isNetwork } from "../../rpc/transport/internal.ts";
 import { tempDir } from "../support/processes.ts";
 import { ca, identity } from "../support/tls.ts";
@@ -102,5 +103,6 @@ Deno.test("isNetwork tells where a peer can vanish", () => {
   const far = ["tcp://:1", "TLS://:1", "udp://:1", "ws://a", "wss://a", webSocket, webSocketServer];
   const port = { postMessage() {}, addEventListener() {}, removeEventListener() {} };
   const near = ["unix:a", "nonsense", streams(), port];
-  assertEquals([far.filter(isNetwork), near.filter(isNetwork)], [far, []]);
+  const isFar = (target: Parameters<typeof isNetwork>[0]) => isNetwork(target, ALL_TRANSPORTS);
+  assertEquals([far.filter(isFar), near.filter(isFar)], [far, []]);
 });
