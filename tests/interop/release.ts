@@ -9,17 +9,17 @@ import { RELEASE } from "./peers.ts";
 /** Either version. The types are today's, so a test must keep to what the release had. */
 export type Packbus = typeof today;
 
-let folder: Promise<string> | undefined;
+const folders = new Map<string, Promise<string>>();
 
 /** Kept inside .git, where no tool looks, and where Deno can reuse what it compiled. */
-async function extract(): Promise<string> {
+async function extract(commit: string): Promise<string> {
   const git = (...args: string[]) => output(["git", ...args], { cwd: repoPath("") });
   const home = (await git("rev-parse", "--absolute-git-dir")).trim();
-  const path = `${home}/release-${RELEASE}`;
+  const path = `${home}/release-${commit}`;
   if (existsSync(path)) return path;
   const draft = Deno.makeTempDirSync({ dir: home });
   try {
-    await git("archive", "--prefix=tree/", `--output=${draft}/tree.tar`, RELEASE);
+    await git("archive", "--prefix=tree/", `--output=${draft}/tree.tar`, commit);
     await output(["tar", "-xf", "tree.tar"], { cwd: draft });
     Deno.renameSync(`${draft}/tree`, path);
   } catch (error) {
@@ -32,8 +32,9 @@ async function extract(): Promise<string> {
 }
 
 /** Where a file of the release is, as `repoPath` is for today's. It is only to be read. */
-export async function releasePath(path = ""): Promise<string> {
-  return `${await (folder ??= extract())}/${path}`;
+export async function releasePath(path = "", commit = RELEASE): Promise<string> {
+  if (!folders.has(commit)) folders.set(commit, extract(commit));
+  return `${await folders.get(commit)}/${path}`;
 }
 
 /** The release's `codec`, `rpc`, `bus` and `metrics`. They share no class with today's. */
