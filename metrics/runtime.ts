@@ -2,7 +2,8 @@
 
 import type * as V8 from "node:v8";
 import type * as Vm from "node:vm";
-import { builtin, isDeno } from "../rpc/transport/internal.ts";
+import { builtin } from "../rpc/transport/all.ts";
+import { isDeno } from "../rpc/transport/internal.ts";
 
 interface Process {
   readonly pid: number;

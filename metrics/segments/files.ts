@@ -3,7 +3,7 @@
 import type * as NodeFs from "node:fs";
 import type * as Path from "node:path";
 import { messageOf, quote } from "../../codec/internal.ts";
-import { builtin } from "../../rpc/transport/internal.ts";
+import { builtin } from "../../rpc/transport/all.ts";
 import { mayUseFile } from "../runtime.ts";
 import { SegmentError } from "./schema.ts";
 

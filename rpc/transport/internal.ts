@@ -3,16 +3,15 @@
  * transports that load on demand use it too, so that a bundler makes one chunk of all that is here.
  */
 
-export { AsyncContext } from "./async_context.ts";
-export { transportError } from "./failures.ts";
-export type { HeldEvents } from "./held_events.ts";
+export { AsyncContext } from "./runtime/async_context.ts";
+export { transportError } from "./routing/failures.ts";
+export type { EventBuffer } from "./routing/event_buffer.ts";
 export type { Link, Receiver } from "./link.ts";
-export { accept, bind, BUN_HANDLERS, upgrade } from "./listening.ts";
-export { dial } from "./dialling.ts";
-export { isNetwork, routesFrom, routeTo } from "./route.ts";
-export { builtin, isDeno, nodeProcess } from "./runtime.ts";
-export { webStreams } from "./stdio.ts";
-export { ADDRESS_FORMS, holdWebSocket } from "./table.ts";
+export { accept, bind, BUN_HANDLERS, upgrade } from "./routing/listening.ts";
+export { dial } from "./routing/dialling.ts";
+export { isNetwork, routesFrom, routeTo } from "./routing/route.ts";
+export { bufferWebSocket } from "./routing/web_rows.ts";
+export { isDeno, nodeProcess } from "./runtime/runtime.ts";
 export {
   after,
   Alarm,
@@ -22,5 +21,5 @@ export {
   timeoutOption,
   type Timer,
   within,
-} from "./timers.ts";
+} from "./runtime/timers.ts";
 export type * from "./transport.ts";

@@ -1,8 +1,8 @@
 /** What a transport is: a row that describes it, and a module that dials and listens. */
 
-import type { HeldEvents } from "./held_events.ts";
 import type { Link } from "./link.ts";
-import type { TlsOptions } from "./target.ts";
+import type { EventBuffer } from "./routing/event_buffer.ts";
+import type { TlsOptions, UpgradeInfo } from "./target.ts";
 
 export type Protocol = "rpc" | "bus";
 
@@ -10,11 +10,30 @@ export type Protocol = "rpc" | "bus";
 export interface Transports {
   /** Addresses, by their scheme. */
   readonly schemes: Readonly<Record<string, Row<string>>>;
-  /** Objects: the `remoteAddress` of such a link, and how to know one. The first that fits wins. */
-  readonly shapes: readonly [name: string, fits: (object: never) => unknown, row: Row][];
+  /** Kinds of object. The first that fits is taken. */
+  readonly shapes: readonly Shape[];
   /** What an error advises in place of a target that fits none. */
   readonly addressForms: string;
   readonly objectForms: string;
+  /** Absent from a table that is only for dialling. */
+  readonly loadWebServer?: () => Promise<WebServer>;
+}
+
+/** How a server takes connections from the user's own HTTP server. */
+export interface WebServer {
+  accept(
+    socket: never,
+    request: Request,
+    options: TransportOptions,
+    acceptor: Acceptor,
+    events: EventBuffer,
+  ): Promise<void>;
+  upgrade(
+    request: Request,
+    info: UpgradeInfo | undefined,
+    options: TransportOptions,
+    acceptor: Acceptor,
+  ): Promise<Response>;
 }
 
 /** What an entry point speaks, and over what. */
@@ -35,7 +54,7 @@ export interface TransportOptions extends Stack {
 }
 
 /** The options that only some transports can honour. */
-export type Feature = "reconnect" | "origins" | "tls" | "tls.ca" | "WebSocket" | "ffi";
+export type OptionName = "reconnect" | "origins" | "tls" | "tls.ca" | "WebSocket" | "ffi";
 
 /** What is known of a transport before it has loaded. `T` is its kind of target. */
 export interface Row<T = never> {
@@ -44,12 +63,19 @@ export interface Row<T = never> {
   /** Whether it may lose a message without ending the link, which the bus cannot bear. */
   readonly lossy?: boolean;
   /** What `connect` can honour. Anything else is refused. */
-  readonly dials?: readonly Feature[];
+  readonly dials?: readonly OptionName[];
   /** What `listen` can honour. Absent where a target is one connection, for `dial` to wrap. */
-  readonly listens?: readonly Feature[];
+  readonly listens?: readonly OptionName[];
   /** Starts to keep the target's events, which would be lost while the transport loads. */
-  hold?(target: T): HeldEvents;
+  buffer?(target: T): EventBuffer;
   load(): Transport<T> | Promise<Transport<T>>;
+}
+
+/** The row of a kind of object. */
+export interface Shape extends Row {
+  /** The `remoteAddress` of such a link. */
+  readonly name: string;
+  readonly fits: (object: Record<string, unknown>) => unknown;
 }
 
 /** What a transport's module exports. Either function may throw the runtime's own errors. */
@@ -59,14 +85,14 @@ export interface Transport<T> {
     target: T,
     options: TransportOptions,
     signal: AbortSignal,
-    events?: HeldEvents,
+    events?: EventBuffer,
   ): Link | Promise<Link>;
   /** Gives `acceptor` each link that arrives. */
   listen?(
     target: T,
     options: TransportOptions,
     acceptor: Acceptor,
-    events?: HeldEvents,
+    events?: EventBuffer,
   ): Listener | Promise<Listener>;
 }
 

@@ -6,7 +6,7 @@ import * as bus from "../../bus/mod.ts";
 import { pack } from "../../codec/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import type { Row, TransportOptions } from "../../rpc/transport/internal.ts";
-import * as tcp from "../../rpc/transport/tcp.ts";
+import * as tcp from "../../rpc/transport/sockets/tcp.ts";
 import { LOOPBACK, recorder } from "../support/events.ts";
 import { output, repoPath } from "../support/processes.ts";
 
@@ -131,7 +131,7 @@ Deno.test("importing the package loads no transport", async () => {
       if (code && !isDynamic) loaded.add(code.specifier);
     }
   }
-  assertEquals(loaded.has(import.meta.resolve("../../rpc/transport/table.ts")), true);
-  const transports = /^node:|transport\/.*(socket|tcp|udp|unix|process|port\.|stream|posted)/;
+  assertEquals(loaded.has(import.meta.resolve("../../rpc/transport/all.ts")), true);
+  const transports = /^node:|rpc\/transport\/.*(socket|tcp|udp|unix|process|port\.|stream|posted)/;
   assertEquals([...loaded].filter((file) => transports.test(file)), []);
 });

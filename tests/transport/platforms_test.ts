@@ -5,7 +5,7 @@ import net from "node:net";
 import process from "node:process";
 import { Worker } from "../../metrics/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
-import { dialNode } from "../../rpc/transport/node_sockets.ts";
+import { dialNode } from "../../rpc/transport/sockets/node_sockets.ts";
 import { identity } from "../support/tls.ts";
 
 function replace(owner: object, name: string, value: unknown): Disposable {

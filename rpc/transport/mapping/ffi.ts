@@ -1,6 +1,6 @@
 /** Calls the C library through whichever FFI there is: Deno's, Bun's, Node's, or the user's koffi. */
 
-import { isDeno, nodeProcess } from "../runtime.ts";
+import { isDeno, nodeProcess } from "../runtime/runtime.ts";
 
 /** What is needed of the `koffi` package, to map memory on a Node that has no FFI of its own. */
 export interface Ffi {

@@ -1,6 +1,6 @@
 /** Maps a file into this process's memory. The constants are the same on Linux and macOS. */
 
-import { isDeno, nodeProcess } from "../runtime.ts";
+import { isDeno, nodeProcess } from "../runtime/runtime.ts";
 import { type Ffi, isGranted, libcOf } from "./ffi.ts";
 
 const O_RDONLY = 0, O_RDWR = 2, PROT_READ = 1, PROT_WRITE = 2, MAP_SHARED = 1;

@@ -1,8 +1,8 @@
 /** Dials a subject's instances, or joins them, with the link that suits the protocol. */
 
 import { AddressError, MalformedMessageError } from "../errors.ts";
-import { endIdleLinks } from "../idle_links.ts";
 import type { Link } from "../link.ts";
+import { endIdleLinks } from "../routing/idle_links.ts";
 import type { Acceptor, Listener, Transport, TransportOptions } from "../transport.ts";
 import { Broker, failure, replyOf } from "./broker.ts";
 import { CallLink, isGoodbye, senderOf } from "./call_link.ts";

@@ -1,13 +1,13 @@
 /** `shm:///path`: a Unix socket, whose bytes go through shared memory where both ends can map. */
 
 import type * as Fs from "node:fs";
-import { parsePath } from "../address.ts";
+import { builtin } from "../all.ts";
 import { AddressError } from "../errors.ts";
-import { builtin } from "../internal.ts";
 import type { Link } from "../link.ts";
 import type { Ffi } from "../mapping/mod.ts";
+import { parsePath } from "../routing/address.ts";
+import * as unix from "../sockets/unix.ts";
 import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
-import * as unix from "../unix.ts";
 import { AcceptedLink, ask } from "./handshake.ts";
 import { attempt, Memories } from "./memory.ts";
 import { prepareSpinner } from "./spinner.ts";

@@ -5,8 +5,8 @@ import { type Deferred, deferred } from "../internal.ts";
 import type { Link, Receiver } from "../link.ts";
 import type { Memory } from "./memory.ts";
 import { RING_BYTES, RingReader, RingWriter } from "./ring.ts";
-import { nextTurn, type Polled, Waiter } from "./spinner.ts";
 import type { Socket } from "./socket.ts";
+import { nextTurn, type Polled, Waiter } from "./spinner.ts";
 
 /** A long write shows itself in pieces, so that the peer copies out while we copy in. */
 const PIECE = 64 << 10;

@@ -5,7 +5,8 @@
 
 import type * as Hooks from "node:perf_hooks";
 import type * as Timers from "node:timers/promises";
-import { builtin, isDeno } from "../internal.ts";
+import { builtin } from "../all.ts";
+import { isDeno } from "../internal.ts";
 
 /** How long to await the reply to a write. */
 const SPIN_MS = 0.05;

@@ -1,69 +1,16 @@
-/** Takes WebSockets from the HTTP servers of Deno and Bun: one of our own, or the user's. */
+/** Listens for WebSockets with an HTTP server of our own, on Deno or Bun. */
 
-import { boundAddress, parseHost, peerAddress } from "../address.ts";
-import { AddressError } from "../errors.ts";
-import { BUN_HANDLERS, holdWebSocket, isDeno, within } from "../internal.ts";
-import type { BunServerLike, UpgradeInfo } from "../target.ts";
+import { BUN_HANDLERS, isDeno, within } from "../internal.ts";
+import { boundAddress, parseHost } from "../routing/address.ts";
+import type { UpgradeInfo } from "../target.ts";
 import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
-import { BunSocket } from "./bun_socket.ts";
-import { type Socket, WebSocketLink } from "./link.ts";
-import { refusalOf } from "./vetting.ts";
+import { answer, ON_NODE, upgrade } from "./upgrade.ts";
 
 const SHUTDOWN_MS = 250;
-const ON_NODE = `give listen a WebSocketServer of the package "ws"`;
 
 const { Bun: bun } = globalThis as unknown as {
   Bun?: { serve(options: object): { port: number; stop(force: boolean): unknown } };
 };
-
-const answer = (status: number, text: string) => new Response(`${text}\n`, { status });
-
-function addressOf(request: Request, info: UpgradeInfo | undefined, scheme: "ws" | "wss"): string {
-  const { hostname, address = hostname, port } = Object(
-    info && ("remoteAddr" in info ? info.remoteAddr : info.requestIP?.(request)),
-  );
-  return address ? peerAddress(scheme, address, port) : "ws:";
-}
-
-/** `scheme` is that of our own server, and absent for the user's. */
-export async function upgrade(
-  request: Request,
-  info: UpgradeInfo | undefined,
-  options: TransportOptions,
-  acceptor: Acceptor,
-  scheme?: "ws" | "wss",
-): Promise<Response> {
-  if (!isDeno && !(info && "upgrade" in info)) {
-    throw new AddressError(`Cannot upgrade a request: ${bun ? "give Bun's server too" : ON_NODE}`);
-  }
-  if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
-    return answer(426, "Expected a WebSocket");
-  }
-  const from = addressOf(request, info, scheme ?? "ws");
-  const refusal = await refusalOf(request, from, scheme === undefined, options, acceptor);
-  if (refusal !== undefined) return answer(403, refusal);
-  const serve = (socket: Socket, events = holdWebSocket(socket)) =>
-    acceptor.serve(new WebSocketLink(socket, from, events));
-  if (isDeno) {
-    try {
-      // Deno would drop a peer that is busy for 30 s. That is for `heartbeat` to decide.
-      const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout: 0 });
-      serve(socket);
-      return response;
-    } catch (error) {
-      if (!(error instanceof TypeError)) throw error;
-    }
-  } else {
-    const socket = new BunSocket();
-    const events = holdWebSocket(socket);
-    if ((info as BunServerLike).upgrade(request, { data: socket as never })) {
-      serve(socket, events);
-      // Bun has answered already, and looks no further.
-      return new Response(null);
-    }
-  }
-  return answer(400, "Malformed WebSocket request");
-}
 
 /** Clients differ in what they escape, and in the case of its digits. */
 function pathOf(url: string): string {

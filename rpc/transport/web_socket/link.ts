@@ -7,7 +7,7 @@ import {
   MalformedMessageError,
   StreamClosedError,
 } from "../errors.ts";
-import { deferred, delay, type HeldEvents, within } from "../internal.ts";
+import { deferred, delay, type EventBuffer, within } from "../internal.ts";
 import type { Link, Receiver } from "../link.ts";
 import type { WebSocketLike } from "../target.ts";
 
@@ -57,7 +57,7 @@ export class WebSocketLink implements Link {
   #complaint = "";
   #ended: { error?: Error } | undefined = undefined;
 
-  constructor(socket: Socket, remoteAddress: string, events: HeldEvents) {
+  constructor(socket: Socket, remoteAddress: string, events: EventBuffer) {
     this.remoteAddress = remoteAddress;
     this.#socket = socket;
     this.#wasOpen = socket.readyState === OPEN;

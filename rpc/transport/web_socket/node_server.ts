@@ -1,12 +1,12 @@
-/** Takes WebSockets from a server of the `ws` package, or one by one with their requests. */
+/** Takes WebSockets from a server of the `ws` package. */
 
 import type { IncomingMessage } from "node:http";
 import type { AddressInfo } from "node:net";
-import { boundAddress, peerAddress } from "../address.ts";
-import { type HeldEvents, holdWebSocket, transportError } from "../internal.ts";
+import { type EventBuffer, transportError } from "../internal.ts";
+import { boundAddress } from "../routing/address.ts";
 import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
-import { type Socket, WebSocketLink } from "./link.ts";
-import { refusalOf } from "./vetting.ts";
+import { accept, admittedBy, vet } from "./accept.ts";
+import type { Socket } from "./link.ts";
 
 type Verdict = (verified: boolean, ...answer: unknown[]) => void;
 type Verify = (info: { req: IncomingMessage }, done?: Verdict) => unknown;
@@ -17,62 +17,11 @@ interface WsServer {
   close(): void;
 }
 
-/** The server that has admitted a request, before its handshake. */
-const admittedBy = new WeakMap<object, Acceptor>();
-
-function addressOf(request: Request | IncomingMessage): string {
-  if (!("socket" in request)) return "ws:";
-  const { remoteAddress, remotePort } = request.socket;
-  const scheme = "encrypted" in request.socket ? "wss" : "ws";
-  return remoteAddress ? peerAddress(scheme, remoteAddress, remotePort) : "ws:";
-}
-
-function standardRequest(request: Request | IncomingMessage): Request {
-  if (!("socket" in request)) return request;
-  const scheme = "encrypted" in request.socket ? "https" : "http";
-  const headers = Object.entries(request.headers).filter(([name]) => !name.startsWith(":"))
-    .map(([name, value]): [string, string] => [name, String(value)]);
-  const { origin } = new URL(`${scheme}://${request.headers.host ?? "localhost"}`);
-  // Joined, not resolved: a path such as //other.example must not change the host.
-  return new Request(`${origin}${request.url?.replace(/^(?!\/)/, "/")}`, { headers });
-}
-
-async function vet(
-  request: Request | IncomingMessage,
-  hasPages: boolean,
-  options: TransportOptions,
-  acceptor: Acceptor,
-): Promise<string | undefined> {
-  let standard: Request;
-  try {
-    standard = standardRequest(request);
-  } catch {
-    return "Malformed WebSocket request";
-  }
-  return await refusalOf(standard, addressOf(request), hasPages, options, acceptor);
-}
-
-/** Serves a socket whose handshake is over, unless its request is refused. */
-export async function accept(
-  socket: Socket,
-  request: Request | IncomingMessage,
-  options: TransportOptions,
-  acceptor: Acceptor,
-  events: HeldEvents = holdWebSocket(socket),
-  hasPages = true,
-): Promise<void> {
-  const link = new WebSocketLink(socket, addressOf(request), events);
-  if (admittedBy.get(request) === acceptor) return acceptor.serve(link);
-  link.setPaused?.(true);
-  if (await vet(request, hasPages, options, acceptor) === undefined) acceptor.serve(link);
-  else await link.close();
-}
-
 export function listen(
   server: WsServer,
   options: TransportOptions,
   acceptor: Acceptor,
-  events?: HeldEvents,
+  events?: EventBuffer,
 ): Promise<Listener> {
   const { verifyClient: theirs, port, path = "/", server: http } = server.options;
   const hasPages = typeof port !== "number";

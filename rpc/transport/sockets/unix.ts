@@ -1,14 +1,15 @@
 /** Unix sockets. Only the path of an address counts here, so other schemes can build on these. */
 
 import type * as Fs from "node:fs/promises";
-import { parsePath, type UnixAddress } from "./address.ts";
+import { builtin } from "../all.ts";
+import { AddressError, ConnectionRefusedError } from "../errors.ts";
+import { isDeno, nodeProcess, transportError } from "../internal.ts";
+import type { Link } from "../link.ts";
+import { parsePath, type UnixAddress } from "../routing/address.ts";
+import { refuseOldDeno } from "../runtime/old_deno.ts";
+import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 import { dialDeno, listenDeno } from "./deno_sockets.ts";
-import { AddressError, ConnectionRefusedError } from "./errors.ts";
-import { builtin, isDeno, nodeProcess, transportError } from "./internal.ts";
-import type { Link } from "./link.ts";
 import { dialNode, listenNode } from "./node_sockets.ts";
-import { refuseOldDeno } from "./old_deno.ts";
-import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 const isWindows = () => nodeProcess()?.platform === "win32";
 

@@ -1,13 +1,14 @@
 /** The channel between a process and a child that it forked, from either side. */
 
 import type * as Buffers from "node:buffer";
-import { isUint8Array } from "../../codec/internal.ts";
-import { AddressError, StreamClosedError } from "./errors.ts";
-import { EXIT_MS, exitError } from "./exit.ts";
-import { Alarm, builtin, type HeldEvents, nodeProcess } from "./internal.ts";
-import type { Link } from "./link.ts";
+import { isUint8Array } from "../../../codec/internal.ts";
+import { builtin } from "../all.ts";
+import { AddressError, StreamClosedError } from "../errors.ts";
+import { Alarm, type EventBuffer, nodeProcess } from "../internal.ts";
+import type { Link } from "../link.ts";
+import { EXIT_MS, exitError } from "../streams/exit.ts";
+import type { ProcessLike } from "../target.ts";
 import { PostedLink } from "./posted_link.ts";
-import type { ProcessLike } from "./target.ts";
 
 /**
  * The channel carries JSON unless the child was forked otherwise, so bytes go as base64. Each of our
@@ -17,7 +18,7 @@ export async function dial(
   peer: ProcessLike & { isConnected?(): boolean },
   _options: unknown,
   _signal: unknown,
-  events?: HeldEvents,
+  events?: EventBuffer,
 ): Promise<Link> {
   const { Buffer } = await builtin<typeof Buffers>("buffer");
   const send = peer.send as (message: unknown, done: () => void) => void;

@@ -1,11 +1,12 @@
 /** Starts a child process, on Deno or on Node, and takes its standard streams. */
 
 import type * as ChildProcesses from "node:child_process";
-import { quote } from "../../codec/internal.ts";
-import { AddressError } from "./errors.ts";
+import { quote } from "../../../codec/internal.ts";
+import { builtin, webStreams } from "../all.ts";
+import { AddressError } from "../errors.ts";
+import { isDeno, nodeProcess, transportError, within } from "../internal.ts";
+import type { ChildProcess, SpawnOptions, StreamPair } from "../target.ts";
 import { exitError, exits } from "./exit.ts";
-import { builtin, isDeno, nodeProcess, transportError, webStreams, within } from "./internal.ts";
-import type { ChildProcess, SpawnOptions, StreamPair } from "./target.ts";
 
 type Child = StreamPair & {
   pid: number;

@@ -1,6 +1,6 @@
 /** Turns a runtime's errors into ours. */
 
-import { messageOf } from "../../codec/internal.ts";
+import { messageOf } from "../../../codec/internal.ts";
 import {
   AddressError,
   ConnectionRefusedError,
@@ -10,7 +10,7 @@ import {
   RpcError,
   StreamClosedError,
   TransportError,
-} from "./errors.ts";
+} from "../errors.ts";
 
 /** Matched against the name, code and message, which between them cover Deno and Node. */
 const KINDS: [RegExp, typeof TransportError][] = [

@@ -1,10 +1,10 @@
 /** TCP and Unix sockets on Deno. */
 
-import { returnSlab, takeSlab } from "../../codec/internal.ts";
-import { type Address, boundAddress, formatAddress, peerAddress } from "./address.ts";
-import { delay, transportError } from "./internal.ts";
-import { Gate, type Link, type Receiver } from "./link.ts";
-import type { Acceptor, Listener } from "./transport.ts";
+import { returnSlab, takeSlab } from "../../../codec/internal.ts";
+import { delay, transportError } from "../internal.ts";
+import { Gate, type Link, type Receiver } from "../link.ts";
+import { type Address, boundAddress, formatAddress, peerAddress } from "../routing/address.ts";
+import type { Acceptor, Listener } from "../transport.ts";
 
 /** A waiting read pins its buffer, so a large one is used only while data keeps coming. */
 const SMALLEST_READ = 4 << 10;

@@ -1,10 +1,10 @@
 /** A Node stream as a link: a socket of ours, or any Duplex of the user's. */
 
 import type { Duplex } from "node:stream";
-import { isUint8Array } from "../../codec/internal.ts";
-import { MalformedMessageError } from "./errors.ts";
-import { type HeldEvents, isDeno, within } from "./internal.ts";
-import type { Link, Receiver } from "./link.ts";
+import { isUint8Array } from "../../../codec/internal.ts";
+import { MalformedMessageError } from "../errors.ts";
+import { type EventBuffer, isDeno, within } from "../internal.ts";
+import type { Link, Receiver } from "../link.ts";
 
 export class NodeLink implements Link {
   readonly remoteAddress: string;
@@ -88,7 +88,7 @@ export function dial(
   stream: Duplex & { setNoDelay?(on: boolean): void },
   _options: unknown,
   _signal: unknown,
-  events?: HeldEvents,
+  events?: EventBuffer,
 ): Link {
   events!.stop();
   stream.setNoDelay?.(true);

@@ -2,12 +2,13 @@
 
 import type * as Dgram from "node:dgram";
 import type * as Dns from "node:dns/promises";
-import { boundAddress, parseHost, peerAddress } from "./address.ts";
-import { endIdleLinks } from "./idle_links.ts";
-import { builtin, transportError } from "./internal.ts";
-import type { Link, Receiver } from "./link.ts";
-import { refuseOldDeno } from "./old_deno.ts";
-import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
+import { builtin } from "../all.ts";
+import { transportError } from "../internal.ts";
+import type { Link, Receiver } from "../link.ts";
+import { boundAddress, parseHost, peerAddress } from "../routing/address.ts";
+import { endIdleLinks } from "../routing/idle_links.ts";
+import { refuseOldDeno } from "../runtime/old_deno.ts";
+import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 
 const MAX_DATAGRAM = 65_507;
 

@@ -1,9 +1,9 @@
 /** Finds a target's transport in the table, and refuses the options that it cannot honour. */
 
-import { kindOf, quote } from "../../codec/internal.ts";
-import { AddressError } from "./errors.ts";
-import type { Target, TransportTarget } from "./target.ts";
-import type { Feature, Row, TransportOptions, Transports } from "./transport.ts";
+import { kindOf, quote } from "../../../codec/internal.ts";
+import { AddressError } from "../errors.ts";
+import type { Target, TransportTarget } from "../target.ts";
+import type { OptionName, Row, TransportOptions, Transports } from "../transport.ts";
 
 /** A target, with its transport and the options for it. */
 export interface Route {
@@ -24,8 +24,8 @@ function find(
   }
   const object = Object(target) as TransportTarget;
   if ("~transport" in object as boolean) return [object.address, object["~transport"] as Row];
-  const shape = shapes.find(([, fits]) => fits(object as never));
-  return shape && [shape[0], shape[2]];
+  const shape = shapes.find(({ fits }) => fits(object as never));
+  return shape && [shape.name, shape];
 }
 
 /** Whether the peer may be on another machine. False for what is no target. */
@@ -55,8 +55,8 @@ function routeOf(target: unknown, options: TransportOptions): Route {
   return { target: target as never, name, row, options };
 }
 
-export function refuse(feature: Feature, names: string): never {
-  throw new AddressError(`Cannot use the option ${feature} with ${names}, which cannot honour it`);
+export function refuse(option: OptionName, names: string): never {
+  throw new AddressError(`Cannot use the option ${option} with ${names}, which cannot honour it`);
 }
 
 /** The route for `connect`. */
@@ -69,8 +69,8 @@ export function routeTo(
   if (options.reconnect && typeof target !== "string" && !dials?.includes("reconnect")) {
     throw new AddressError(`Cannot reconnect to ${kindOf(target)}: give an address`);
   }
-  for (const feature of ["WebSocket", "ffi"] as const) {
-    if (options[feature] && !dials?.includes(feature)) refuse(feature, route.name);
+  for (const option of ["WebSocket", "ffi"] as const) {
+    if (options[option] && !dials?.includes(option)) refuse(option, route.name);
   }
   return route;
 }
@@ -82,13 +82,13 @@ export function routesFrom(targets: readonly Target[], options: TransportOptions
   const routes = targets.map((target) => routeOf(target, options));
   for (const route of routes) if (!route.row.listens) checkLone(route, false);
   const given = { "tls.ca": options.tls?.ca, WebSocket: options.WebSocket, ffi: options.ffi };
-  for (const feature of ["tls.ca", "WebSocket", "ffi"] as const) {
-    if (given[feature] === undefined) continue;
-    const unable = routes.filter(({ row }) => !row.listens?.includes(feature));
+  for (const option of ["tls.ca", "WebSocket", "ffi"] as const) {
+    if (given[option] === undefined) continue;
+    const unable = routes.filter(({ row }) => !row.listens?.includes(option));
     // A demand for certificates is void if the network has another way in.
-    const open = feature === "tls.ca" && unable.find(({ row }) => row.network);
-    if (open) refuse(feature, open.name);
-    if (unable.length === routes.length) refuse(feature, routes[0]?.name ?? "no address");
+    const open = option === "tls.ca" && unable.find(({ row }) => row.network);
+    if (open) refuse(option, open.name);
+    if (unable.length === routes.length) refuse(option, routes[0]?.name ?? "no address");
   }
   return routes;
 }

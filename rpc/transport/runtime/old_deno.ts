@@ -1,7 +1,7 @@
 /** Refuses what an old Deno does wrong. Before the lowest version, TLS even admits any client. */
 
-import { AddressError } from "./errors.ts";
-import { isDeno } from "./internal.ts";
+import { AddressError } from "../errors.ts";
+import { isDeno } from "../internal.ts";
 
 const LOWEST = "2.7.14";
 

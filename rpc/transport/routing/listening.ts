@@ -1,18 +1,18 @@
 /** The ways in which a server gets links: by listening, from the user's hand, or by an upgrade. */
 
+import { AddressError } from "../errors.ts";
+import type { Link } from "../link.ts";
+import type { BunHandlers, RequestLike, Target, UpgradeInfo } from "../target.ts";
+import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 import { dial } from "./dialling.ts";
-import { AddressError } from "./errors.ts";
 import { transportError } from "./failures.ts";
-import type { Link } from "./link.ts";
 import { refuse, type Route, routeInto } from "./route.ts";
-import type { BunHandlers, RequestLike, Target, UpgradeInfo } from "./target.ts";
-import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 /** Listens on a route. One that is a single connection is accepted, and has no listener. */
 export async function bind(route: Route, acceptor: Acceptor): Promise<Listener | void> {
   const { target, name, row, options } = route;
   if (!row.listens) return void acceptor.accept(await dial(route, Infinity));
-  const events = row.hold?.(target);
+  const events = row.buffer?.(target);
   try {
     return await (await row.load()).listen!(target, options, acceptor, events);
   } catch (error) {
@@ -30,9 +30,9 @@ export function accept(
 ): void {
   const route = routeInto(target, options, request !== undefined);
   if (request === undefined || !route.row.network) return acceptor.accept(standInFor(route));
-  const events = route.row.hold!(route.target);
-  import("./web_socket/node_server.ts")
-    .then((module) => module.accept(route.target, request as Request, options, acceptor, events))
+  const events = route.row.buffer!(route.target);
+  options.transports.loadWebServer!()
+    .then((server) => server.accept(route.target, request as Request, options, acceptor, events))
     .catch(acceptor.report);
 }
 
@@ -63,7 +63,7 @@ export async function upgrade(
   acceptor: Acceptor,
 ): Promise<Response> {
   if (options.tls?.ca !== undefined) refuse("tls.ca", "upgrade");
-  const server = await import("./web_socket/http_server.ts");
+  const server = await options.transports.loadWebServer!();
   return await server.upgrade(request, info, options, acceptor);
 }
 

@@ -1,7 +1,7 @@
 /** Ends the links of clients that have gone quiet, where a client may go without a goodbye. */
 
-import { after, type Timer } from "./internal.ts";
-import type { Receiver } from "./link.ts";
+import { after, type Timer } from "../internal.ts";
+import type { Receiver } from "../link.ts";
 
 /** A server forgets a client after this much silence both ways, or up to twice as much. */
 const IDLE_MS = 60_000;

@@ -1,14 +1,14 @@
 /** TCP, with or without TLS, by the sockets of this runtime. */
 
-import { parseHost } from "./address.ts";
+import { AddressError } from "../errors.ts";
+import { isDeno } from "../internal.ts";
+import type { Link } from "../link.ts";
+import { parseHost } from "../routing/address.ts";
+import { refuseOldDeno } from "../runtime/old_deno.ts";
+import type { TlsOptions } from "../target.ts";
+import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 import { dialDeno, listenDeno } from "./deno_sockets.ts";
-import { AddressError } from "./errors.ts";
-import { isDeno } from "./internal.ts";
-import type { Link } from "./link.ts";
 import { dialNode, listenNode } from "./node_sockets.ts";
-import { refuseOldDeno } from "./old_deno.ts";
-import type { TlsOptions } from "./target.ts";
-import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
 
 export function dial(text: string, { tls }: TransportOptions, signal: AbortSignal): Promise<Link> {
   const address = parseHost(text);

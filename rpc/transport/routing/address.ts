@@ -1,8 +1,7 @@
 /** Reads and writes the addresses of sockets. */
 
-import { quote } from "../../codec/internal.ts";
-import { AddressError } from "./errors.ts";
-import { ADDRESS_FORMS } from "./internal.ts";
+import { quote } from "../../../codec/internal.ts";
+import { AddressError } from "../errors.ts";
 
 export interface HostAddress {
   scheme: "tcp" | "tls" | "udp" | "ws" | "wss";
@@ -33,7 +32,7 @@ export function parsePath(text: string): UnixAddress {
 export function parseHost(text: string): HostAddress {
   const match = HOST_FORM.exec(text);
   const fail = (reason: string) => new AddressError(`Cannot use address ${quote(text)}: ${reason}`);
-  if (!match) throw fail(`give ${ADDRESS_FORMS}`);
+  if (!match) throw fail(`give ${text.slice(0, text.indexOf(":"))}://host:port`);
   const scheme = match[1]!.toLowerCase() as HostAddress["scheme"];
   const web = scheme === "ws" || scheme === "wss";
   const port = Number(match[4] ?? (web ? scheme === "ws" ? 80 : 443 : NaN));

@@ -1,11 +1,11 @@
 /** A pair of web streams as a link. If they are a spawned child's, its exit ends the link too. */
 
-import { isUint8Array } from "../../codec/internal.ts";
-import { MalformedMessageError } from "./errors.ts";
+import { isUint8Array } from "../../../codec/internal.ts";
+import { MalformedMessageError } from "../errors.ts";
+import { within } from "../internal.ts";
+import { Gate, type Link, type Receiver } from "../link.ts";
+import type { StreamPair } from "../target.ts";
 import { EXIT_MS, exits, LAST_OUTPUT_MS } from "./exit.ts";
-import { within } from "./internal.ts";
-import { Gate, type Link, type Receiver } from "./link.ts";
-import type { StreamPair } from "./target.ts";
 
 class StreamLink extends Gate implements Link {
   readonly remoteAddress = "stream:";

@@ -1,22 +1,22 @@
 /** Message ports, and what posts messages as they do: Web Workers and Node's worker threads. */
 
-import { messageOf } from "../../codec/internal.ts";
-import { StreamClosedError } from "./errors.ts";
-import type { HeldEvents } from "./internal.ts";
-import type { Link } from "./link.ts";
+import { messageOf } from "../../../codec/internal.ts";
+import { StreamClosedError } from "../errors.ts";
+import type { EventBuffer } from "../internal.ts";
+import type { Link } from "../link.ts";
+import type { Port, ThreadLike } from "../target.ts";
 import { PostedLink } from "./posted_link.ts";
-import type { Port, ThreadLike } from "./target.ts";
 
 export function dial(
   target: Port | ThreadLike,
   _options: unknown,
   _signal: unknown,
-  events?: HeldEvents,
+  events?: EventBuffer,
 ): Link {
   return "addEventListener" in target ? portLink(target, events!) : threadLink(target, events!);
 }
 
-function portLink(port: Port, events: HeldEvents): Link {
+function portLink(port: Port, events: EventBuffer): Link {
   const link = new PostedLink("port:", events, {
     post: (message) => port.postMessage(message, []),
     hear(type, event): void {
@@ -34,7 +34,7 @@ function portLink(port: Port, events: HeldEvents): Link {
   return link;
 }
 
-function threadLink(thread: ThreadLike, events: HeldEvents): Link {
+function threadLink(thread: ThreadLike, events: EventBuffer): Link {
   let failure: Error | undefined;
   const link = new PostedLink("port:", events, {
     post: (message) => thread.postMessage(message, []),

@@ -1,13 +1,13 @@
 /** Makes one link by a route, within a deadline. */
 
-import { AddressError, ConnectionTimeoutError } from "./errors.ts";
+import { AddressError, ConnectionTimeoutError } from "../errors.ts";
+import type { Link } from "../link.ts";
+import { Alarm } from "../runtime/timers.ts";
 import { transportError } from "./failures.ts";
-import type { Link } from "./link.ts";
 import type { Route } from "./route.ts";
-import { Alarm } from "./timers.ts";
 
 async function open({ target, name, row, options }: Route, signal: AbortSignal): Promise<Link> {
-  const events = row.hold?.(target);
+  const events = row.buffer?.(target);
   try {
     const transport = await row.load();
     signal.throwIfAborted();

@@ -1,6 +1,6 @@
 /** How a child process ended, as the cause of its link's end. */
 
-import { StreamClosedError } from "./errors.ts";
+import { StreamClosedError } from "../errors.ts";
 
 /** How long to wait for the rest of a child's output after its exit, and the other way round. */
 export const LAST_OUTPUT_MS = 50;

@@ -1,9 +1,9 @@
 /** A link over posted messages, which have no backpressure and no end of their own. */
 
-import { isUint8Array } from "../../codec/internal.ts";
-import { MalformedMessageError } from "./errors.ts";
-import type { HeldEvents } from "./internal.ts";
-import { Gate, type Link, type Receiver } from "./link.ts";
+import { isUint8Array } from "../../../codec/internal.ts";
+import { MalformedMessageError } from "../errors.ts";
+import type { EventBuffer } from "../internal.ts";
+import { Gate, type Link, type Receiver } from "../link.ts";
 
 /** The most bytes that a writer may have unacknowledged. */
 const WINDOW = 1 << 20;
@@ -41,7 +41,7 @@ export interface Carrier {
 
 export class PostedLink implements Link {
   readonly remoteAddress: string;
-  readonly #events: HeldEvents;
+  readonly #events: EventBuffer;
   readonly #carrier: Carrier;
   readonly #room = new Gate();
   #receiver!: Receiver;
@@ -52,7 +52,7 @@ export class PostedLink implements Link {
   /** What we have posted, until the peer's first message. The window bounds it. */
   #early: Uint8Array[] | undefined = [];
 
-  constructor(remoteAddress: string, events: HeldEvents, carrier: Carrier) {
+  constructor(remoteAddress: string, events: EventBuffer, carrier: Carrier) {
     this.remoteAddress = remoteAddress;
     this.#events = events;
     this.#carrier = carrier;

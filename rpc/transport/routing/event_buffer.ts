@@ -3,9 +3,9 @@
 type Handler = (type: string, ...args: unknown[]) => void;
 type Method = (type: string, listener: (...args: unknown[]) => void) => void;
 
-export class HeldEvents {
+export class EventBuffer {
   readonly #stops: (() => void)[];
-  #held: Parameters<Handler>[] = [];
+  #events: Parameters<Handler>[] = [];
   #handler: Handler | undefined = undefined;
 
   /** `source` is an `EventTarget` or else one of Node's emitters. `atOnce` is never delayed. */
@@ -16,7 +16,7 @@ export class HeldEvents {
       const listener = (...args: unknown[]) => {
         atOnce?.(type, ...args);
         if (this.#handler) this.#handler(type, ...args);
-        else this.#held.push([type, ...args]);
+        else this.#events.push([type, ...args]);
       };
       methods[isWeb ? "addEventListener" : "on"]!(type, listener);
       return () => methods[isWeb ? "removeEventListener" : "off"]!(type, listener);
@@ -24,20 +24,20 @@ export class HeldEvents {
   }
 
   get isEmpty(): boolean {
-    return this.#held.length === 0;
+    return this.#events.length === 0;
   }
 
-  /** Gives `handler` what was held, once the caller has returned, and then each new event. */
+  /** Gives `handler` what was kept, once the caller has returned, and then each new event. */
   start(handler: Handler): void {
     queueMicrotask(() => {
-      for (const event of this.#held) handler(...event);
-      this.#held = [];
+      for (const event of this.#events) handler(...event);
+      this.#events = [];
       this.#handler = handler;
     });
   }
 
   stop(): void {
-    this.#held.length = 0;
+    this.#events.length = 0;
     for (const stop of this.#stops) stop();
   }
 }

@@ -2,13 +2,14 @@
 
 import type * as Net from "node:net";
 import type * as Tls from "node:tls";
-import { type Address, boundAddress, formatAddress, peerAddress } from "./address.ts";
-import { AddressError } from "./errors.ts";
-import { builtin, nodeProcess, transportError } from "./internal.ts";
-import type { Link } from "./link.ts";
-import { NodeLink } from "./node_stream.ts";
-import type { TlsOptions } from "./target.ts";
-import type { Acceptor, Listener, TransportOptions } from "./transport.ts";
+import { builtin } from "../all.ts";
+import { AddressError } from "../errors.ts";
+import { nodeProcess, transportError } from "../internal.ts";
+import type { Link } from "../link.ts";
+import { type Address, boundAddress, formatAddress, peerAddress } from "../routing/address.ts";
+import { NodeLink } from "../streams/node_stream.ts";
+import type { TlsOptions } from "../target.ts";
+import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;

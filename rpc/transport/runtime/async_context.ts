@@ -1,12 +1,14 @@
 /** Keeps an async context, as `AsyncLocalStorage` sees it, to run the user's code in later. */
 
-import { builtin, isDeno } from "./runtime.ts";
+import { isDeno } from "./runtime.ts";
 
 type Hooks = typeof import("node:async_hooks");
 type Run = <Result, Arg>(action: (arg: Arg) => Result, arg?: Arg) => Result;
 
 /** `run` enters the context of the code that made this. Browsers have none. */
 export class AsyncContext {
+  /** Node before 20.16 has its modules only by a dynamic import, which the web's door lacks. */
+  static loadModule: ((name: string) => Promise<Hooks>) | undefined;
   run: Run = (action, arg) => action(arg!);
 
   constructor() {
@@ -34,7 +36,7 @@ export class AsyncContext {
     } else if (process?.getBuiltinModule) {
       useResource(process.getBuiltinModule("node:async_hooks"));
     } else if (process?.versions?.node) {
-      builtin<Hooks>("async_hooks").then(useResource, () => {});
+      AsyncContext.loadModule?.("async_hooks").then(useResource, () => {});
     }
   }
 }

@@ -1,8 +1,8 @@
 /** Standard streams as a target: our own, or a new child's. */
 
 import type { Readable, Writable } from "node:stream";
+import type { ChildProcess, SpawnOptions, StreamPair } from "../target.ts";
 import { isDeno, nodeProcess } from "./runtime.ts";
-import type { ChildProcess, SpawnOptions, StreamPair } from "./target.ts";
 
 /** This process's standard input and output. Print to standard error from then on. */
 export function stdio(): StreamPair {
@@ -19,7 +19,7 @@ export async function spawn(
   args: readonly string[] = [],
   options: SpawnOptions = {},
 ): Promise<ChildProcess> {
-  return await (await import("./child_process.ts")).spawn(command, args, options);
+  return await (await import("../streams/child_process.ts")).spawn(command, args, options);
 }
 
 export function webStreams(input: Readable, output: Writable): StreamPair {

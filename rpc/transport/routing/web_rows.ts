@@ -1,0 +1,47 @@
+/** The rows that every entry point has. Each entry point says how their transports load. */
+
+import type { WebSocketLike } from "../target.ts";
+import type { Row, Shape, Transports } from "../transport.ts";
+import { EventBuffer } from "./event_buffer.ts";
+
+type Load = Row["load"];
+
+export function bufferWebSocket(socket: WebSocketLike): EventBuffer {
+  socket.binaryType = "arraybuffer";
+  return new EventBuffer(socket, ["open", "message", "error", "close"]);
+}
+
+function bufferPort(port: object): EventBuffer {
+  if (!("terminate" in port)) return new EventBuffer(port, ["message", "close"]);
+  return new EventBuffer(port, ["message", "error"], (type, event) => {
+    // A Web Worker's error, unless it is marked as handled, would end a Deno parent.
+    if (type === "error") (event as Event).preventDefault?.();
+  });
+}
+
+export function webSchemes(load: Row<string>["load"]): Transports["schemes"] {
+  return {
+    ws: { network: true, dials: ["WebSocket"], listens: [], load },
+    wss: { network: true, dials: ["WebSocket", "tls"], listens: ["tls"], load },
+  };
+}
+
+export function webShapes(port: Load, webSocket: Load): Shape[] {
+  return [{
+    name: "port:",
+    fits: (object) => object.postMessage && object.addEventListener,
+    buffer: bufferPort,
+    load: port,
+  }, {
+    name: "port:",
+    fits: (object) => object.postMessage && object.on,
+    buffer: (thread) => new EventBuffer(thread, ["message", "error", "exit"]),
+    load: port,
+  }, {
+    name: "ws:",
+    fits: (object) => object.send && object.addEventListener && "binaryType" in object,
+    network: true,
+    buffer: bufferWebSocket,
+    load: webSocket,
+  }];
+}

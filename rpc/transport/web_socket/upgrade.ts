@@ -1,0 +1,64 @@
+/** Answers a request for a WebSocket, in a handler of Deno's or Bun's HTTP server. */
+
+import { AddressError } from "../errors.ts";
+import { bufferWebSocket, isDeno } from "../internal.ts";
+import { peerAddress } from "../routing/address.ts";
+import type { BunServerLike, UpgradeInfo } from "../target.ts";
+import type { Acceptor, TransportOptions } from "../transport.ts";
+import { BunSocket } from "./bun_socket.ts";
+import { type Socket, WebSocketLink } from "./link.ts";
+import { refusalOf } from "./vetting.ts";
+
+export const ON_NODE = `give listen a WebSocketServer of the package "ws"`;
+
+export function answer(status: number, text: string): Response {
+  return new Response(`${text}\n`, { status });
+}
+
+function addressOf(request: Request, info: UpgradeInfo | undefined, scheme: "ws" | "wss"): string {
+  const { hostname, address = hostname, port } = Object(
+    info && ("remoteAddr" in info ? info.remoteAddr : info.requestIP?.(request)),
+  );
+  return address ? peerAddress(scheme, address, port) : "ws:";
+}
+
+/** `scheme` is that of our own server, and absent for the user's. */
+export async function upgrade(
+  request: Request,
+  info: UpgradeInfo | undefined,
+  options: TransportOptions,
+  acceptor: Acceptor,
+  scheme?: "ws" | "wss",
+): Promise<Response> {
+  if (!isDeno && !(info && "upgrade" in info)) {
+    const advice = "Bun" in globalThis ? "give Bun's server too" : ON_NODE;
+    throw new AddressError(`Cannot upgrade a request: ${advice}`);
+  }
+  if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
+    return answer(426, "Expected a WebSocket");
+  }
+  const from = addressOf(request, info, scheme ?? "ws");
+  const refusal = await refusalOf(request, from, scheme === undefined, options, acceptor);
+  if (refusal !== undefined) return answer(403, refusal);
+  const serve = (socket: Socket, events = bufferWebSocket(socket)) =>
+    acceptor.serve(new WebSocketLink(socket, from, events));
+  if (isDeno) {
+    try {
+      // Deno would drop a peer that is busy for 30 s. That is for `heartbeat` to decide.
+      const { socket, response } = Deno.upgradeWebSocket(request, { idleTimeout: 0 });
+      serve(socket);
+      return response;
+    } catch (error) {
+      if (!(error instanceof TypeError)) throw error;
+    }
+  } else {
+    const socket = new BunSocket();
+    const events = bufferWebSocket(socket);
+    if ((info as BunServerLike).upgrade(request, { data: socket as never })) {
+      serve(socket, events);
+      // Bun has answered already, and looks no further.
+      return new Response(null);
+    }
+  }
+  return answer(400, "Malformed WebSocket request");
+}
