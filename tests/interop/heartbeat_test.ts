@@ -8,7 +8,7 @@ import { LOOPBACK, recorder, until } from "../support/events.ts";
 import { start, tempDir } from "../support/processes.ts";
 import { assertOutlives, HEARTBEAT } from "./heartbeats.ts";
 import { freePort, python, ruby, testsWith } from "./peers.ts";
-import { loadRelease } from "./release.ts";
+import { eachRelease } from "./release.ts";
 
 /** The command, with its standard error in a file. */
 const logging = (
@@ -74,9 +74,8 @@ const logging = (
 });
 
 (await testsWith("release"))(
-  "the release answers pings at either end, and reports none",
-  async () => {
-    const old = await loadRelease();
+  "each release answers pings at either end, and reports none",
+  eachRelease(async (old) => {
     const onError = recorder();
     const service = { echo: (value: unknown) => value };
     await Promise.all([true, false].flatMap((isOldServer) => {
@@ -104,5 +103,5 @@ const logging = (
       ].map((run) => run());
     }));
     assertEquals(onError.seen, []);
-  },
+  }),
 );

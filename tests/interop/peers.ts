@@ -10,8 +10,11 @@ export const BUN = Deno.env.get("PACKBUS_BUN") ?? "bun";
 export const DENO_OLDEST = Deno.env.get("PACKBUS_DENO_OLDEST") ?? "deno-oldest";
 /** The environment in which `go` finds Debian's packages, and fetches none. */
 export const GO_ENV = { GOPATH: "/usr/share/gocode", GO111MODULE: "off" };
-/** The commit of the first release, which is a peer too. */
-export const RELEASE = "881d468dafd95710acfc476add1bba4a106c5425";
+/** The commit of each release, oldest first. They are peers too. */
+export const RELEASES = {
+  "0.1": "881d468dafd95710acfc476add1bba4a106c5425",
+  "0.2": "fe4139c19e0cd7e826c3510186431c3cec68be1a",
+};
 
 const gem = (path: string, name: string): [string[], string] => [
   [RUBY, "-e", `require "${path}"`],
@@ -38,7 +41,7 @@ const PEERS = {
   "nats-server": [["nats-server", "--version"], "NATS (apt-get install nats-server)"],
   git: [["git", "-C", repoPath(""), "rev-parse", "HEAD"], "git, and run this in a clone"],
   release: [
-    ["git", "-C", repoPath(""), "cat-file", "-e", RELEASE],
+    ["git", "-C", repoPath(""), "log", "--no-walk", ...Object.values(RELEASES)],
     "git, and run this in a clone with its history (git fetch --unshallow)",
   ],
   "msgpack-rpc": gem("msgpack/rpc", "msgpack-rpc"),

@@ -30,8 +30,8 @@ async function exercise(address: string): Promise<void> {
   assertEquals(connection.tables.imports, 0);
 }
 
-(await testsWith("release"))("pipelining waits locally for the release", async () => {
-  const old = (await loadRelease()).bus;
+(await testsWith("release"))("pipelining waits locally for 0.1", async () => {
+  const old = (await loadRelease("0.1")).bus;
   class Counter extends old.Controller {
     #count = 0;
     increment = (by = 1) => this.#count += by;

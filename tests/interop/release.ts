@@ -1,15 +1,22 @@
-/** The first release, taken from git's history, to hold today's source against. */
+/** The releases, taken from git's history, to hold today's source against. */
 
 import { existsSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import * as today from "../../mod.ts";
 import { output, repoPath } from "../support/processes.ts";
-import { RELEASE } from "./peers.ts";
+import { RELEASES } from "./peers.ts";
 
-/** Either version. The types are today's, so a test must keep to what the release had. */
+/** Any version. The types are today's, so a test must keep to what the release had. */
 export type Packbus = typeof today;
+export type Version = keyof typeof RELEASES;
 
-const folders = new Map<string, Promise<string>>();
+/** The releases from `first` on, which have what it brought. */
+export function since(first: Version): Version[] {
+  const versions = Object.keys(RELEASES) as Version[];
+  return versions.slice(versions.indexOf(first));
+}
+
+const folders: Partial<Record<Version, Promise<string>>> = {};
 
 /** Kept inside .git, where no tool looks, and where Deno can reuse what it compiled. */
 async function extract(commit: string): Promise<string> {
@@ -31,27 +38,44 @@ async function extract(commit: string): Promise<string> {
   return path;
 }
 
-/** Where a file of the release is, as `repoPath` is for today's. It is only to be read. */
-export async function releasePath(path = "", commit = RELEASE): Promise<string> {
-  if (!folders.has(commit)) folders.set(commit, extract(commit));
-  return `${await folders.get(commit)}/${path}`;
+/** Where a file of a release is, as `repoPath` is for today's. It is only to be read. */
+export async function releasePath(version: Version, path = ""): Promise<string> {
+  folders[version] ??= extract(RELEASES[version]);
+  return `${await folders[version]}/${path}`;
 }
 
-/** The release's `codec`, `rpc`, `bus` and `metrics`. They share no class with today's. */
-export async function loadRelease(): Promise<Packbus> {
-  return await import(pathToFileURL(await releasePath("mod.ts")).href);
+/** What a release's mod.ts exports. It shares no class with today's. */
+export async function loadRelease(version: Version): Promise<Packbus> {
+  return await import(pathToFileURL(await releasePath(version, "mod.ts")).href);
 }
 
-/** Runs a step with the release on the serving or writing side, and another with it opposite. */
-export function bothWays(body: (server: Packbus, client: Packbus) => void | Promise<void>) {
+/** Runs a step for each release from `first` on. */
+export function eachRelease(
+  body: (release: Packbus, version: Version) => void | Promise<void>,
+  first: Version = "0.1",
+) {
   return async (t: Deno.TestContext): Promise<void> => {
-    const release = await loadRelease();
-    await t.step("the release, then today's", () => body(release, today));
-    await t.step("today's, then the release", () => body(today, release));
+    for (const version of since(first)) {
+      await t.step(version, async () => await body(await loadRelease(version), version));
+    }
   };
 }
 
-/** One of each kind of value that the release gives back as it went in. */
+/** For each release from `first` on, one step where it serves or writes, and one where today does. */
+export function bothWays(
+  body: (server: Packbus, client: Packbus) => void | Promise<void>,
+  first: Version = "0.1",
+) {
+  return async (t: Deno.TestContext): Promise<void> => {
+    for (const version of since(first)) {
+      const release = await loadRelease(version);
+      await t.step(`${version}, then today's`, () => body(release, today));
+      await t.step(`today's, then ${version}`, () => body(today, release));
+    }
+  };
+}
+
+/** One of each kind of value that every release gives back as it went in. */
 export function plainValues({ Ext }: Packbus["codec"]): unknown[] {
   return [
     ...[null, true, false, 0, -0, -33, 2 ** 32, 0.1, NaN, -Infinity, 2n ** 64n - 1n, -(2n ** 63n)],

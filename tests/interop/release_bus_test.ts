@@ -1,4 +1,4 @@
-/** The release and today's source share a bus, either one as the server. */
+/** Each release and today's source share a bus, either one as the server. */
 
 import { assertEquals, assertInstanceOf, assertRejects, assertStrictEquals } from "@std/assert";
 import type { Connection } from "../../bus/mod.ts";
@@ -26,7 +26,7 @@ async function connected<T extends object>(serving: Packbus, calling: Packbus, t
 const echo = (value: unknown) => value;
 
 test(
-  "the bus copies values, converts as the release did, and passes Ruby's values and keywords",
+  "the bus copies values, converts as it always did, and passes Ruby's values and keywords",
   bothWays(async (server, client) => {
     const { bus, codec } = client;
     await using pair = await connected(server, client, { echo, list: (...all: unknown[]) => all });

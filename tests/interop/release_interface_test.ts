@@ -1,15 +1,19 @@
-/** Each line of the release's interface is still in today's, or is listed here with its reason. */
+/** Each line of each release's interface is still in today's, or is listed here with its reason. */
 
 import { assert, assertEquals } from "@std/assert";
 import { repoPath } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
-import { releasePath } from "./release.ts";
+import { eachRelease, releasePath, since, type Version } from "./release.ts";
+
+type Reasons = Record<string, `${"widened" | "corrected"}: ${string}`>;
 
 /**
  * The names whose line has changed, as the first two words of that line, such as `"./codec pack"`.
  * A line may change only by widening, or to correct a wrong type.
  */
-const CHANGED: Record<string, `${"widened" | "corrected"}: ${string}`> = {
+const AFTER_0_2: Reasons = {};
+
+const AFTER_0_1: Reasons = {
   "./bus Connection.with": "widened: it takes readAhead too",
   "./bus withOptions": "widened: it takes readAhead too",
   "./bus Directory.get": "widened: an optional type parameter, and optional options",
@@ -28,19 +32,31 @@ const CHANGED: Record<string, `${"widened" | "corrected"}: ${string}`> = {
   "./metrics prometheusHandler": "widened: the handler serves node:http too",
 };
 
+const CHANGED_AFTER: Record<Version, Reasons> = { "0.1": AFTER_0_1, "0.2": AFTER_0_2 };
+
 const linesOf = (path: string) => Deno.readTextFileSync(path).trimEnd().split("\n");
 const nameOf = (line: string) => line.split(" ", 2).join(" ");
 
-(await testsWith("release"))("the release's interface is still there", async () => {
-  const snapshot = "tests/fixtures/interface.txt";
-  const today = new Set(linesOf(repoPath(snapshot)));
-  const released = linesOf(await releasePath(snapshot));
-  assert(released.length > 300);
-  const changed = released.filter((line) => !today.has(line));
-  const names = new Set([...today].map(nameOf));
-  assertEquals({
-    removed: changed.map(nameOf).filter((name) => !names.has(name)),
-    changedWithNoReason: changed.filter((line) => !CHANGED[nameOf(line)]),
-    listedButUnchanged: Object.keys(CHANGED).filter((name) => !changed.map(nameOf).includes(name)),
-  }, { removed: [], changedWithNoReason: [], listedButUnchanged: [] });
-});
+(await testsWith("release"))(
+  "each release's interface is still there",
+  eachRelease(async (_, version) => {
+    const snapshot = "tests/fixtures/interface.txt";
+    const today = new Set(linesOf(repoPath(snapshot)));
+    const released = linesOf(await releasePath(version, snapshot));
+    assert(released.length > 300);
+    const changed = released.filter((line) => !today.has(line));
+    const names = new Set([...today].map(nameOf));
+    // A reason given for a later release holds for the earlier ones too.
+    const reasons: Reasons = Object.assign(
+      {},
+      ...since(version).map((each) => CHANGED_AFTER[each]),
+    );
+    assertEquals({
+      removed: changed.map(nameOf).filter((name) => !names.has(name)),
+      changedWithNoReason: changed.filter((line) => !reasons[nameOf(line)]),
+      listedButUnchanged: Object.keys(CHANGED_AFTER[version]).filter((name) =>
+        !changed.map(nameOf).includes(name)
+      ),
+    }, { removed: [], changedWithNoReason: [], listedButUnchanged: [] });
+  }),
+);

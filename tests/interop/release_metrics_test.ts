@@ -1,4 +1,4 @@
-/** The release and today's source share segments, and supervise each other's workers. */
+/** Each release and today's source share segments, and supervise each other's workers. */
 
 import { assertEquals } from "@std/assert";
 import { until } from "../support/events.ts";

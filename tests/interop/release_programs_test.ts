@@ -1,17 +1,22 @@
-/** The release's manual and examples, word for word, compile and run against today's source. */
+/** Each release's manual and examples, word for word, compile and run against today's source. */
 
 import { assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { cpSync, existsSync } from "node:fs";
+import { checkUpload } from "../bus/streams_upload.ts";
 import { until } from "../support/events.ts";
 import { output, repoPath, start, tempDir } from "../support/processes.ts";
+import { natsServer } from "./nats_server.ts";
 import { testsWith } from "./peers.ts";
-import { loadRelease, releasePath } from "./release.ts";
+import { eachRelease, loadRelease, releasePath, since, type Version } from "./release.ts";
 
 const test = await testsWith("release");
 
-/** A user's Deno project that holds the release's examples, and depends on today's source. */
-async function userProject() {
-  const examples = await releasePath("examples");
+/** How many samples each manual has, and how many of them run by themselves. */
+const SAMPLES: Record<Version, number[]> = { "0.1": [25, 22], "0.2": [49, 40] };
+
+/** A user's Deno project that holds a release's examples, and depends on today's source. */
+async function userProject(version: Version, env: Record<string, string> = {}) {
+  const examples = await releasePath(version, "examples");
   const dir = tempDir();
   const cwd = dir.path;
   cpSync(examples, cwd, { recursive: true });
@@ -20,7 +25,7 @@ async function userProject() {
     "@std/assert": import.meta.resolve("@std/assert"),
   };
   Deno.writeTextFileSync(`${cwd}/deno.json`, JSON.stringify({ links: [repoPath("")], imports }));
-  const options = { cwd, env: { TMPDIR: cwd } };
+  const options = { cwd, env: { TMPDIR: cwd, ...env } };
   return {
     ...dir,
     deno: (...args: string[]) => output([Deno.execPath(), ...args], options),
@@ -28,8 +33,8 @@ async function userProject() {
   };
 }
 
-async function manualPrograms() {
-  const root = await releasePath();
+async function manualPrograms(version: Version) {
+  const root = await releasePath(version);
   const pages = [...Deno.readDirSync(`${root}docs`)].map(({ name }) => `docs/${name}`);
   return ["README.md", ...pages.sort()].flatMap((page) =>
     [...Deno.readTextFileSync(root + page).matchAll(/^```ts(.*)\n([^]*?)^```$/gm)].map((
@@ -39,18 +44,18 @@ async function manualPrograms() {
   );
 }
 
-test("the release's programs work with today's source", async (t) => {
-  using project = await userProject();
+async function checkPrograms(version: Version, t: Deno.TestContext): Promise<void> {
+  using project = await userProject(version);
   const { deno } = project;
-  const programs = await manualPrograms();
-  assertEquals([programs.length, programs.filter(({ runs }) => runs).length], [25, 22]);
+  const programs = await manualPrograms(version);
+  assertEquals([programs.length, programs.filter(({ runs }) => runs).length], SAMPLES[version]);
   for (const { file, code } of programs) Deno.writeTextFileSync(`${project.path}/${file}`, code);
 
   await t.step("the package is the linked one", async () => {
-    assertStringIncludes(await deno("info", programs[0]!.file), repoPath("rpc/mod.ts"));
+    assertStringIncludes(await deno("info", "rpc_client.ts"), repoPath("rpc/mod.ts"));
   });
   await t.step("the manual and the examples type-check", async () => {
-    await deno("check", "*.ts");
+    await deno("check", "*.ts", "cluster/*.ts", "nats/*.ts");
     await deno("check", "browser/*.ts");
   });
   for (const { file } of programs.filter(({ runs }) => runs)) {
@@ -73,17 +78,71 @@ test("the release's programs work with today's source", async (t) => {
     await using server = project.start("-A", "browser/server.ts", "0");
     const { host } = new URL((await server.line()).split(" ").at(-1)!);
     assertStringIncludes(await (await fetch(`http://${host}/page.js`)).text(), "packbus.greeting");
-    const { bus } = await loadRelease();
+    const { bus } = await loadRelease(version);
     await using connection = await bus.connect(`ws://${host}/bus`);
     const counter = await connection.get("counters").create!() as { increment(): Promise<number> };
     assertEquals(await counter.increment(), 1);
   });
-});
+}
 
-(await testsWith("release", "neovim"))("the release's Neovim example works too", async () => {
-  using project = await userProject();
-  const socket = `${project.path}/nvim.sock`;
-  await using _nvim = start(["nvim", "--clean", "-n", "--headless", "--listen", socket]);
-  await until(() => existsSync(socket));
-  assertStringIncludes(await project.deno("run", "-A", "neovim.ts", socket), "HELLO FROM PACKBUS!");
-});
+for (const version of since("0.1")) {
+  test(`the programs of ${version} work with today's source`, (t) => checkPrograms(version, t));
+}
+
+test(
+  "the pool of threads works",
+  eachRelease(async (_, version) => {
+    using project = await userProject(version);
+    assertEquals(
+      await project.deno("run", "--allow-read", "threads/main.mjs"),
+      "The thread failed: a bug in a timer\n78498 primes below a million\n",
+    );
+  }, "0.2"),
+);
+
+test(
+  "the upload recipe works",
+  eachRelease(async (_, version) => {
+    using project = await userProject(version);
+    const deno = [Deno.execPath(), "run", "-qA", `--config=${project.path}/deno.json`];
+    await checkUpload((script, ...args) => [...deno, `${project.path}/upload/${script}`, ...args]);
+  }, "0.2"),
+);
+
+test(
+  "the cluster counts its requests",
+  eachRelease(async (_, version) => {
+    using project = await userProject(version);
+    await using cluster = project.start("-A", "cluster/main.ts", "0", "0");
+    await using _workersFirst = { [Symbol.asyncDispose]: () => cluster.kill("SIGTERM") };
+    const nextUrl = async () => /http\S+/.exec(await cluster.line())![0];
+    const [service, page] = [await nextUrl(), await nextUrl()];
+    const get = async (url: string) =>
+      (await fetch(url, { headers: { connection: "close" } })).text();
+    await get(service);
+    await until(async () => /^http_request_duration_seconds_count\{.*\} 1$/m.test(await get(page)));
+  }, "0.2"),
+);
+
+(await testsWith("release", "nats-server"))(
+  "the NATS example works",
+  eachRelease(async (_, version) => {
+    await using server = await natsServer();
+    using project = await userProject(version, { NATS_URL: server.address });
+    assertMatch(await project.deno("run", "-A", "nats/main.ts"), /add up to 333833500,/);
+  }, "0.2"),
+);
+
+(await testsWith("release", "neovim"))(
+  "the Neovim example works",
+  eachRelease(async (_, version) => {
+    using project = await userProject(version);
+    const socket = `${project.path}/nvim.sock`;
+    await using _nvim = start(["nvim", "--clean", "-n", "--headless", "--listen", socket]);
+    await until(() => existsSync(socket));
+    assertStringIncludes(
+      await project.deno("run", "-A", "neovim.ts", socket),
+      "HELLO FROM PACKBUS!",
+    );
+  }),
+);

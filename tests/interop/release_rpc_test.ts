@@ -1,4 +1,4 @@
-/** The release and today's source speak MessagePack-RPC to each other, either one as the server. */
+/** Each release and today's source speak MessagePack-RPC to each other, either one as the server. */
 
 import { assertEquals, assertRejects } from "@std/assert";
 import { LOOPBACK, recorder } from "../support/events.ts";
@@ -11,7 +11,7 @@ const test = await testsWith("release");
 const echo = (value: unknown) => value;
 
 test(
-  "RPC carries values and notifications on each of the release's addresses",
+  "RPC carries values and notifications on each kind of address",
   bothWays(async ({ rpc: serving }, { rpc, codec }) => {
     using dir = tempDir();
     const note = recorder();

@@ -1,17 +1,76 @@
-/** Series need a supervisor of today's, and cost a worker nothing else under the release's. */
+/** Series cross between today's source and 0.2. With 0.1, flat metrics still work beside them. */
 
 import { assertEquals, assertMatch } from "@std/assert";
-import { Schema, toPrometheus, Worker } from "../../metrics/mod.ts";
-import { supervising } from "../metrics/supervised.ts";
-import { recorder } from "../support/events.ts";
+import { Schema, type Supervisor, toPrometheus, Worker } from "../../metrics/mod.ts";
+import { supervising, valuesOf } from "../metrics/supervised.ts";
+import { recorder, until } from "../support/events.ts";
 import { tempDir } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
-import { loadRelease } from "./release.ts";
+import { bothWays, loadRelease, type Packbus } from "./release.ts";
 
 const test = await testsWith("release");
+const GAUGES = ["sum", "max", "min", "latest"] as const;
 
-test("under the release's supervisor flat metrics work, and the user is told once of the rest", async () => {
-  const { metrics: old } = await loadRelease();
+function work({ registry }: Worker, amount: number): void {
+  registry.counter("hits", { help: "Hits", labels: ["route"] }).labels({ route: "/é" }).increment(
+    amount,
+  );
+  registry.histogram("wait", { buckets: [5] }).observe(amount);
+  for (const aggregate of GAUGES) registry.gauge(aggregate, { aggregate }).set(amount);
+}
+
+async function shareAreas(reading: Packbus, writing: Packbus, mode: "mapped" | "file") {
+  using dir = tempDir();
+  const onError = recorder();
+  const address = `unix://${dir.path}/s`;
+  const listen = () =>
+    reading.metrics.Supervisor.listen(address, { path: `${dir.path}/shm`, mode, onError });
+  const reconnect = { minDelay: 2, maxDelay: 10 };
+  const join = () =>
+    writing.metrics.Worker.connect(address, {
+      state: { name: "web" },
+      mode,
+      flushInterval: 2,
+      reconnect,
+    });
+  const sees = async (supervisor: Supervisor, expected: unknown[]) => {
+    const all = () =>
+      ["hits", "wait", ...GAUGES].flatMap((name) => Object.values(valuesOf(supervisor, name)));
+    await until(() => `${all()}` === `${expected}`).finally(() => assertEquals(all(), expected));
+  };
+
+  await using first = await listen();
+  await using staying = await join();
+  await using leaving = await join();
+  assertEquals(staying.mode, mode);
+  work(leaving, 10);
+  work(staying, 1);
+  await sees(first, [11, [1, 2, 11], 11, 10, 1, 1]);
+  assertMatch(reading.metrics.toPrometheus(first), /hits_total Hits\n.*\n.*route="\/é".* 11$/m);
+
+  // Enough for the area to grow, and for its log to move.
+  const many = staying.registry.gauge("many", { labels: ["key"] });
+  for (let key = 0; key < 5000; key++) many.labels({ key }).set(key);
+  for (let key = 0; key < 4998; key++) many.remove({ key });
+  await until(() => `${Object.values(valuesOf(first, "many"))}` === "4998,4999");
+
+  await leaving.close();
+  await sees(first, [11, [1, 2, 11], 1, 1, 1, 1]);
+  await first.close();
+  await using second = await listen();
+  await sees(second, [1, [1, 1, 1], 1, 1, 1, 1]);
+  assertEquals(onError.seen, []);
+}
+
+for (const mode of ["mapped", "file"] as const) {
+  test(
+    `${mode}: a supervisor reads the other version's areas, as they grow, leave and return`,
+    bothWays((reading, writing) => shareAreas(reading, writing, mode), "0.2"),
+  );
+}
+
+test("under 0.1's supervisor flat metrics work, and the user is told once of the rest", async () => {
+  const { metrics: old } = await loadRelease("0.1");
   using dir = tempDir();
   await using supervisor = await old.Supervisor.listen(`unix://${dir.path}/s`, {
     path: `${dir.path}/shm`,
@@ -27,8 +86,8 @@ test("under the release's supervisor flat metrics work, and the user is told onc
   assertMatch(toPrometheus(worker.registry), /^packbus_a_total 1$/m);
 });
 
-test("the release's worker leaves the offer of an area alone, beside a worker that takes it", async () => {
-  const { metrics: old } = await loadRelease();
+test("0.1's worker leaves the offer of an area alone, beside a worker that takes it", async () => {
+  const { metrics: old } = await loadRelease("0.1");
   await using scope = await supervising();
   const schema = old.Schema.build({ total: "u64" });
   await using theirs = await old.Worker.connect(scope.supervisor.address, {

@@ -1,4 +1,4 @@
-/** What users packed with the release, or with its command line, opens whole today. */
+/** What users packed with a release, or with its command line, opens whole today. */
 
 import { assertEquals } from "@std/assert";
 import * as today from "../../codec/mod.ts";
@@ -6,33 +6,38 @@ import { values } from "../support/arbitraries.ts";
 import { fc } from "../support/fast_check.ts";
 import { repoPath, run } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
-import { bothWays, loadRelease, type Packbus, plainValues, releasePath } from "./release.ts";
+import { bothWays, eachRelease, type Packbus, plainValues, releasePath } from "./release.ts";
 
 const test = await testsWith("release");
 
-test("any value reads as it did in the release, and packs to the same bytes", async () => {
-  const { codec: release } = await loadRelease();
-  fc.assert(fc.property(values, (value) => {
-    const bytes = today.pack(value);
-    // Through bytes, so that an Ext is one of the release's own.
-    const theirs = release.unpack(bytes);
-    assertEquals(today.unpack(release.pack(theirs)), value);
-    for (const options of [{}, { sortKeys: true }, { compatibility: true }]) {
-      assertEquals(today.pack(value, options), release.pack(theirs, options));
-    }
-  }));
-});
+test(
+  "any value reads as it did, and packs to the same bytes",
+  eachRelease(({ codec: release }) => {
+    fc.assert(fc.property(values, (value) => {
+      const bytes = today.pack(value);
+      // Through bytes, so that an Ext is one of the release's own.
+      const theirs = release.unpack(bytes);
+      assertEquals(today.unpack(release.pack(theirs)), value);
+      for (const options of [{}, { sortKeys: true }, { compatibility: true }]) {
+        assertEquals(today.pack(value, options), release.pack(theirs, options));
+      }
+    }));
+  }),
+);
 
-test("what the release converted is still converted, to the same bytes", async () => {
-  const packed = ({ pack, Float32, Float64, Timestamp }: Packbus["codec"]) =>
-    [
-      [undefined, { gone: undefined }, 1n, "\ud800", new Map([["a", 1]]), new ArrayBuffer(2)],
-      [new Float32(1), new Float64(1), new Timestamp(2 ** 34, 1), { toMsgpack: () => 1 }],
-      // Enough of one shape for it to be compiled.
-      Array.from({ length: 3000 }, (_, id) => ({ id, name: `é${id}`, ratio: id / 7 })),
-    ].map((value) => pack(value));
-  assertEquals(packed(today), packed((await loadRelease()).codec));
-});
+test(
+  "what was converted is still converted, to the same bytes",
+  eachRelease(({ codec: release }) => {
+    const packed = ({ pack, Float32, Float64, Timestamp }: Packbus["codec"]) =>
+      [
+        [undefined, { gone: undefined }, 1n, "\ud800", new Map([["a", 1]]), new ArrayBuffer(2)],
+        [new Float32(1), new Float64(1), new Timestamp(2 ** 34, 1), { toMsgpack: () => 1 }],
+        // Enough of one shape for it to be compiled.
+        Array.from({ length: 3000 }, (_, id) => ({ id, name: `é${id}`, ratio: id / 7 })),
+      ].map((value) => pack(value));
+    assertEquals(packed(today), packed(release));
+  }),
+);
 
 test(
   "a file of values, with registered types, reads in pieces",
@@ -70,19 +75,22 @@ const JSON_LINES = `{"id":9007199254740993,"ratio":1.0,"zero":-0.0,"2":"b","1":"
 [{"$symbol":"a"},{"$set":[1]},{"$undefined":true},{"$bigint":"1"}]
 `;
 
-test("the command line's JSON and its tags mean what they did", async () => {
-  const scripts = [await releasePath("cli.ts"), repoPath("cli.ts")];
-  /** What both versions print, which must be the same. */
-  const both = async (args: string[], input: string | Uint8Array) => {
-    const [theirs, ours] = await Promise.all(
-      scripts.map((script) => run([Deno.execPath(), "run", "-q", script, ...args], { input })),
-    );
-    assertEquals([theirs!.code, theirs!.stderr], [0, ""]);
-    assertEquals(ours, theirs);
-    return ours!;
-  };
-  const { bytes } = await both(["pack"], JSON_LINES);
-  assertEquals((await both(["unpack"], bytes)).stdout, JSON_LINES);
-  await both(["unpack", "--annotate"], bytes);
-  await both(["pack", "--plain"], JSON_LINES);
-});
+test(
+  "the command line's JSON and its tags mean what they did",
+  eachRelease(async (_, version) => {
+    const scripts = [await releasePath(version, "cli.ts"), repoPath("cli.ts")];
+    /** What both versions print, which must be the same. */
+    const both = async (args: string[], input: string | Uint8Array) => {
+      const [theirs, ours] = await Promise.all(
+        scripts.map((script) => run([Deno.execPath(), "run", "-q", script, ...args], { input })),
+      );
+      assertEquals([theirs!.code, theirs!.stderr], [0, ""]);
+      assertEquals(ours, theirs);
+      return ours!;
+    };
+    const { bytes } = await both(["pack"], JSON_LINES);
+    assertEquals((await both(["unpack"], bytes)).stdout, JSON_LINES);
+    await both(["unpack", "--annotate"], bytes);
+    await both(["pack", "--plain"], JSON_LINES);
+  }),
+);

@@ -1,4 +1,4 @@
-/** With the release, streams and read-ahead fall back to one item at a time. */
+/** With 0.1, streams and read-ahead fall back to one item at a time. */
 
 import { assertEquals, assertRejects } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
@@ -10,8 +10,8 @@ import { loadRelease } from "./release.ts";
 
 const test = await testsWith("release");
 
-test("the release's methods read our streams, write to them, and are not run ahead", async () => {
-  const old = (await loadRelease()).bus;
+test("0.1's methods read our streams, write to them, and are not run ahead", async () => {
+  const old = (await loadRelease("0.1")).bus;
   let made = 0;
   const methods: Loose = {
     ping() {},
@@ -50,8 +50,8 @@ test("the release's methods read our streams, write to them, and are not run ahe
   await drained(bus.connectionOf(wrapped));
 });
 
-test("the release loops over our streams, also those of a process that we forward to", async () => {
-  const old = (await loadRelease()).bus;
+test("0.1 loops over our streams, also those of a process that we forward to", async () => {
+  const old = (await loadRelease("0.1")).bus;
   const methods = { whole: () => tap(3).stream, inside: () => ({ stream: tap(3).stream }) };
   await using owner = await bus.expose(LOOPBACK, methods);
   await using upstream = await bus.wrap(owner.address);

@@ -1,4 +1,4 @@
-/** With the release at the other end, `expose` and `wrap` send what was always sent. */
+/** With 0.1 at the other end, `expose` and `wrap` send what was always sent. */
 
 import { assertEquals, assertRejects } from "@std/assert";
 import * as today from "../../bus/mod.ts";
@@ -31,8 +31,8 @@ async function checkFallBack(api: today.Remote<typeof service>): Promise<void> {
   assertEquals([code, secret], ["C", undefined]);
 }
 
-test("wrap falls back against the release's server, directly and through a forwarder", async () => {
-  const { bus } = await loadRelease();
+test("wrap falls back against 0.1's server, directly and through a forwarder", async () => {
+  const { bus } = await loadRelease("0.1");
   await using server = await bus.listen(LOOPBACK, (each) => void each.bind("main", service));
   await using api = await today.wrap<typeof service>(server.address);
   await checkFallBack(api);
@@ -41,8 +41,8 @@ test("wrap falls back against the release's server, directly and through a forwa
   await checkFallBack(far);
 });
 
-test("expose falls back against the release's client", async () => {
-  const { bus } = await loadRelease();
+test("expose falls back against 0.1's client", async () => {
+  const { bus } = await loadRelease("0.1");
   await using server = await today.expose(LOOPBACK, service);
   await using connection = await bus.connect(server.address);
   await checkFallBack(connection.get<typeof service>("main"));

@@ -1,4 +1,4 @@
-/** `shm://` between runtimes and users, and on one address with the release and with Ruby. */
+/** `shm://` between runtimes and users, and on one address with 0.1 and with Ruby. */
 
 import { assertEquals } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
@@ -66,9 +66,9 @@ if (Deno.uid() === 0) {
 }
 
 (await testsWith("release"))(
-  "the release calls a shm:// server, and serves a shm:// client",
+  "0.1 calls a shm:// server, and serves a shm:// client",
   async () => {
-    const [release, today] = [await loadRelease(), { rpc, bus }];
+    const [release, today] = [await loadRelease("0.1"), { rpc, bus }];
     for (const [serving, calling] of [[today, release], [release, today]] as const) {
       using at = place();
       const [own, dialled] = serving === today ? [at.address, at.plain] : [at.plain, at.address];
