@@ -27,7 +27,8 @@ top ADDRESS                   Show a supervisor's workers and series; JSON when 
   --count N                   Stop after N updates; 0 never stops. Default 1 when piped
   --ca, --cert, --key         As for call
 
-With no FILE, or with -, standard input is read. It may be gzipped. After --, nothing is an option.
+With no FILE, or with -, standard input is read. It may be compressed by gzip or zlib.
+After --, nothing is an option.
 An ADDRESS is tcp://host:port, unix:///path, shm:///path, udp://host:port, tls://host:port,
 ws://host:port/path or wss://host:port/path.
 

@@ -1,7 +1,8 @@
-/** Opens a command's input as it was saved: gzipped or not, and as bytes, hex or base64. */
+/** Opens a command's input as it was saved: compressed or not, and as bytes, hex or base64. */
 
+import { compressionOf } from "./compression.ts";
 import { concat } from "./formats.ts";
-import { gunzip } from "./io.ts";
+import { decompress } from "./io.ts";
 import { bytesOf } from "./tags.ts";
 import { quote } from "./text.ts";
 import { decodeText, EncodingError } from "./text_input.ts";
@@ -12,24 +13,17 @@ export interface Input {
   readonly chunks: Chunks;
   /** The first of those bytes, to tell what they are. */
   readonly sample: Uint8Array;
-  readonly wasGzip: boolean;
+  readonly wasCompressed: boolean;
 }
 
-const GZIP_HEADER = 10;
-
-/** Its first three bytes are MessagePack too, so the flags, the level and the system must fit. */
-function isGzip([a, b, method, flags, , , , , level, system]: Uint8Array): boolean {
-  return a === 0x1f && b === 0x8b && method === 8 && flags! < 0x20 && [0, 2, 4].includes(level!) &&
-    (system! < 20 || system === 0xff);
-}
-
-export async function open(source: Chunks, wasGzip = false): Promise<Input> {
+export async function open(source: Chunks, wasCompressed = false): Promise<Input> {
   let sample: Uint8Array = new Uint8Array();
-  const mayBeGzip = () => [0x1f, 0x8b].every((byte, at) => (sample[at] ?? byte) === byte);
-  while (sample.length < GZIP_HEADER && mayBeGzip()) {
+  let compression = compressionOf(sample);
+  while (compression === "undecided") {
     const { done, value } = await source.next();
     if (done) break;
     sample = concat([sample, value]);
+    compression = compressionOf(sample);
   }
   const chunks = (async function* () {
     try {
@@ -39,9 +33,9 @@ export async function open(source: Chunks, wasGzip = false): Promise<Input> {
       await source.return(undefined);
     }
   })();
-  return isGzip(sample) && !wasGzip
-    ? await open(gunzip(chunks), true)
-    : { chunks, sample, wasGzip };
+  return (compression === "gzip" || compression === "zlib") && !wasCompressed
+    ? await open(decompress(compression, chunks), true)
+    : { chunks, sample, wasCompressed };
 }
 
 /** Decodes text in pieces. `decode` gives the bytes of as much as it can, and the text left over. */

@@ -1,10 +1,10 @@
-/** Files and the standard streams, by Node's modules, which Deno has too. */
+/** Files, compression and the standard streams, by Node's modules, which Deno has too. */
 
 import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import process from "node:process";
 import { pipeline, Readable } from "node:stream";
-import { createGunzip } from "node:zlib";
+import { createGunzip, createInflate, inflateSync } from "node:zlib";
 import { messageOf, quote } from "./text.ts";
 
 export function ownArguments(): string[] {
@@ -32,12 +32,44 @@ export async function isFile(path = "-"): Promise<boolean> {
   return path !== "-" && await stat(path).then((info) => info.isFile(), () => false);
 }
 
-export async function* gunzip(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+/** Inflates zlib data only to check it, and stops after `maxOutputLength` bytes. */
+export function tryInflate(
+  bytes: Uint8Array,
+  maxOutputLength: number,
+): "sound" | "cut short" | "damaged" {
   try {
-    yield* pipeline(Readable.from(chunks), createGunzip(), ignore);
+    inflateSync(bytes, { maxOutputLength });
+    return "sound";
+  } catch (error) {
+    const { code } = Object(error);
+    if (code === "Z_BUF_ERROR") return "cut short";
+    return code === "ERR_BUFFER_TOO_LARGE" ? "sound" : "damaged";
+  }
+}
+
+export async function* decompress(
+  format: "gzip" | "zlib",
+  chunks: AsyncIterable<Uint8Array>,
+): AsyncGenerator<Uint8Array> {
+  const inflater = format === "gzip" ? createGunzip() : createInflate();
+  let size = 0;
+  async function* counted(): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      size += chunk.length;
+      yield chunk;
+    }
+  }
+  try {
+    yield* pipeline(Readable.from(counted()), inflater, ignore);
   } catch (cause) {
     if (!`${Object(cause).code}`.startsWith("Z_")) throw cause;
-    throw new Error(`Cannot read the gzip data: ${messageOf(cause)}`, { cause });
+    throw new Error(`Cannot read the ${format} data: ${messageOf(cause)}`, { cause });
+  }
+  // The inflater drops whatever follows the checksum.
+  if (format === "zlib" && inflater.bytesWritten < size) {
+    throw new Error(
+      `Cannot read the zlib data: more follows its end at offset ${inflater.bytesWritten}`,
+    );
   }
 }
 

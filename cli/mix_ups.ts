@@ -1,6 +1,6 @@
 /** Guesses from its first bytes that an input is not what the command reads. */
 
-import { endOf } from "./formats.ts";
+import { endOf, headAt } from "./formats.ts";
 import { hexText } from "./tags.ts";
 import { encodingOf } from "./text_input.ts";
 
@@ -18,6 +18,18 @@ const SIGNATURES: [hex: RegExp, advice: string][] = [
 
 /** An extension of type 0x72, then an array of the record's names. */
 const RECORD = /^(..)*?(d472[4-7].|d572[4-7]...)(9[1-9a-f]|dc....)([ab].|d9)/;
+
+/** Extension 99 with an int 32 first, or an array of extension 98 and then blocks of bin. */
+function isCSharpLz4(sample: Uint8Array): boolean {
+  const outer = headAt(sample, 0);
+  const start = outer?.kind === "array" && outer.children > 1 ? outer.size : 0;
+  const head = headAt(sample, start);
+  if (head?.kind !== "ext") return false;
+  const payload = start + head.size;
+  const type = sample[payload - 1];
+  if (start === 0) return type === 99 && sample[payload] === 0xd2;
+  return type === 98 && headAt(sample, payload + head.payload)?.kind === "bin";
+}
 
 function signatureOf(sample: Uint8Array): string | undefined {
   const start = hexText(sample.subarray(0, 16));
@@ -48,6 +60,9 @@ export function hintForUnpack(bytes: Uint8Array): string | undefined {
   if (text) return signatureOf(sample) ?? textAdvice(text);
   if (/^(fffe|(efbbbf)?efbfbd)/.test(hex)) {
     return "bytes that were saved as text, as by Windows PowerShell's >, which damages them";
+  }
+  if (isCSharpLz4(sample)) {
+    return "MessagePack-CSharp's LZ4: serialize it with MessagePackCompression.None";
   }
   return signatureOf(sample) ??
     (RECORD.test(hex)

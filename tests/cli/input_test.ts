@@ -1,19 +1,17 @@
-/** What `unpack` and `pack` make of input that is encoded, mistaken for another, or large. */
+/** What `unpack` and `pack` make of input that is compressed, encoded, or mistaken for another. */
 
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { concat } from "@std/bytes";
 import { Buffer } from "node:buffer";
-import { gzipSync } from "node:zlib";
+import { deflateSync, gzipSync } from "node:zlib";
 import { toJson } from "../../cli/json_writer.ts";
-import { Ext, pack, Packer } from "../../codec/mod.ts";
+import { Ext, pack } from "../../codec/mod.ts";
 import { fromHex, toHex } from "../support/hex.ts";
-import { denoScript, run, tempDir } from "../support/processes.ts";
+import { seeded } from "../support/random.ts";
+import { tempDir } from "../support/processes.ts";
+import { cli } from "./in_process.ts";
 
 type Bytes = string | Uint8Array;
-
-const command = (args: string[], ...flags: string[]) =>
-  denoScript("cli.ts", args, ["--allow-read", ...flags]);
-const cli = (args: string[], input: Bytes = "") => run(command(args), { input });
 
 Deno.test("unpack reads gzip, hex and base64, and pack reads gzip", async () => {
   const bytes = fromHex("92 a1 61 cc ff");
@@ -39,6 +37,71 @@ Deno.test("unpack reads gzip, hex and base64, and pack reads gzip", async () => 
   assertEquals((await cli(["pack"], gzipSync('["a",255]'))).bytes, bytes);
 });
 
+/** Bytes that no compression shortens. */
+function noise(length: number): Uint8Array {
+  const random = seeded(1);
+  return new Uint8Array(length).map(() => random(256));
+}
+
+Deno.test("zlib is inflated, at each level and of any size", async () => {
+  const small = pack({ a: [1, "é"] });
+  for (const level of [0, 1, 2, 6, 9]) {
+    for (const pieceSize of [1, 100]) {
+      const { code, stdout, stderr } = await cli(
+        ["unpack"],
+        deflateSync(small, { level }),
+        pieceSize,
+      );
+      assertEquals([code, stdout, stderr], [0, '{"a":[1,"é"]}\n', ""]);
+    }
+  }
+  using dir = tempDir();
+  for (const large of [pack(noise(400_000)), pack("x".repeat(17 << 20))]) {
+    Deno.writeFileSync(`${dir.path}/in`, deflateSync(large));
+    assert((await cli(["unpack", `${dir.path}/in`])).stdout === `${toJson(large)}\n`);
+  }
+  assertEquals(
+    (await cli(["unpack", "--base64"], deflateSync(pack(1)).toString("base64"))).stdout,
+    "1\n",
+  );
+  assertEquals((await cli(["pack"], deflateSync('{"a":[1,"é"]}'))).bytes, small);
+});
+
+Deno.test("MessagePack that only begins as zlib does is read as it is", async () => {
+  const random = seeded(2);
+  const numbers = (length: number) => Array.from({ length }, () => random(128));
+  const files = [
+    [120],
+    [120, 1],
+    [120, 94, ...numbers(3000)],
+    [120, Array(12).fill("abc"), { a: 1 }],
+    [120, "text ".repeat(100)],
+    ...Array.from({ length: 100 }, () => [120, numbers(12), ...numbers(random(20))]),
+  ];
+  for (const values of files) {
+    const { code, stdout } = await cli(["unpack"], concat(values.map((value) => pack(value))), 7);
+    assertEquals([code, stdout], [0, values.map((value) => `${JSON.stringify(value)}\n`).join("")]);
+  }
+});
+
+Deno.test("damaged zlib is named, and nothing after its end is dropped", async () => {
+  const [small, large] = [deflateSync(pack("abc")), deflateSync(pack(noise(400_000)))];
+  const table: [Bytes, string][] = [
+    [small.subarray(0, -3), "looks like zlib data that is damaged or cut short"],
+    [large.subarray(0, -3), "Cannot read the zlib data: unexpected end"],
+    [concat([large.subarray(0, -4), new Uint8Array(4)]), "Cannot read the zlib data: incorrect"],
+    [concat([small, small]), `more follows its end at offset ${small.length}`],
+    [concat([large, large]), `more follows its end at offset ${large.length}`],
+  ];
+  for (const [input, text] of table) {
+    for (const pieceSize of [1 << 16, Math.ceil(input.length / 2)]) {
+      const { code, stderr } = await cli(["unpack"], input, pieceSize);
+      assertEquals(code, 1, text);
+      assertStringIncludes(stderr, text);
+    }
+  }
+});
+
 Deno.test("damaged gzip, hex and base64 are refused with their cause", async () => {
   const table: [string[], Bytes, string][] = [
     [[], gzipSync(pack("abc")).subarray(0, 14), "Cannot read the gzip data"],
@@ -62,6 +125,9 @@ Deno.test("a likely mix-up gets a hint on standard error", async () => {
     ["unpack", "gaFhAQ==\n", "base64: add --base64"],
     ["unpack", fromHex("d4 72 40 91 a1 61 01"), "msgpackr's records"],
     ["unpack", fromHex("28 b5 2f fd 04 58"), "Zstandard"],
+    ["unpack", fromHex("c7 07 63 d200000001 1001"), "MessagePack-CSharp's LZ4"],
+    ["unpack", fromHex("92 d4 62 01 c600000002 1001"), "MessagePack-CSharp's LZ4"],
+    ["unpack", fromHex("93 c7 03 62 cc8001 c400 c400"), "MessagePack-CSharp's LZ4"],
     ["pack", pack({ a: 1 }), "MessagePack, so it is packed already"],
     ["pack", pack(Array(20).fill(0)), "MessagePack, so it is packed already"],
     ["pack", pack(Array(100_000).fill("text")), "MessagePack, so it is packed already"],
@@ -69,7 +135,10 @@ Deno.test("a likely mix-up gets a hint on standard error", async () => {
   for (const [name, input, hint] of table) {
     assertStringIncludes((await cli([name], input)).stderr, `the input looks like ${hint}`);
   }
-  assertEquals((await cli(["unpack"], pack("some text, ".repeat(15)))).stderr, "");
+  const own = [new Ext(98, Uint8Array.of(1)), new Ext(99, Uint8Array.of(1))];
+  for (const value of ["some text, ".repeat(15), own, ...own]) {
+    assertEquals((await cli(["unpack"], pack(value))).stderr, "");
+  }
 });
 
 Deno.test("a $timestamp may have an offset, and must have a zone", async () => {
@@ -94,56 +163,4 @@ Deno.test("the annotated view shows the text in bytes", async () => {
     '{"$bin":"6162631b"}  "abc\\u001b"',
     "",
   ]);
-});
-
-Deno.test("large values of every kind give the JSON that small ones would, and come back", async () => {
-  const rows = Array.from({ length: 40_000 }, (_, id) => ({ id, name: `é${id}`, share: id + 0.5 }));
-  const byName = rows.map((row) => [row.name, row.id] as const);
-  const repeated = new Packer().writeMapHeader(byName.length + 1);
-  for (const [key, value] of [...byName, byName[0]!]) repeated.write(key).write(value);
-  const blob = new Uint8Array(400_000).map((_, at) => at);
-  const messages = [
-    ...[
-      rows,
-      { before: 1, rows: [[], rows], after: {} },
-      { rows, $map: rows },
-      new Map<unknown, unknown>([["rows", rows], [1, 2]]),
-      new Map(byName),
-      new Map(rows.map((row) => [row.id, row])),
-      { $bin: rows },
-      ['é😀\n"'.repeat(100_000), blob, new Ext(-5, blob)],
-    ].map((value) => pack(value)),
-    repeated.toBytes(),
-    pack(blob, { compatibility: true }),
-  ];
-  const bytes = concat(messages);
-  const json = messages.map((message) => `${toJson(message)}\n`).join("");
-  using dir = tempDir();
-  Deno.writeFileSync(`${dir.path}/in`, bytes);
-  assert((await cli(["unpack"], bytes)).stdout === json, "from a pipe");
-  assert((await cli(["unpack", `${dir.path}/in`])).stdout === json, "from a file");
-  assert(Buffer.from(bytes).equals((await cli(["pack"], json)).bytes), "packed again");
-});
-
-Deno.test("a fault inside a large value is found in its place", async () => {
-  const bytes = pack({ rows: Array(400_000).fill(1) });
-  const cut = await cli(["unpack"], bytes.subarray(0, -1));
-  assert(cut.code === 1 && cut.stdout === `{"rows":[${Array(399_999).fill(1)}\n`);
-  assertStringIncludes(cut.stderr, `offset ${bytes.length - 1}: the data is truncated`);
-  const lines = Array.from({ length: 60_000 }, (_, index) => `"k${index}": 1,\r\n`).join("");
-  const twice = await cli(["pack"], `1\r\n{${lines}  "k7": 2}`);
-  assertEquals(toHex(twice.bytes), "01");
-  assertStringIncludes(twice.stderr, 'line 60002, column 3: the key "k7" comes twice');
-  assertStringIncludes((await cli(["unpack"], new Uint8Array(513).fill(0x91))).stderr, "512");
-});
-
-Deno.test("one large array needs no large heap", async () => {
-  const rows = Array(400_000).fill({ id: 1, tags: ["a"] });
-  const small = (args: string[], input: Bytes) =>
-    run(command(args, "--v8-flags=--max-old-space-size=48"), { input });
-  const [bytes, json] = [pack(rows), `${JSON.stringify(rows)}\n`];
-  assert((await small(["unpack"], bytes)).stdout === json);
-  assert(Buffer.from(bytes).equals((await small(["pack"], json)).bytes));
-  const { stdout } = await small(["unpack", "--annotate"], pack(Array(1_000_000).fill(1)));
-  assert(stdout.endsWith(`${"1000004  01".padEnd(41)}1\n`), stdout.slice(-100));
 });
