@@ -6,6 +6,7 @@ import { dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
 import config from "../deno.json" with { type: "json" };
 import { output, repoPath, tempDir } from "./support/processes.ts";
+import { slow } from "./support/test_kinds.ts";
 
 const pages = [
   "README.md",
@@ -13,8 +14,9 @@ const pages = [
 ];
 const textOf = (page: string) => Deno.readTextFileSync(repoPath(page));
 
-Deno.test("the manual's examples", async (t) => {
-  using dir = tempDir();
+/** A Deno project with a file for each block. */
+function manualProject() {
+  const dir = tempDir();
   const url = (path: string) => pathToFileURL(repoPath(path)).href;
   const imports = Object.entries(config.exports).map((
     [entry, path],
@@ -36,12 +38,18 @@ Deno.test("the manual's examples", async (t) => {
   );
   assert(blocks.length > 20);
   const deno = (...args: string[]) => output([Deno.execPath(), ...args], { cwd: dir.path });
-  await t.step(
-    "all type-check",
-    async () => void await deno("check", ...blocks.map(({ file }) => file)),
-  );
-  for (const { file } of blocks.filter(({ runs }) => runs)) {
-    await t.step(`${file} runs`, async () => void await deno("run", "-A", file));
+  return { ...dir, blocks, deno };
+}
+
+slow.test("the manual's examples type-check", async () => {
+  using project = manualProject();
+  await project.deno("check", ...project.blocks.map(({ file }) => file));
+});
+
+Deno.test("the manual's examples run", async (t) => {
+  using project = manualProject();
+  for (const { file } of project.blocks.filter(({ runs }) => runs)) {
+    await t.step(file, async () => void await project.deno("run", "-A", file));
   }
 });
 

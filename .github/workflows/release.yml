@@ -32,7 +32,7 @@ jobs:
       - run: git config --global core.autocrlf false
       - uses: actions/checkout@v4
         with:
-          # The tests against the first release take it from git's history.
+          # The tests against the releases take them from git's history.
           fetch-depth: 0
       - uses: denoland/setup-deno@v2
         with:
@@ -44,10 +44,10 @@ jobs:
       - run: deno lint
       # Without the tasks' import map, every test and child process has the real @std.
       - run: >-
-          deno test -A --v8-flags=--expose-gc --sanitize-ops --sanitize-resources
+          deno test -A --parallel --v8-flags=--expose-gc --sanitize-ops --sanitize-resources
           --doc --ignore=tests/interop,tests/bench tests mod.ts codec rpc bus metrics
-      - name: Check against the first release
-        run: deno test -A tests/interop/release_{rpc,bus,metrics,stored}_test.ts
+      - name: Check against the releases
+        run: deno test -A tests/interop/release_{rpc,bus,exact,metrics,series,stored}_test.ts
       - run: npm pack
 
   publish:

@@ -4,6 +4,7 @@ import * as bus from "../../bus/mod.ts";
 import { connect, listen } from "../../bus/mod.ts";
 import { LOOPBACK, recorder, until } from "../support/events.ts";
 import { tempDir } from "../support/processes.ts";
+import { inOwnProcess } from "../support/test_kinds.ts";
 import { ca, identity } from "../support/tls.ts";
 import { Counter, drained } from "./harness.ts";
 
@@ -75,7 +76,7 @@ Deno.test("after a restart, named proxies work, temporary ones are stale, and se
   await drained(client, ...second.peers);
 });
 
-Deno.test("with no address, both ends use bus.ipc", async () => {
+inOwnProcess(import.meta).test("with no address, both ends use bus.ipc", async () => {
   using dir = tempDir();
   const cwd = Deno.cwd();
   Deno.chdir(dir.path);

@@ -4,6 +4,7 @@ import { assert, assertEquals } from "@std/assert";
 import { setImmediate } from "node:timers/promises";
 import * as bus from "../../bus/mod.ts";
 import { seeded } from "../support/random.ts";
+import { slow } from "../support/test_kinds.ts";
 import { EMPTY } from "./harness.ts";
 import { heldPipe } from "./held_pipes.ts";
 import { type Loose, withOptions } from "./streams_kit.ts";
@@ -162,7 +163,7 @@ async function simulate(seed: number): Promise<Story[]> {
   return stories;
 }
 
-Deno.test("whatever the order, a stream ends once, never short, and leaves nothing behind", async () => {
+slow.test("whatever the order, a stream ends once, never short, and leaves nothing behind", async () => {
   const seen = new Set<string>();
   for (let seed = 1; seed <= 36; seed++) {
     for (const { kind, consumer } of await simulate(seed)) {

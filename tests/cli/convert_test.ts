@@ -6,9 +6,9 @@ import { values } from "../support/arbitraries.ts";
 import { fc } from "../support/fast_check.ts";
 import { fromHex, toHex } from "../support/hex.ts";
 import { denoScript, run, start, tempDir } from "../support/processes.ts";
+import { cli } from "./in_process.ts";
 
 const command = (args: string[]) => denoScript("cli.ts", args, ["--allow-read"]);
-const cli = (args: string[], input: string | Uint8Array = "") => run(command(args), { input });
 
 Deno.test("unpack loses nothing, and pack reverses it", async () => {
   const table = [
@@ -113,6 +113,13 @@ Deno.test("pack names the line and the cause of what it cannot keep", async () =
   }
 });
 
+Deno.test("a process needs no permission for its standard streams, and one for a file", async () => {
+  using dir = tempDir();
+  const { bytes } = await run(denoScript("cli.ts", ["pack"], []), { input: '["é",255]' });
+  Deno.writeFileSync(`${dir.path}/in`, bytes);
+  assertEquals((await run(command(["unpack", `${dir.path}/in`]))).stdout, '["é",255]\n');
+});
+
 Deno.test("lines are converted as they arrive", async () => {
   await using process = start(command(["unpack"]));
   await process.tell("");
@@ -126,13 +133,15 @@ Deno.test("usage, missing files and closed pipes are handled without a stack", a
     [["unpack", "--frob"], 2, "no option"],
     [["unpack", "a", "b"], 2, "Usage: packbus unpack"],
     [["unpack", "no-such-file"], 1, 'Cannot read "no-such-file"'],
-    [["call", "tcp://:1", "f"], 3, "--allow-net"],
   ];
   for (const [args, expected, text] of table) {
     const { code, stderr } = await cli(args);
     assertEquals([code, stderr.split("\n").length], [expected, 2], stderr);
     assertStringIncludes(stderr, text);
   }
+  const denied = await run(command(["call", "tcp://:1", "f"]));
+  assertEquals([denied.code, denied.stderr.split("\n").length], [3, 2], denied.stderr);
+  assertStringIncludes(denied.stderr, "--allow-net");
   assert((await cli(["pack", "--help"])).stdout.startsWith("Usage: packbus"));
   const piped = await run([
     "bash",

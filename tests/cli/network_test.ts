@@ -4,10 +4,11 @@ import { renderTable } from "../../cli/top_table.ts";
 import { Schema, Supervisor, Worker } from "../../metrics/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK, never, recorder } from "../support/events.ts";
-import { denoScript, repoPath, run, tempDir } from "../support/processes.ts";
+import { repoPath, tempDir } from "../support/processes.ts";
 import { ca, identity } from "../support/tls.ts";
+import { cli as runCli } from "./in_process.ts";
 
-const cli = (...args: string[]) => run(denoScript("cli.ts", args));
+const cli = (...args: string[]) => runCli(args);
 
 Deno.test("call reaches an RPC server, and its exit code tells what failed", async () => {
   const note = recorder();

@@ -3,6 +3,7 @@ import { pack, PackError, unpack, UnpackError, type UnpackOptions } from "../../
 import { fromHex } from "../support/hex.ts";
 import { denoScript, output } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
+import { slow } from "../support/test_kinds.ts";
 import { warmUp } from "../support/warm.ts";
 
 warmUp();
@@ -88,7 +89,7 @@ Deno.test("a hidden toMsgpack is honoured before and after its object's shape is
   assertEquals(unpack(pack(masked)), "masked");
 });
 
-Deno.test("ever-new keys and shapes neither leak nor compile without bound", async () => {
+slow.test("ever-new keys and shapes neither leak nor compile without bound", async () => {
   const flags = ["--v8-flags=--expose-gc"];
   const report = JSON.parse(await output(denoScript("tests/fixtures/new_keys.ts", [], flags)));
   assert(report.grownBytes < 16 << 20, `the heap grew by ${report.grownBytes}`);

@@ -14,6 +14,7 @@ import {
   UnpackError,
 } from "../../codec/mod.ts";
 import { fromHex, toHex } from "../support/hex.ts";
+import { slow } from "../support/test_kinds.ts";
 import { warmUp } from "../support/warm.ts";
 
 warmUp();
@@ -293,7 +294,7 @@ Deno.test("every bin and every payload owns its buffer, however many there are",
   assertEquals(factory.unpack(factory.pack(floats)), floats);
 });
 
-Deno.test("a flood of payloads is refused even where other values have no limit", () => {
+slow.test("a flood of payloads is refused even where other values have no limit", () => {
   const factory = new Factory().registerType({ type: 1, unpack: () => 0 });
   const count = 3_000_001;
   const flood = new Uint8Array(5 + count * 3).fill(1);

@@ -4,6 +4,7 @@ import { Registry, Schema, Supervisor, toPrometheus, Worker } from "../../metric
 import { LOOPBACK, recorder, until } from "../support/events.ts";
 import { denoScript, start, tempDir } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
+import { slow } from "../support/test_kinds.ts";
 import { supervising } from "./supervised.ts";
 
 const child = (address: string, task: string) =>
@@ -107,7 +108,7 @@ Deno.test("a lost link, a second worker on one registry and a new supervisor cou
   assertEquals(scope.values("jobs"), { "": 13 });
 });
 
-Deno.test("a worker that returns after it was forgotten is not counted twice either", async () => {
+slow.test("a worker that returns after it was forgotten is not counted twice either", async () => {
   await using scope = await supervising();
   const first = await scope.join();
   first.registry.counter("jobs").increment(10);
@@ -204,7 +205,7 @@ Deno.test(
   },
 );
 
-Deno.test("a registry that is full to its last byte is shared whole", async () => {
+slow.test("a registry that is full to its last byte is shared whole", async () => {
   await using scope = await supervising({ maxSeries: Infinity });
   const onError = recorder();
   await using worker = await scope.join({ onError });

@@ -12,6 +12,7 @@ import {
 } from "../../metrics/mod.ts";
 import { never, recorder, until } from "../support/events.ts";
 import { denoScript, start, tempDir } from "../support/processes.ts";
+import { slow } from "../support/test_kinds.ts";
 
 const schema = Schema.build({ total: "u64", active: "u32" });
 const reconnect = { minDelay: 2, maxDelay: 10 };
@@ -131,7 +132,7 @@ Deno.test("the file grows without disturbing those who have mapped it", async ()
   await Promise.all(workers.map((each) => each.close()));
 });
 
-Deno.test("10,000 restarts with 4 alive keep the file flat and lose no count", async () => {
+slow.test("10,000 restarts with 4 alive keep the file flat and lose no count", async () => {
   await using scope = await supervised();
   await Promise.all([0, 1, 2, 3].map(async () => {
     for (let round = 0; round < 2500; round++) {

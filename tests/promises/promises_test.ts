@@ -2,10 +2,17 @@
 
 import { assertEquals } from "@std/assert";
 import { repoPath } from "../support/processes.ts";
+import { slow } from "../support/test_kinds.ts";
 import { keepPromises, onDeno, TRANSPORTS } from "./suite.ts";
 
-Deno.test("every transport keeps its promises on Deno", async (t) => {
-  await keepPromises(t, TRANSPORTS.filter(({ transport }) => !transport.needs), onDeno);
+const plain = TRANSPORTS.filter(({ transport }) => !transport.needs);
+
+Deno.test("TCP keeps its promises on Deno", async (t) => {
+  await keepPromises(t, plain.filter(({ file }) => file === "tcp"), onDeno);
+});
+
+slow.test("every other transport keeps its promises on Deno", async (t) => {
+  await keepPromises(t, plain.filter(({ file }) => file !== "tcp"), onDeno);
 });
 
 Deno.test("the manual's table has each promise that a transport cannot keep, and no other", () => {

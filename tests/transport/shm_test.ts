@@ -8,14 +8,16 @@ import { CAPACITY } from "../../rpc/transport/shm/ring.ts";
 import { recorder, until } from "../support/events.ts";
 import { denoScript, run, start } from "../support/processes.ts";
 import { seeded } from "../support/random.ts";
+import { inOwnProcess } from "../support/test_kinds.ts";
 import { links, mappings, place, receiver, test } from "./shm_ends.ts";
 
+const alone = inOwnProcess(import.meta, { ignore: Deno.build.os !== "linux" });
 const echo = (value: unknown) => value;
 const peer = (flags: string[], ...args: string[]) =>
   denoScript("tests/transport/shm_peer.ts", args, flags);
 const NO_FFI = ["-R", "-W", "-N"];
 
-test("both ends see which way a link takes, and no server hears what it does not know", async () => {
+alone.test("both ends see which way a link takes, and no server hears what it does not know", async () => {
   for (const [serving, dialling] of ["shm,shm", "shm,unix", "unix,shm"].map((s) => s.split(","))) {
     using at = place();
     const way = `${serving === dialling ? "shm" : "unix"}://${at.path}`;
@@ -87,7 +89,7 @@ test("garbage that begins like a question is garbage", async () => {
   assert(await onError.nth() instanceof rpc.MalformedMessageError);
 });
 
-test("connecting waits for admit, within its timeout, and a refusal closes", async () => {
+alone.test("connecting waits for admit, within its timeout, and a refusal closes", async () => {
   using at = place();
   const verdict = Promise.withResolvers<boolean>();
   await using _server = await rpc.listen(at.address, {}, { admit: () => verdict.promise });
@@ -223,7 +225,7 @@ test("an idle link does not poll", async () => {
   }
 });
 
-test("a client outlives a killed server, and maps the next one's memory", async () => {
+alone.test("a client outlives a killed server, and maps the next one's memory", async () => {
   using at = place();
   await using first = start(peer(["-A"], "serve", at.address));
   await first.line();

@@ -12,8 +12,10 @@ import { CAPACITY, RING_BYTES, RingWriter } from "../../rpc/transport/shm/ring.t
 import { recorder, until } from "../support/events.ts";
 import { descriptors } from "../support/leftovers.ts";
 import { seeded } from "../support/random.ts";
+import { inOwnProcess } from "../support/test_kinds.ts";
 import { mappings, place, test } from "./shm_ends.ts";
 
+const alone = inOwnProcess(import.meta, { ignore: Deno.build.os !== "linux" });
 const echo = (value: unknown) => value;
 const nameOf = (question: Uint8Array) => `packbus-${hex(question).replaceAll(" ", "")}`;
 /** The words of the layout in the manual. */
@@ -61,7 +63,7 @@ test("the memory is its user's alone, in no folder, and of a size that nobody ca
   assertEquals([resize(client.file, 0), resize(client.file, 4 * RING_BYTES)], [-1, -1]);
 });
 
-test("a client that declines, or has another version, is served by the socket", async () => {
+alone.test("a client that declines, or has another version, is served by the socket", async () => {
   using at = place();
   await using _server = await rpc.listen(at.address, { echo });
   for (const [version, verdict] of [[1, 0], [2, 0], [2, 1]]) {
@@ -72,7 +74,7 @@ test("a client that declines, or has another version, is served by the socket", 
   }
 });
 
-test("an offer that is never answered leaves nothing, whichever end gives up", async () => {
+alone.test("an offer that is never answered leaves nothing, whichever end gives up", async () => {
   using at = place();
   const before = descriptors();
   {
@@ -109,7 +111,7 @@ test("a position outside the ring ends that link, and no other", async () => {
   assertEquals([await honest.call("echo", 1), server.peers.size], [1, 1]);
 });
 
-test("what was delivered does not change with the ring, and scribbling harms only its link", async () => {
+alone.test("what was delivered does not change with the ring, and scribbling harms only its link", async () => {
   using at = place();
   const keep = recorder<Uint8Array>();
   await using server = await rpc.listen(at.address, { keep }, { onError() {} });
@@ -129,7 +131,7 @@ test("what was delivered does not change with the ring, and scribbling harms onl
   await until(() => server.peers.size === 0 && mappings().length === 0);
 });
 
-test("a client maps nothing but the sealed memory that was made for its question", async () => {
+alone.test("a client maps nothing but the sealed memory that was made for its question", async () => {
   using at = place();
   const libc = libcOf(undefined)!;
   const memories = Memories.of(undefined)!;
