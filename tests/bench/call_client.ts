@@ -3,6 +3,7 @@
 import { assertEquals } from "@std/assert";
 import { TextLineStream } from "@std/streams";
 import { contenders } from "./call_peers.ts";
+import { splitName } from "./measure.ts";
 
 export type Order = { payload: keyof typeof payloads; inFlight: number; ms: number };
 export type Turn = { rate: number; latencies: number[] };
@@ -22,7 +23,8 @@ const payloads = {
 /** Reading the clock costs a good part of a call, so only every so many calls are timed. */
 const TIMED = 7;
 
-const client = await contenders[Deno.args[0]!]!.dial(Number(Deno.args[1]));
+const [name, port] = Deno.args as [string, string];
+const client = await contenders[splitName(name).row]!.dial(Number(port), name);
 
 async function turn({ payload, inFlight, ms }: Order): Promise<Turn> {
   const value = payloads[payload];

@@ -5,11 +5,17 @@ import { createBirpc } from "birpc";
 import { RpcSession, RpcTarget } from "capnweb";
 import { Packr } from "msgpackr";
 import { Buffer } from "node:buffer";
-import { loadRelease, type Packbus } from "../interop/release.ts";
+import type { Packbus } from "../interop/release.ts";
+import { splitName } from "./measure.ts";
+import { importFor } from "./releases.ts";
 import { acceptAll, capnTransport, dialSocket, framed, writeAll } from "./sockets.ts";
 
 export type Client = { echo(value: unknown): PromiseLike<unknown>; close(): unknown };
-type Contender = { serve(): Promise<number> | number; dial(port: number): Promise<Client> };
+/** Both take the row's name, which may be that of a release's twin. */
+interface Contender {
+  serve(name: string): Promise<number> | number;
+  dial(port: number, name: string): Promise<Client>;
+}
 
 const hostname = "127.0.0.1";
 const packr = new Packr({ useRecords: false });
@@ -62,27 +68,27 @@ export const busService = {
 
 const portOf = ({ address }: { address: string }) => Number(new URL(address).port);
 
-const today = () => import("../../mod.ts");
+const load = (name: string) => importFor<Packbus>(name, "mod.ts");
 
-function rpcOf(load: () => Promise<Packbus>): Contender {
-  const handlers = { echo: (value: unknown) => value };
-  return {
-    serve: async () => portOf(await (await load()).rpc.listen("tcp://:0", handlers)),
-    async dial(port) {
-      const session = await (await load()).rpc.connect(`tcp://:${port}`);
-      return { echo: (value) => session.call("echo", value), close: () => session.close() };
-    },
-  };
-}
+const overRpc: Contender = {
+  async serve(name) {
+    const { rpc } = await load(name);
+    return portOf(await rpc.listen("tcp://:0", { echo: (value: unknown) => value }));
+  },
+  async dial(port, name) {
+    const session = await (await load(name)).rpc.connect(`tcp://:${port}`);
+    return { echo: (value) => session.call("echo", value), close: () => session.close() };
+  },
+};
 
-function busOf(load: () => Promise<Packbus>, options: { values?: "exact" } = {}): Contender {
+function overBus(options: { values?: "exact" } = {}): Contender {
   return {
-    async serve() {
-      const { bus } = await load();
+    async serve(name) {
+      const { bus } = await load(name);
       return portOf(await bus.listen("tcp://:0", (peer) => void peer.bind("service", busService)));
     },
-    async dial(port) {
-      const connection = await (await load()).bus.connect(`tcp://:${port}`, options);
+    async dial(port, name) {
+      const connection = await (await load(name)).bus.connect(`tcp://:${port}`, options);
       const service = connection.get<typeof busService>("service");
       return { echo: (value) => service.echo(value), close: () => connection.close() };
     },
@@ -117,11 +123,9 @@ export const contenders: Record<string, Contender> = {
       };
     },
   },
-  "packbus rpc": rpcOf(today),
-  "packbus bus": busOf(today),
-  "exact values": busOf(today, { values: "exact" }),
-  "0.1.0 rpc": rpcOf(loadRelease),
-  "0.1.0 bus": busOf(loadRelease),
+  "packbus rpc": overRpc,
+  "packbus bus": overBus(),
+  "exact values": overBus({ values: "exact" }),
   "birpc": {
     serve: () => acceptAll((socket) => void birpcOver(socket)),
     async dial(port) {
@@ -171,7 +175,8 @@ export const contenders: Record<string, Contender> = {
 };
 
 if (import.meta.main) {
-  console.log(`${await contenders[Deno.args[0]!]!.serve()}`);
+  const name = Deno.args[0]!;
+  console.log(`${await contenders[splitName(name).row]!.serve(name)}`);
   await Deno.stdin.read(new Uint8Array(1));
   Deno.exit();
 }

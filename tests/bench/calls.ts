@@ -1,24 +1,37 @@
 /**
- * Calls between two processes over loopback TCP, beside a bare socket, other libraries and our first
- * release. `--release` runs only our own rows. `--small` leaves out the larger payloads.
+ * Calls between two processes over loopback TCP, beside a bare socket and other libraries. `--ours`
+ * runs only our own rows. `--small` leaves out the larger payloads.
  */
 
 import * as bus from "../../bus/mod.ts";
+import type { Version } from "../interop/release.ts";
 import { denoScript, repoPath, start } from "../support/processes.ts";
 import type { Order, Turn } from "./call_client.ts";
 import { type busService, contenders } from "./call_peers.ts";
-import { duration, percentile, printTable, shuffled } from "./measure.ts";
+import {
+  duration,
+  holdToReleases,
+  percentile,
+  printSlides,
+  printTable,
+  ratio,
+  shuffled,
+  times,
+} from "./measure.ts";
+import { withTwins } from "./releases.ts";
 
 const ROUNDS = 61;
 const TURN_MS = 30;
-const RELEASE_ONLY = Deno.args.includes("--release");
-const WARM_UP_MS = RELEASE_ONLY ? 500 : 2000;
-/** Rows of ours, each with the row that shows what it has cost. */
-const BEFORE: Record<string, string> = {
-  "packbus rpc": "0.1.0 rpc",
-  "packbus bus": "0.1.0 bus",
-  "exact values": "packbus bus",
+const OURS_ONLY = Deno.args.includes("--ours");
+const WARM_UP_MS = OURS_ONLY ? 500 : 2000;
+/** Our rows, each with the first release that had it. */
+const OURS: Record<string, Version> = {
+  "packbus rpc": "0.1",
+  "packbus bus": "0.1",
+  "exact values": "0.2",
 };
+const names = Object.keys(OURS_ONLY ? OURS : contenders)
+  .flatMap((name) => name in OURS ? withTwins(name, OURS[name]) : name);
 
 // Two processes each, so that no contender pays for another's garbage or compiled code.
 await using processes = new AsyncDisposableStack();
@@ -32,9 +45,7 @@ const launch = (script: string, ...args: string[]) =>
     ),
   );
 const pairs: { name: string; port: string; turn(order: Order): Promise<Turn> }[] = [];
-for (
-  const name of RELEASE_ONLY ? new Set(Object.entries(BEFORE).flat()) : Object.keys(contenders)
-) {
+for (const name of names) {
   const port = await launch("call_peers.ts", name).line();
   const client = launch("call_client.ts", name, port);
   pairs.push({
@@ -55,27 +66,18 @@ async function compare(payload: Order["payload"], inFlight: number) {
       row.latencies.push(...latencies);
     }
   }
-  const bases = RELEASE_ONLY ? [] : inFlight === 1 ? ["bare socket"] : ["birpc", "Cap'n Web"];
-  const ratio = (rates: number[], base: string) => {
-    const others = rows.find(({ name }) => name === base)!.rates;
-    return `${percentile(rates.map((rate, round) => rate / others[round]!), 0.5).toFixed(2)}x`;
-  };
+  const rivals = inFlight === 1 ? ["bare socket"] : ["birpc", "Cap'n Web"];
+  const bases = rows.filter(({ name }) => rivals.includes(name) || name === "packbus bus");
+  const title = `${payload}, ${inFlight} in flight`;
+  holdToReleases(title, rows);
   printTable([
-    [
-      `${payload}, ${inFlight} in flight`,
-      "Calls/s",
-      "p50",
-      "p99",
-      ...bases.map((base) => `vs ${base}`),
-      "vs packbus",
-    ],
-    ...rows.map(({ name, rates, latencies }) => [
-      name,
-      Math.round(percentile(rates, 0.5)).toLocaleString("en"),
-      duration(percentile(latencies, 0.5)),
-      duration(percentile(latencies, 0.99)),
-      ...bases.map((base) => ratio(rates, base)),
-      name in BEFORE ? `${ratio(rates, BEFORE[name]!)} ${BEFORE[name]}` : "",
+    [title, "Calls/s", "p50", "p99", ...bases.map(({ name }) => `vs ${name}`)],
+    ...rows.map((row) => [
+      row.name,
+      Math.round(percentile(row.rates, 0.5)).toLocaleString("en"),
+      duration(percentile(row.latencies, 0.5)),
+      duration(percentile(row.latencies, 0.99)),
+      ...bases.map((base) => times(ratio(row, base))),
     ]),
   ]);
 }
@@ -97,7 +99,7 @@ if (!Deno.args.includes("--small")) {
   await compare("1 kB of records", 128);
   await compare("1 MB of text", 1);
 }
-if (!RELEASE_ONLY) {
+if (!OURS_ONLY) {
   const { port } = pairs.find(({ name }) => name === "packbus bus")!;
   await using connection = await bus.connect(`tcp://:${port}`);
   const service = connection.get<typeof busService>("service");
@@ -107,3 +109,4 @@ if (!RELEASE_ONLY) {
     ["Generator items", await perSecond((count) => Array.fromAsync(service.items(count)))],
   ]);
 }
+printSlides();

@@ -1,10 +1,13 @@
 /**
  * Packs and unpacks beside the other JavaScript codecs, on each runtime. Arguments are paths of JSON
  * documents, and any of `--deno`, `--node`, `--bun` and `--chromium`; the default is the first three.
+ * `--only=PATTERN` picks rows by name, where a fresh process is "first". `--quick` takes fewer turns,
+ * and `--cpu` counts CPU time, which a busy machine disturbs less.
  */
 
 import { build, stop } from "esbuild";
 import { dirname } from "node:path";
+import { pathToFileURL } from "node:url";
 import { pack } from "../../codec/mod.ts";
 import { BUN } from "../interop/peers.ts";
 import { denoScript, output, repoPath, run, tempDir } from "../support/processes.ts";
@@ -18,7 +21,18 @@ import {
   type Row,
   standardRows,
 } from "./documents.ts";
-import { duration, percentile, printTable } from "./measure.ts";
+import {
+  duration,
+  holdToReleases,
+  percentile,
+  printSlides,
+  printTable,
+  ratio,
+  shuffled,
+  splitName,
+  times,
+} from "./measure.ts";
+import { pathFor, withTwins } from "./releases.ts";
 
 const FRESH_PROCESSES = 11;
 /** Beside the peers, so that Node and Bun find them. */
@@ -32,11 +46,12 @@ const COMMANDS: Record<string, string[]> = {
 };
 
 /** Strips the types and keeps a module for each file, as the tarball does. */
-async function transpile(): Promise<void> {
+async function transpile(root: string, outdir: string, entryPoints: string[]): Promise<void> {
   const { outputFiles } = await build({
-    absWorkingDir: repoPath(""),
-    entryPoints: ["codec/**/*.ts", "tests/bench/codec_*.ts", "tests/bench/measure.ts"],
-    outdir: BUILT,
+    absWorkingDir: root,
+    entryPoints,
+    outbase: root,
+    outdir,
     outExtension: { ".js": ".mjs" },
     write: false,
   });
@@ -44,6 +59,18 @@ async function transpile(): Promise<void> {
     Deno.mkdirSync(dirname(path), { recursive: true });
     Deno.writeTextFileSync(path, text.replaceAll('.ts"', '.mjs"'));
   }
+}
+
+await transpile(repoPath(""), BUILT, [
+  "codec/**/*.ts",
+  "tests/bench/codec_*.ts",
+  "tests/bench/measure.ts",
+]);
+const releases: Record<string, string> = {};
+for (const name of withTwins("packbus").slice(1)) {
+  const outdir = `${BUILT}/${splitName(name).release}`;
+  await transpile(await pathFor(name, ""), outdir, ["codec/**/*.ts"]);
+  releases[name] = pathToFileURL(`${outdir}/codec/mod.mjs`).href;
 }
 
 using folder = tempDir();
@@ -58,27 +85,31 @@ function save(content: string | Uint8Array): string {
   return path;
 }
 
-const saveRows = (rows: Row[]) => rows.map((row) => save(JSON.stringify(row)));
+const only = new RegExp(Deno.args.find((arg) => arg.startsWith("--only="))?.slice(7) ?? "");
+const saveRows = (rows: Row[]) =>
+  rows.filter(({ name }) => only.test(name)).map((row) => save(JSON.stringify(row)));
 
 /** The median of each codec's first calls, in new processes that take turns. */
 async function reportFirstCalls(command: string[]): Promise<void> {
   const document = firstDocument();
   const [packed, json] = [save(pack(document)), save(JSON.stringify(document))];
-  const names = Object.keys(CONTENDERS);
+  const names = [...Object.keys(CONTENDERS), ...Object.keys(releases)];
   const table = [["A fresh process", "packbus", ...names.slice(1).map((name) => `vs ${name}`)]];
   for (const action of ["unpack", "pack"]) {
-    const samples = names.map((): number[] => []);
+    const rows = names.map((name) => ({ name, rates: [] as number[] }));
     for (let round = 0; round < FRESH_PROCESSES; round++) {
-      for (const [place, name] of names.entries()) {
+      for (const { name, rates } of shuffled(rows, round)) {
         const file = action === "pack" || name === "JSON" ? json : packed;
-        samples[place]!.push(Number(await output([...command, action, name, file])));
+        rates.push(1000 / Number(await output([...command, action, releases[name] ?? name, file])));
       }
     }
-    const [ours, ...theirs] = samples.map((runs) => percentile(runs, 0.5));
-    const ratios = theirs.map((ms) => `${(ms / ours!).toFixed(2)}x`);
-    table.push([`First ${action}`, duration(ours! * 1e6), ...ratios]);
+    const [ours, ...theirs] = rows;
+    const ratios = theirs.map((row) => times(ratio(ours!, row)));
+    table.push([`First ${action}`, duration(1e9 / percentile(ours!.rates, 0.5)), ...ratios]);
+    holdToReleases(`First ${action}`, rows);
   }
   printTable(table);
+  printSlides();
 }
 
 const flags = Deno.args.filter((arg) => arg.startsWith("--")).map((flag) => flag.slice(2));
@@ -86,9 +117,9 @@ const chosen = [...Object.keys(COMMANDS), "chromium"].filter((name) => flags.inc
 const paths = Deno.args.filter((arg) => !arg.startsWith("--"));
 const tables = [standardRows(), [...otherRows(), ...paths.map(fileRow)], [remadeRow()]].map(
   saveRows,
-);
+).filter((files) => files.length > 0);
+const settings = { releases, isQuick: flags.includes("quick"), usesCpuTime: flags.includes("cpu") };
 
-await transpile();
 for (const name of chosen.length > 0 ? chosen : Object.keys(COMMANDS)) {
   const command = COMMANDS[name];
   if (command === undefined) {
@@ -99,7 +130,12 @@ for (const name of chosen.length > 0 ? chosen : Object.keys(COMMANDS)) {
   const version = await run([command[0]!, "--version"]).catch(() => undefined);
   console.log(`\n## ${name}: ${version?.stdout.split("\n")[0] ?? "not installed, so left out"}`);
   if (version === undefined) continue;
-  for (const files of tables) console.log(await output([...command, "race", ...files]));
-  await reportFirstCalls(command);
+  for (const files of tables) {
+    // A table takes longer than `output` waits.
+    const args = [...command.slice(1), "race", JSON.stringify(settings), ...files];
+    const { code } = await new Deno.Command(command[0]!, { args }).spawn().status;
+    if (code !== 0) throw new Error(`The race on ${name} ended with ${code}`);
+  }
+  if (only.test("first")) await reportFirstCalls(command);
 }
 await stop();

@@ -2,15 +2,36 @@
 
 export interface Codec {
   pack(value: unknown): Uint8Array;
+  /** Gives views of a shared buffer, where `pack` does not do so already. */
+  packPooled?(value: unknown): Uint8Array;
   unpack(bytes: Uint8Array): unknown;
+}
+
+/** Today's codec, or a release's. The first release ignores `pooled`. */
+export async function loadPackbus(
+  module: Promise<typeof import("../../codec/mod.ts")>,
+): Promise<Codec> {
+  const { pack, unpack } = await module;
+  const options = { pooled: true };
+  return { pack, packPooled: (value) => pack(value, options), unpack };
+}
+
+/** The limit of packing: it visits every key and value, reads no character, and writes nothing. */
+export function walk(value: unknown): number {
+  if (typeof value === "string") return value.length;
+  if (typeof value !== "object" || value === null) return 1;
+  let size = 0;
+  if (Array.isArray(value)) {
+    for (let index = 0; index < value.length; index++) size += walk(value[index]);
+  } else {
+    for (const key in value) size += key.length + walk((value as Record<string, unknown>)[key]);
+  }
+  return size;
 }
 
 /** Each loads only when it is asked for, so that a first call can be timed alone. */
 export const CONTENDERS: Record<string, () => Promise<Codec>> = {
-  "packbus": async () => {
-    const { pack, unpack } = await import("../../codec/mod.ts");
-    return { pack, unpack };
-  },
+  "packbus": () => loadPackbus(import("../../codec/mod.ts")),
   "msgpackr": async () => {
     const { isNativeAccelerationEnabled, Packr } = await import("msgpackr");
     if (!isNativeAccelerationEnabled && !("document" in globalThis)) {

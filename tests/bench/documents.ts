@@ -41,6 +41,7 @@ export function standardRows(): Row[] {
         ...quake,
         flights: flights.slice(id * 4, id * 4 + 4),
       })),
+      true,
     ),
     row(
       "50-byte calls",
@@ -74,6 +75,11 @@ export function otherRows(): Row[] {
         (_, copy) => Object.fromEntries(shortcodes.map(([key, name]) => [`${key}/${copy}`, name])),
       ),
     ),
+    row("200,000 integers", [
+      load("vega-datasets/data/flights-200k.json").map((flight: { distance: number }) =>
+        flight.distance
+      ),
+    ]),
     row("small maps, no two alike", [
       emojis.map(({ tags = [] }) => Object.fromEntries(tags.map((tag, rank) => [tag, rank]))),
     ]),

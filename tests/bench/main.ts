@@ -1,4 +1,7 @@
-/** `deno task bench [PART]... [FILE.json]... [--files]` runs each part in a process of its own. */
+/**
+ * `deno task bench [PART]... [FILE.json]... [--FLAG]...` runs each part in a process of its own.
+ * With `--releases`, each runs beside the earlier releases, and ends with the rows that have slid.
+ */
 
 import { resolve } from "node:path";
 import { denoScript, repoPath } from "../support/processes.ts";
@@ -9,7 +12,11 @@ const isFlag = (arg: string) => arg.startsWith("--");
 const paths = Deno.args.filter((arg) => !PARTS.includes(arg) && !isFlag(arg))
   .map((path) => resolve(Deno.env.get("INIT_CWD") ?? ".", path));
 
-for (const part of chosen.length > 0 ? chosen : PARTS) {
+const scripts = (chosen.length > 0 ? chosen : PARTS).flatMap((part) =>
+  part === "metrics" && Deno.args.includes("--releases") ? [part, "metrics_releases"] : part
+);
+
+for (const part of scripts) {
   const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
   const own = [...part === "codec" ? paths : [], ...Deno.args.filter(isFlag)];
   const [command, ...args] = denoScript(`tests/bench/${part}.ts`, own, flags);

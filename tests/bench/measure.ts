@@ -1,4 +1,4 @@
-/** What the benchmarks share: taking turns, and printing tables. */
+/** What the benchmarks share: taking turns, holding rows against earlier releases, and tables. */
 
 export function percentile(values: ArrayLike<number>, share: number): number {
   const sorted = Float64Array.from(values).sort();
@@ -15,27 +15,89 @@ export function shuffled<T>(items: T[], round: number): T[] {
   return items.toSorted((a, b) => rank(a) - rank(b));
 }
 
-/** Nanoseconds a run for each contender: the median of rounds in which they take turns. */
-export function race(contenders: (() => unknown)[], rounds = 21, turnMs = 25): number[] {
+/** A contender's rate in each round. */
+export interface Timed {
+  name: string;
+  rates: number[];
+}
+
+/** The median of the rounds' ratios, which a slow minute of the machine leaves alone. */
+export function ratio(row: Timed, base: Timed): number {
+  return percentile(row.rates.map((rate, round) => rate / base.rates[round]!), 0.5);
+}
+
+export const times = (ratio: number) => `${ratio.toFixed(2)}x`;
+
+/** Runs a second for each contender, in each of the rounds in which they take turns. */
+export function raceRates(
+  contenders: (() => unknown)[],
+  rounds: number,
+  turnMs: number,
+  now = () => performance.now(),
+): number[][] {
   const turn = (run: () => unknown, ms: number) => {
-    const start = performance.now();
+    const start = now();
     let runs = 0, elapsed;
     do {
       run();
       runs++;
-    } while ((elapsed = performance.now() - start) < ms);
-    return elapsed * 1e6 / runs;
+    } while ((elapsed = now() - start) < ms);
+    return runs * 1000 / elapsed;
   };
   for (const run of contenders) turn(run, turnMs * 8);
-  const times = contenders.map((): number[] => []);
+  const rates = contenders.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
     for (const index of shuffled([...contenders.keys()], round)) {
       // An untimed start collects most of the garbage of the turn before.
       turn(contenders[index]!, turnMs / 2);
-      times[index]!.push(turn(contenders[index]!, turnMs));
+      rates[index]!.push(turn(contenders[index]!, turnMs));
     }
   }
-  return times.map((samples) => percentile(samples, 0.5));
+  return rates;
+}
+
+/** The median nanoseconds of a run, for each contender of such a race. */
+export function race(contenders: (() => unknown)[], rounds = 21, turnMs = 25): number[] {
+  return raceRates(contenders, rounds, turnMs).map((rates) => 1e9 / percentile(rates, 0.5));
+}
+
+/** The parts of a name like `packbus rpc @0.1`. Today's rows have no release. */
+export function splitName(name: string): { row: string; release?: string } {
+  const [row, release] = name.split(" @");
+  return { row: row!, release };
+}
+
+/** A row has slid if it is under this share of the best release. */
+const FLOOR = 0.95;
+const held: { title: string; best: string; share: number; behind: string }[] = [];
+
+/** In how many rounds a row was the slower one. Near half, the cause may be noise. */
+function roundsBehind({ rates }: Timed, twin: Timed): string {
+  return `${rates.filter((rate, round) => rate < twin.rates[round]!).length} of ${rates.length}`;
+}
+
+/** Notes how each of today's rows stands to the best of its twins, for `printSlides`. */
+export function holdToReleases(title: string, rows: Timed[]): void {
+  for (const row of rows) {
+    const [worst] = rows.filter(({ name }) => name.startsWith(`${row.name} @`))
+      .map((twin) => ({
+        best: splitName(twin.name).release!,
+        share: ratio(row, twin),
+        behind: roundsBehind(row, twin),
+      }))
+      .sort((a, b) => a.share - b.share);
+    if (worst) held.push({ title: `${title}: ${row.name}`, ...worst });
+  }
+}
+
+/** Lists the rows that have slid, of those noted since the last call. */
+export function printSlides(): void {
+  const all = held.splice(0);
+  if (all.length === 0) return;
+  const slid = all.filter(({ share }) => share < FLOOR);
+  console.log(`${slid.length} of ${all.length} rows are under ${FLOOR}x of the best release`);
+  const rows = slid.map(({ title, best, share, behind }) => [title, best, times(share), behind]);
+  if (slid.length > 0) printTable([["Row", "Best release", "Today", "Rounds behind"], ...rows]);
 }
 
 export function duration(ns: number): string {

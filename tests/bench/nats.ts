@@ -2,16 +2,21 @@
 
 import { natsServer } from "../interop/nats_server.ts";
 import { denoScript, repoPath, run, start } from "../support/processes.ts";
-import { percentile, printTable } from "./measure.ts";
-import type { Name, Order } from "./nats_peer.ts";
+import {
+  holdToReleases,
+  percentile,
+  printSlides,
+  printTable,
+  ratio,
+  shuffled,
+  times,
+} from "./measure.ts";
+import type { Order } from "./nats_peer.ts";
+import { withTwins } from "./releases.ts";
 
 const WARM_UP_MS = 1000;
 const CAP = 4;
-const TITLES = {
-  request: "NATS's request, with msgpackr",
-  rpc: "packbus rpc",
-  bus: "packbus bus",
-};
+const NAMES = ["request", ...withTwins("rpc", "0.2"), ...withTwins("bus", "0.2")];
 
 if (!await run(["nats-server", "--version"]).then(() => true, () => false)) {
   console.log("Skipped NATS: install it (apt-get install nats-server)");
@@ -21,16 +26,16 @@ if (!await run(["nats-server", "--version"]).then(() => true, () => false)) {
 await using processes = new AsyncDisposableStack();
 const { address } = processes.use(await natsServer());
 const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
-const launch = (role: string, name: Name, subjects: string[]) => {
+const launch = (role: string, name: string, subjects: string[]) => {
   const args = [role, name, address, `${CAP}`, ...subjects];
   return processes.use(start(denoScript("tests/bench/nats_peer.ts", args, flags)));
 };
 
-type Row = { title: string; turn(order: Order): Promise<number> };
+type Row = { name: string; turn(order: Order): Promise<number> };
 
-function caller(title: string, name: Name, subject: string): Row {
+function caller(title: string, name: string, subject: string): Row {
   const { tell, line } = launch("call", name, [subject]);
-  return { title, turn: (order) => tell(JSON.stringify(order)).then(line).then(Number) };
+  return { name: title, turn: (order) => tell(JSON.stringify(order)).then(line).then(Number) };
 }
 
 /** The rows take turns, and each is held against the first of the same round. */
@@ -38,24 +43,27 @@ async function compare(heading: string, rows: Row[], rounds: number, order: Orde
   const timed = rows.map((row) => ({ ...row, rates: [] as number[] }));
   for (const { turn } of timed) await turn({ ...order, ms: WARM_UP_MS });
   for (let round = 0; round < rounds; round++) {
-    for (const { turn, rates } of round % 2 ? timed : timed.toReversed()) {
+    for (const { turn, rates } of shuffled(timed, round)) {
       rates.push(await turn(order));
     }
   }
+  holdToReleases(heading, timed);
   printTable([
     [heading, "Calls/s", "vs the first"],
-    ...timed.map(({ title, rates }) => [
-      title,
-      Math.round(percentile(rates, 0.5)).toLocaleString("en"),
-      `${percentile(rates.map((rate, round) => rate / timed[0]!.rates[round]!), 0.5).toFixed(2)}x`,
+    ...timed.map((row) => [
+      row.name,
+      Math.round(percentile(row.rates, 0.5)).toLocaleString("en"),
+      times(ratio(row, timed[0]!)),
     ]),
   ]);
 }
 
 const contenders = await Promise.all(
-  (Object.keys(TITLES) as (keyof typeof TITLES)[]).map(async (name) => {
-    await launch("serve", name, [name]).line();
-    return caller(TITLES[name], name, name);
+  NAMES.map(async (name) => {
+    const subject = name.replace(/\W/g, "");
+    await launch("serve", name, [subject]).line();
+    const title = name === "request" ? "NATS's request, with msgpackr" : `packbus ${name}`;
+    return caller(title, name, subject);
   }),
 );
 for (const inFlight of [1, 128]) {
@@ -69,9 +77,10 @@ await Promise.all(Array.from({ length: 8 }, (_, index) => {
   return launch("serve", "waiting", subjects).line();
 }));
 const groups = SIZES.map((size): Row => {
-  const { title, turn } = caller(`${size}`, "waiting", `of.${size}`);
-  return { title, turn: ({ inFlight, ms }) => turn({ inFlight: inFlight * size, ms }) };
+  const { name, turn } = caller(`${size}`, "waiting", `of.${size}`);
+  return { name, turn: ({ inFlight, ms }) => turn({ inFlight: inFlight * size, ms }) };
 });
 // NATS picks an instance at random, so each needs a queue if it is never to stand idle.
 const heading = `Instances, each with ${CAP} places for calls of 10 ms`;
 await compare(heading, groups, 7, { inFlight: CAP * 8, ms: 500 });
+printSlides();

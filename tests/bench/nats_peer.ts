@@ -4,15 +4,18 @@ import { connect as connectToNats } from "@nats-io/transport-node";
 import { assertEquals } from "@std/assert";
 import { TextLineStream } from "@std/streams";
 import { pack, unpack } from "msgpackr";
-import * as bus from "../../bus/mod.ts";
-import * as rpc from "../../rpc/mod.ts";
-import { nats } from "../../rpc/transport/nats/mod.ts";
+import type { Packbus } from "../interop/release.ts";
+import { splitName } from "./measure.ts";
+import { importFor } from "./releases.ts";
 
 export type Order = { inFlight: number; ms: number };
-export type Name = keyof typeof contenders;
 type Echo = (value: unknown) => Promise<unknown>;
 
-const [role, name, servers, cap, ...subjects] = Deno.args as [string, Name, string, ...string[]];
+type Nats = typeof import("../../rpc/transport/nats/mod.ts");
+
+const [role, name, servers, cap, ...subjects] = Deno.args as [string, string, string, ...string[]];
+const { bus, rpc } = await importFor<Packbus>(name, "mod.ts");
+const { nats } = await importFor<Nats>(name, "rpc/transport/nats/mod.ts");
 const VALUE = { id: 12_345, name: "example" };
 // By default the client records a stack for each request, which would flatter us.
 const connection = await connectToNats({ servers, noAsyncTraces: true });
@@ -50,12 +53,14 @@ const contenders = {
   },
 };
 
+const contender = contenders[splitName(name).row as keyof typeof contenders];
+
 if (role === "serve") {
-  await contenders[name].serve();
+  await contender.serve();
   console.log("ready");
 } else {
   // Each line asks for a turn.
-  const echo = await contenders[name].dial();
+  const echo = await contender.dial();
   const lines = Deno.stdin.readable.pipeThrough(new TextDecoderStream());
   for await (const line of lines.pipeThrough(new TextLineStream())) {
     const { inFlight, ms } = JSON.parse(line) as Order;

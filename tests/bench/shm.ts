@@ -4,7 +4,18 @@
  */
 
 import { denoScript, start, tempDir } from "../support/processes.ts";
-import { duration, percentile, printTable, shuffled } from "./measure.ts";
+import {
+  duration,
+  holdToReleases,
+  percentile,
+  printSlides,
+  printTable,
+  ratio,
+  shuffled,
+  splitName,
+  times,
+} from "./measure.ts";
+import { withTwins } from "./releases.ts";
 import type { Order, Turn } from "./shm_peer.ts";
 
 const only = Deno.args.find((arg) => arg.startsWith("--only="));
@@ -23,19 +34,19 @@ async function launch(...args: string[]) {
 
 // Two processes each, so that no contender pays for another's garbage or compiled code.
 async function pairOf(kind: string, scheme: string) {
-  const address = `${scheme}://${dir.path}/${kind}-${scheme}`;
+  const { row, release = "" } = splitName(kind);
+  const address = `${scheme}://${dir.path}/${row}${release}-${scheme}`;
   const server = await launch("serve", kind, address);
-  const name = kind === "bare" ? "bare socket" : `${kind}, ${scheme}://`;
+  const name = kind === "bare" ? "bare socket" : kind.replace(row, `${row}, ${scheme}://`);
   return { name, kind, address, server, client: await launch("call", kind, address) };
 }
 
 const bare = await pairOf("bare", "unix");
-const pairs = [
-  await pairOf("rpc", "unix"),
-  await pairOf("rpc", "shm"),
-  await pairOf("bus", "unix"),
-  await pairOf("bus", "shm"),
-];
+const pairs: typeof bare[] = [];
+for (const protocol of ["rpc", "bus"]) {
+  for (const kind of withTwins(protocol)) pairs.push(await pairOf(kind, "unix"));
+  for (const kind of withTwins(protocol, "0.2")) pairs.push(await pairOf(kind, "shm"));
+}
 const spread = (times: number[]) =>
   [0.5, 0.99].map((share) => duration(Math.max(percentile(times, share), 0)));
 
@@ -48,19 +59,20 @@ async function compare(title: string, contenders: typeof pairs, order: Order, ro
       turns.push(await client.turn(order));
     }
   }
-  const ratio = (turns: Turn[], kind: string) => {
-    const base = rows.find((row) => row.kind === kind)?.turns;
-    const ratios = base?.map(({ rate }, round) => turns[round]!.rate / rate);
-    return ratios ? `${percentile(ratios, 0.5).toFixed(2)}x` : "";
+  const timed = rows.map((row) => ({ ...row, rates: row.turns.map(({ rate }) => rate) }));
+  const against = (row: typeof timed[number], kind: string) => {
+    const base = timed.find((other) => other.kind === kind);
+    return base ? times(ratio(row, base)) : "";
   };
+  holdToReleases(title, timed);
   printTable([
     [title, "Calls/s", "p50", "p99", "vs unix://", contenders.includes(bare) ? "vs bare" : ""],
-    ...rows.map(({ name, kind, turns }) => [
-      name,
-      Math.round(percentile(turns.map(({ rate }) => rate), 0.5)).toLocaleString("en"),
-      ...spread(turns.flatMap(({ times }) => times)),
-      kind === "bare" ? "" : ratio(turns, kind),
-      ratio(turns, "bare"),
+    ...timed.map((row) => [
+      row.name,
+      Math.round(percentile(row.rates, 0.5)).toLocaleString("en"),
+      ...spread(row.turns.flatMap(({ times }) => times)),
+      row.kind === "bare" ? "" : against(row, row.kind),
+      against(row, "bare"),
     ]),
   ]);
 }
@@ -91,7 +103,7 @@ if (wants("crowded")) {
 
 if (wants("neighbours")) {
   const rows = [["While one client calls", "Timer late, p50", "p99", "Other's call, p50", "p99"]];
-  for (const { name, address, server, client } of pairs.slice(0, 2)) {
+  for (const { name, address, server, client } of pairs.filter(({ kind }) => kind === "rpc")) {
     const other = await launch("call", "rpc", address.replace("shm", "unix"));
     await other.turn({ payload: "small", ms: 200 });
     const beside = async (watcher: typeof other, order: Order) => {
@@ -122,3 +134,4 @@ if (wants("cpu")) {
   }
   printTable(rows);
 }
+printSlides();

@@ -1,13 +1,14 @@
 /**
  * One end of the shared memory benchmark: `serve|call KIND ADDRESS`, where the kind is `bare`, `rpc`
- * or `bus`. It prints a line when it is ready, and a line for each order on standard input.
+ * or `bus`, or a release's twin of one. It prints a line when it is ready, and a line for each order
+ * on standard input.
  */
 
 import { assertEquals } from "@std/assert";
 import { TextLineStream } from "@std/streams";
-import * as bus from "../../bus/mod.ts";
-import { pack } from "../../codec/mod.ts";
-import * as rpc from "../../rpc/mod.ts";
+import type { Packbus } from "../interop/release.ts";
+import { splitName } from "./measure.ts";
+import { importFor } from "./releases.ts";
 
 /** With `pause`, calls are that many milliseconds apart. With no payload, it only runs a timer. */
 export type Order = { payload?: keyof typeof payloads; ms: number; lanes?: number; pause?: number };
@@ -20,7 +21,9 @@ const payloads = {
   "1 MB of bytes": new Uint8Array(1_000_000).fill(7),
 };
 
-const [role, kind, address] = Deno.args as [string, string, string];
+const [role, name, address] = Deno.args as [string, string, string];
+const kind = splitName(name).row;
+const { bus, codec, rpc } = await importFor<Packbus>(name, "mod.ts");
 const socketAddress = { transport: "unix", path: address.replace(/^\w+:\/\//, "") } as const;
 const service = { echo: (value: unknown) => value };
 const sleep = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -42,7 +45,7 @@ async function dial(): Promise<(value: unknown) => PromiseLike<unknown>> {
   if (kind === "bare") {
     // As many bytes as the small value has, with no packing, framing or parsing.
     const socket = await Deno.connect(socketAddress);
-    const [bytes, input] = [pack(payloads.small), new Uint8Array(4096)];
+    const [bytes, input] = [codec.pack(payloads.small), new Uint8Array(4096)];
     return async (value) => {
       await socket.write(bytes);
       await socket.read(input);
@@ -50,7 +53,9 @@ async function dial(): Promise<(value: unknown) => PromiseLike<unknown>> {
     };
   }
   const peer = kind === "rpc" ? await rpc.connect(address) : await bus.connect(address);
-  assertEquals(peer.remoteAddress, address, "This machine cannot share memory");
+  if (address.startsWith("shm")) {
+    assertEquals(peer.remoteAddress, address, "This machine cannot share memory");
+  }
   if ("call" in peer) return (value) => peer.call("echo", value);
   const remote = peer.get<typeof service>("service");
   return (value) => remote.echo(value);

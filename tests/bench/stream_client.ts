@@ -2,14 +2,14 @@
 
 import { assertEquals } from "@std/assert";
 import { TextLineStream } from "@std/streams";
-import { type Client, contenders, type Kind } from "./stream_peers.ts";
+import { type Client, contender, type Kind } from "./stream_peers.ts";
 
 export type Order = { port: number; kind: Kind | "chain"; count: number };
 
 const clients = new Map<number, Client>();
 
 async function turn({ port, kind, count }: Order): Promise<number> {
-  if (!clients.has(port)) clients.set(port, await contenders[Deno.args[0]!]!.dial(port));
+  if (!clients.has(port)) clients.set(port, await contender.dial(port));
   const client = clients.get(port)!;
   const begin = performance.now();
   if (kind !== "chain") assertEquals(await client.download(kind, count), count);

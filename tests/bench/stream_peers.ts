@@ -5,7 +5,8 @@ import { RpcSession, RpcTarget } from "capnweb";
 import { Packr } from "msgpackr";
 import { Buffer } from "node:buffer";
 import { Readable } from "node:stream";
-import * as bus from "../../bus/mod.ts";
+import { splitName } from "./measure.ts";
+import { importFor } from "./releases.ts";
 import { acceptAll, capnTransport, dialSocket, writeAll } from "./sockets.ts";
 
 export type Kind = "items" | "chunks";
@@ -18,6 +19,10 @@ export interface Client {
   chain?(): PromiseLike<number>;
 }
 type Contender = { serve(): Promise<number> | number; dial(port: number): Promise<Client> };
+
+/** A server or a client is started with the name of its row. */
+const rowName = Deno.args[0] ?? "";
+const bus = await importFor<typeof import("../../bus/mod.ts")>(rowName, "bus/mod.ts");
 
 const chunk = crypto.getRandomValues(new Uint8Array(CHUNK));
 const itemOf = (kind: Kind, id: number) => kind === "items" ? { id, name: "example" } : chunk;
@@ -192,8 +197,11 @@ export const contenders: Record<string, Contender> = {
   },
 };
 
+/** The one that this process plays. */
+export const contender = contenders[splitName(rowName).row]!;
+
 if (import.meta.main) {
-  console.log(`${await contenders[Deno.args[0]!]!.serve()}`);
+  console.log(`${await contender.serve()}`);
   await Deno.stdin.read(new Uint8Array(1));
   Deno.exit();
 }

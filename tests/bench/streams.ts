@@ -1,7 +1,18 @@
 /** Streams and chains of calls between two processes, on loopback and through a relay that adds 50 ms. */
 
 import { denoScript, repoPath, start } from "../support/processes.ts";
-import { duration, percentile, printTable, shuffled } from "./measure.ts";
+import {
+  duration,
+  holdToReleases,
+  percentile,
+  printSlides,
+  printTable,
+  ratio,
+  shuffled,
+  splitName,
+  times,
+} from "./measure.ts";
+import { withTwins } from "./releases.ts";
 import type { Order } from "./stream_client.ts";
 import { CHUNK, contenders } from "./stream_peers.ts";
 
@@ -14,7 +25,8 @@ await using processes = new AsyncDisposableStack();
 const flags = ["-A", `--config=${repoPath("tests/bench/deno.json")}`];
 const launch = (script: string, ...args: string[]) =>
   processes.use(start(denoScript(`tests/bench/${script}`, args, flags)));
-const names = Object.keys(contenders);
+const names = Object.keys(contenders)
+  .flatMap((name) => name.startsWith("packbus") ? withTwins(name, "0.2") : name);
 const ports = await Promise.all(names.map((name) => launch("stream_peers.ts", name).line()));
 const farPorts = JSON.parse(await launch("stream_relay.ts", `${ROUND_TRIP_MS}`, ...ports).line());
 const pairs = names.map((name, index) => {
@@ -37,7 +49,7 @@ async function race(
   rounds: number,
 ) {
   const rows = [];
-  for (const { name, turn } of pairs.filter(({ name }) => who.includes(name))) {
+  for (const { name, turn } of pairs.filter(({ name }) => who.includes(splitName(name).row))) {
     let count = kind === "items" ? 2000 : 4, best = 0;
     for (let left = isFar ? 4 : 12; left > 0; left--) {
       best = Math.max(best, count / await turn(isFar, kind, count));
@@ -57,24 +69,18 @@ async function compare(kind: "items" | "chunks", isFar: boolean): Promise<void> 
   const hasBare = kind === "chunks" && !isFar;
   const who = names.filter((name) => hasBare || !SOCKETS.includes(name));
   const rows = await race(who, isFar, kind, isFar ? 700 : 100, isFar ? 3 : 15);
-  const bases = hasBare ? [...SOCKETS, ...RIVALS] : RIVALS;
-  const ratio = (rates: number[], base: string) => {
-    const others = rows.find(({ name }) => name === base)!.rates;
-    return `${percentile(rates.map((rate, round) => rate / others[round]!), 0.5).toFixed(2)}x`;
-  };
-  const [title, unit, scale] = kind === "items"
+  const bases = rows.filter(({ name }) => SOCKETS.includes(name) || RIVALS.includes(name));
+  const [what, unit, scale] = kind === "items"
     ? ["Small items", "Items/s", 1]
     : ["64 kB chunks", "MB/s", CHUNK / 1e6];
+  const title = isFar ? `${what}, ${ROUND_TRIP_MS} ms away` : what;
+  holdToReleases(title, rows);
   printTable([
-    [
-      isFar ? `${title}, ${ROUND_TRIP_MS} ms away` : title,
-      unit,
-      ...bases.map((base) => `vs ${base}`),
-    ],
-    ...rows.map(({ name, rates }) => [
-      name,
-      (percentile(rates, 0.5) * scale).toLocaleString("en", { maximumFractionDigits: 0 }),
-      ...bases.map((base) => ratio(rates, base)),
+    [title, unit, ...bases.map(({ name }) => `vs ${name}`)],
+    ...rows.map((row) => [
+      row.name,
+      (percentile(row.rates, 0.5) * scale).toLocaleString("en", { maximumFractionDigits: 0 }),
+      ...bases.map((base) => times(ratio(row, base))),
     ]),
   ]);
 }
@@ -83,12 +89,19 @@ async function compareChains(): Promise<void> {
   const who = ["packbus, ReadableStream", "Cap'n Web"];
   const near = await race(who, false, "chain", 50, 9);
   const far = await race(who, true, "chain", 200, 3);
+  holdToReleases("A chain on loopback", near);
+  holdToReleases(`A chain, ${ROUND_TRIP_MS} ms away`, far);
   printTable([
     ["A chain of four calls", "On loopback", `${ROUND_TRIP_MS} ms away`, "Round trips"],
-    ...who.map((name, index) => {
+    ...near.map(({ name }, index) => {
       const [nearMs, farMs] = [near, far].map((rows) => 1000 / percentile(rows[index]!.rates, 0.5));
       const trips = (farMs! / ROUND_TRIP_MS).toFixed(2);
-      return [name.split(",")[0]!, duration(nearMs! * 1e6), duration(farMs! * 1e6), trips];
+      return [
+        name.replace(", ReadableStream", ""),
+        duration(nearMs! * 1e6),
+        duration(farMs! * 1e6),
+        trips,
+      ];
     }),
   ]);
 }
@@ -98,3 +111,4 @@ for (const isFar of Deno.args.includes("--near") ? [false] : [false, true]) {
   await compare("chunks", isFar);
 }
 if (!Deno.args.includes("--near")) await compareChains();
+printSlides();
