@@ -17,7 +17,7 @@
 
 export type { Ffi } from "../rpc/transport/mapping/mod.ts";
 export { instrument, type InstrumentOptions, SERVER_FIELDS } from "./instrument.ts";
-export type { Mode, SegmentOptions } from "./segments/memory.ts";
+export type { Mode, SegmentOptions } from "./memory.ts";
 export type { Metric } from "./metric.ts";
 export { Observer, type ObserverOptions } from "./segments/observer.ts";
 export {
@@ -26,12 +26,13 @@ export {
   prometheusHandler,
   type PrometheusOptions,
   toPrometheus,
-} from "./prometheus.ts";
+} from "./prometheus/page.ts";
 export { instrumentProcess } from "./process.ts";
-export type * from "./series_types.ts";
+export type * from "./series/types.ts";
 export { type MetricObserver, type Namespace, Registry, type RegistryOptions } from "./registry.ts";
 export type { Sample, WorkerSample } from "./supervisor/sample.ts";
-export { type Field, type FieldType, Schema, SegmentError } from "./segments/schema.ts";
+export { SegmentError } from "./errors.ts";
+export { type Field, type FieldType, Schema } from "./segments/schema.ts";
 export { SegmentReader } from "./segments/segment_reader.ts";
 export { Supervisor, type SupervisorOptions } from "./supervisor/supervisor.ts";
 export { Worker, type WorkerOptions } from "./supervisor/worker.ts";

@@ -2,7 +2,7 @@
 
 import type { Namespace } from "./registry.ts";
 import { inBackground, ownProcess } from "./runtime.ts";
-import type { Counter } from "./series_types.ts";
+import type { Counter } from "./series/types.ts";
 
 const TICK = 100, TICKS_A_READING = 10;
 const DELAY_BUCKETS = [0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];

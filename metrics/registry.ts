@@ -2,8 +2,8 @@
 
 import { limitOption, quote } from "../codec/internal.ts";
 import { guard, logError } from "../rpc/core/internal.ts";
-import { Catalog } from "./catalog.ts";
-import { EntryList } from "./entry_list.ts";
+import { Catalog } from "./series/catalog.ts";
+import { EntryList } from "./series/entry_list.ts";
 import type {
   Counter,
   Family,
@@ -13,8 +13,8 @@ import type {
   GaugeOptions,
   HistogramFamily,
   HistogramOptions,
-} from "./series_types.ts";
-import { Cell } from "./cell.ts";
+} from "./series/types.ts";
+import { Cell } from "./segments/cell.ts";
 import type { Metric } from "./metric.ts";
 import { bindCells, Observer } from "./segments/observer.ts";
 

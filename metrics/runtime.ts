@@ -1,5 +1,7 @@
-/** What metrics ask of the runtime about their own process. */
+/** What metrics ask of the runtime: files, timers, and facts about their own process. */
 
+import type * as NodeFs from "node:fs";
+import type * as Paths from "node:path";
 import type * as V8 from "node:v8";
 import type * as Vm from "node:vm";
 import { builtin } from "../rpc/transport/all.ts";
@@ -18,6 +20,17 @@ export function ownProcess(): Process {
   const { process } = globalThis as unknown as { process?: Process };
   if (typeof process?.cpuUsage === "function") return process;
   throw new TypeError("Cannot look at the process in this runtime: use Deno, Node or Bun");
+}
+
+/** The file system, by Node's module, which Deno has too. */
+export type Fs = typeof NodeFs;
+
+export function loadFs(): Promise<Fs> {
+  return builtin("fs");
+}
+
+export function loadPaths(): Promise<typeof Paths> {
+  return builtin("path");
 }
 
 /** False where Deno would prompt or refuse. */
@@ -47,7 +60,8 @@ export async function garbageCollector(): Promise<(() => void) | undefined> {
   const own = globalThis as { gc?: () => void; Bun?: { gc(now: boolean): void } };
   if (own.Bun) return () => own.Bun!.gc(true);
   if (own.gc ?? collector) return own.gc ?? collector;
-  const [v8, vm] = [await builtin<typeof V8>("v8"), await builtin<typeof Vm>("vm")];
+  const v8 = await builtin<typeof V8>("v8");
+  const vm = await builtin<typeof Vm>("vm");
   // Only a context that is made while the flag is on gets the function.
   v8.setFlagsFromString("--expose-gc");
   collector = vm.runInNewContext("globalThis.gc");

@@ -1,7 +1,7 @@
 /** Gathers a segment's updates into few writes, where its file cannot be mapped. */
 
 import { after, type Timer } from "../../rpc/transport/internal.ts";
-import type { Memory } from "./memory.ts";
+import type { Memory } from "../memory.ts";
 import type { Schema } from "./schema.ts";
 import { Slot } from "./slot.ts";
 
@@ -18,9 +18,8 @@ export class Coalescer {
   readonly #report: (error: unknown) => void;
   /** Eight aligned bytes for each field. */
   readonly #local: Uint8Array;
-  /** The segment as the file has it. */
+  /** The same fields, end to end as in the file. */
   readonly #image: Uint8Array;
-  #isBehind = false;
   #timer: Timer | undefined = undefined;
 
   constructor(
@@ -36,9 +35,10 @@ export class Coalescer {
     this.#onQuiet = onQuiet;
     this.#report = report;
     // Fields that no metric sets keep what they hold, as they would when mapped.
-    memory.refresh!();
+    memory.refresh();
     this.#image = new Uint8Array(memory.place(0).buffer);
-    const local = this.#local = new Uint8Array(schema.fields.length * 8);
+    const local = new Uint8Array(schema.fields.length * 8);
+    this.#local = local;
     schema.fields.forEach(({ name, type, offset }, index) => {
       const slot = new Slot(type, { buffer: local.buffer, at: index * 8 });
       local.set(this.#image.subarray(offset, offset + slot.size), index * 8);
@@ -53,16 +53,10 @@ export class Coalescer {
   /** Writes the segment if it has changed, and tells whether it had. */
   flush(): boolean {
     this.#schema.fields.forEach(({ name, offset }, index) => {
-      for (let byte = this.slots.get(name)!.size - 1; byte >= 0; byte--) {
-        const value = this.#local[index * 8 + byte]!;
-        if (this.#image[offset + byte] !== value) this.#isBehind = true;
-        this.#image[offset + byte] = value;
-      }
+      const { size } = this.slots.get(name)!;
+      this.#image.set(this.#local.subarray(index * 8, index * 8 + size), offset);
     });
-    if (!this.#isBehind) return false;
-    this.#memory.write!(this.#image);
-    this.#isBehind = false;
-    return true;
+    return this.#memory.flush();
   }
 
   stop(): void {

@@ -2,18 +2,12 @@
 
 import { limitOption } from "../../codec/internal.ts";
 import { logError } from "../../rpc/core/internal.ts";
-import { Cell } from "../cell.ts";
-import { specialize } from "../cell_kinds.ts";
+import { Cell } from "./cell.ts";
+import { specialize } from "./cell_kinds.ts";
 import { Coalescer } from "./coalescer.ts";
-import { loadFs } from "./files.ts";
-import {
-  type Memory,
-  type Mode,
-  openMemory,
-  type SegmentOptions,
-  sharedMemory,
-  slotsOf,
-} from "./memory.ts";
+import { loadFs } from "../runtime.ts";
+import type { Mode, SegmentOptions } from "../memory.ts";
+import { segmentInBuffer, segmentInFile, type SegmentMemory, slotsOf } from "./segment_memory.ts";
 import type { Schema } from "./schema.ts";
 import type { Slot } from "./slot.ts";
 
@@ -34,7 +28,7 @@ export class Observer implements Disposable {
   readonly schema: Schema;
   /** How the segment is reached. */
   readonly mode: Mode;
-  readonly #memory: Memory;
+  readonly #memory: SegmentMemory;
   readonly #coalescer: Coalescer | undefined;
   /** Emptied on closing, after which nothing can reach the memory. */
   readonly #slots: Map<string, Slot>;
@@ -48,13 +42,14 @@ export class Observer implements Disposable {
     bindCells = (observer, cells, report) => observer.#bind(cells, report);
   }
 
-  private constructor(schema: Schema, memory: Memory, interval: number) {
+  private constructor(schema: Schema, memory: SegmentMemory, interval: number) {
     this.schema = schema;
     this.mode = memory.mode;
     this.#memory = memory;
-    const watch = () => this.#cells.forEach((cell) => cell.closeWindow());
+    // After a quiet spell, the next update must tell the coalescer.
+    const onQuiet = () => this.#cells.forEach((cell) => cell.closeWindow());
     this.#coalescer = memory.mode === "file"
-      ? new Coalescer(schema, memory, interval, watch, (error) => this.#report(error))
+      ? new Coalescer(schema, memory, interval, onQuiet, (error) => this.#report(error))
       : undefined;
     this.#slots = this.#coalescer?.slots ?? slotsOf(schema, memory);
   }
@@ -72,13 +67,13 @@ export class Observer implements Disposable {
     options: ObserverOptions = {},
   ): Promise<Observer> {
     const interval = limitOption("flushInterval", options.flushInterval, 100);
-    const range = { needed: schema.size, size, offset };
-    return new Observer(schema, openMemory(await loadFs(), path, range, true, options), interval);
+    const range = { needed: schema.size, size, offset, writable: true };
+    return new Observer(schema, segmentInFile(await loadFs(), path, range, options), interval);
   }
 
   /** Uses part of a buffer, to be read by other threads. */
   static over(schema: Schema, buffer: ArrayBufferLike, size?: number, offset = 0): Observer {
-    const memory = sharedMemory(schema, buffer, size ?? buffer.byteLength - offset, offset);
+    const memory = segmentInBuffer(schema, buffer, size ?? buffer.byteLength - offset, offset);
     return new Observer(schema, memory, 0);
   }
 

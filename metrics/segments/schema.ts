@@ -1,6 +1,7 @@
 /** The layout of a segment: its fields and their types. */
 
 import { quote } from "../../codec/internal.ts";
+import { SegmentError } from "../errors.ts";
 
 /** The type of a field, as Ruby's `IO::Buffer` names it. A capital letter means big-endian. */
 export type FieldType =
@@ -17,12 +18,6 @@ export interface Field {
   readonly type: FieldType;
   /** Where it starts in the segment. */
   readonly offset: number;
-}
-
-/** A schema, a file or a value does not fit. */
-export class SegmentError extends Error {
-  /** The name of the class. */
-  override readonly name = "SegmentError";
 }
 
 const TYPE = /^([US]8|[usUS](16|32|64)|[fF](32|64))$/;

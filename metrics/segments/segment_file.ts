@@ -1,7 +1,9 @@
 /** The supervisor's file of segments. */
 
-import { type Fs, onFile, writeAll } from "./files.ts";
-import { type Memory, openMemory, type SegmentOptions } from "./memory.ts";
+import { onFile, writeAll } from "../files.ts";
+import type { Fs } from "../runtime.ts";
+import type { Memory, SegmentOptions } from "../memory.ts";
+import { segmentInFile, type SegmentMemory } from "./segment_memory.ts";
 
 /** The segments in a new file. It doubles from there. */
 const FIRST_SEGMENTS = 64;
@@ -21,18 +23,18 @@ export class SegmentFile {
   readonly inode: number;
   capacity = 0;
   readonly #fs: Fs;
-  readonly #file: number;
+  readonly #descriptor: number;
   readonly #segmentSize: number;
   readonly #options: SegmentOptions;
-  readonly #parts: Memory[] = [];
-  readonly #free: Segment[] = [];
+  readonly #parts: SegmentMemory[] = [];
+  readonly #unused: Segment[] = [];
 
   constructor(fs: Fs, path: string, segmentSize: number, options: SegmentOptions) {
     this.#fs = fs;
     this.path = path;
     this.#segmentSize = segmentSize;
     this.#options = options;
-    this.#file = onFile(path, () => {
+    this.#descriptor = onFile(path, () => {
       const old = fs.lstatSync(path, { throwIfNoEntry: false });
       if (old && (!old.isFile() || old.size % FIRST_SEGMENTS !== 0)) {
         throw new Error("the path holds something that is not a file of segments");
@@ -41,7 +43,7 @@ export class SegmentFile {
       if (old) fs.unlinkSync(path);
       return fs.openSync(path, "wx+");
     });
-    this.inode = fs.fstatSync(this.#file).ino;
+    this.inode = fs.fstatSync(this.#descriptor).ino;
     try {
       this.grow();
     } catch (error) {
@@ -51,18 +53,18 @@ export class SegmentFile {
   }
 
   get used(): number {
-    return this.capacity - this.#free.length;
+    return this.capacity - this.#unused.length;
   }
 
   /** A zeroed segment, if one is free. */
   take(): Segment | undefined {
-    const segment = this.#free.at(-1);
+    const segment = this.#unused.at(-1);
     if (segment !== undefined) this.#zero(segment.offset, this.#segmentSize);
-    return this.#free.pop();
+    return this.#unused.pop();
   }
 
-  give(segment: Segment): void {
-    this.#free.push(segment);
+  free(segment: Segment): void {
+    this.#unused.push(segment);
   }
 
   grow(): void {
@@ -71,17 +73,17 @@ export class SegmentFile {
     const size = count * this.#segmentSize;
     // Written, not truncated: a store into a hole on a full disk would kill the worker.
     this.#zero(offset, size);
-    const range = { needed: size, size, offset };
-    const memory = openMemory(this.#fs, this.path, range, false, this.#options);
+    const range = { needed: size, size, offset, writable: false };
+    const memory = segmentInFile(this.#fs, this.path, range, this.#options);
     this.#parts.push(memory);
     this.capacity += count;
     for (let base = size - this.#segmentSize; base >= 0; base -= this.#segmentSize) {
-      this.#free.push({ file: this, offset: offset + base, memory, base });
+      this.#unused.push({ file: this, offset: offset + base, memory, base });
     }
   }
 
   refresh(): void {
-    for (const part of this.#parts) part.refresh?.();
+    for (const part of this.#parts) part.refresh();
   }
 
   /** False once the file has been removed, or another supervisor has put its own at the path. */
@@ -93,10 +95,10 @@ export class SegmentFile {
   close(): void {
     for (const part of this.#parts.splice(0)) part.close();
     if (this.isInPlace) this.#fs.unlinkSync(this.path);
-    this.#fs.closeSync(this.#file);
+    this.#fs.closeSync(this.#descriptor);
   }
 
   #zero(offset: number, size: number): void {
-    onFile(this.path, () => writeAll(this.#fs, this.#file, new Uint8Array(size), offset));
+    onFile(this.path, () => writeAll(this.#fs, this.#descriptor, new Uint8Array(size), offset));
   }
 }

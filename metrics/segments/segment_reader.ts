@@ -1,25 +1,20 @@
 /** Reads the fields of a segment. */
 
-import { loadFs } from "./files.ts";
-import {
-  type Memory,
-  type Mode,
-  openMemory,
-  type SegmentOptions,
-  sharedMemory,
-  slotsOf,
-} from "./memory.ts";
-import { type Schema, SegmentError } from "./schema.ts";
+import { loadFs } from "../runtime.ts";
+import type { Mode, SegmentOptions } from "../memory.ts";
+import { segmentInBuffer, segmentInFile, type SegmentMemory, slotsOf } from "./segment_memory.ts";
+import { SegmentError } from "../errors.ts";
+import type { Schema } from "./schema.ts";
 import type { Slot } from "./slot.ts";
 
 /** Reads a segment that another process or thread writes. It needs nothing of the writer. */
 export class SegmentReader implements Disposable {
   /** How the segment is reached. */
   readonly mode: Mode;
-  readonly #memory: Memory;
+  readonly #memory: SegmentMemory;
   #slots: Map<string, Slot> | undefined;
 
-  private constructor(schema: Schema, memory: Memory) {
+  private constructor(schema: Schema, memory: SegmentMemory) {
     this.mode = memory.mode;
     this.#memory = memory;
     this.#slots = slotsOf(schema, memory);
@@ -37,20 +32,20 @@ export class SegmentReader implements Disposable {
     offset: number,
     options: SegmentOptions = {},
   ): Promise<SegmentReader> {
-    const range = { needed: schema.size, size, offset };
-    return new SegmentReader(schema, openMemory(await loadFs(), path, range, false, options));
+    const range = { needed: schema.size, size, offset, writable: false };
+    return new SegmentReader(schema, segmentInFile(await loadFs(), path, range, options));
   }
 
   /** Reads part of a buffer that another thread writes. */
   static over(schema: Schema, buffer: ArrayBufferLike, size?: number, offset = 0): SegmentReader {
-    const memory = sharedMemory(schema, buffer, size ?? buffer.byteLength - offset, offset);
+    const memory = segmentInBuffer(schema, buffer, size ?? buffer.byteLength - offset, offset);
     return new SegmentReader(schema, memory);
   }
 
   /** Every field as it is now: a number, or a bigint where a number would not be exact. */
   get values(): Record<string, number | bigint> {
     if (this.#slots === undefined) throw new SegmentError("Cannot read a segment after close");
-    this.#memory.refresh?.();
+    this.#memory.refresh();
     return Object.fromEntries(Array.from(this.#slots, ([name, slot]) => [name, slot.read()]));
   }
 

@@ -1,7 +1,7 @@
 /** Decides which segment a worker gets, and when one may be used again. */
 
-import type { Fs } from "./files.ts";
-import type { SegmentOptions } from "./memory.ts";
+import type { Fs } from "../runtime.ts";
+import type { SegmentOptions } from "../memory.ts";
 import { type Segment, SegmentFile } from "./segment_file.ts";
 
 /** The worker that had a segment, and may still be writing to it. */
@@ -9,23 +9,23 @@ export interface FormerOwner {
   /** Whether it is certain to write no more. */
   isGone(): boolean;
   /** The segment is about to be reused or dropped. */
-  lastLook(): void;
+  onReclaim(): void;
 }
 
 /**
- * Hands out segments. One whose worker lost its connection is held back until that worker is known
- * to be gone. If half the file is held back so, new workers get a new file, and the old one is
+ * Hands out segments. One whose worker lost its connection is quarantined until that worker is known
+ * to be gone. If half the file is quarantined, new workers get a new file, and the old one is
  * removed with its last worker: what nobody can vouch for is never handed out again.
  */
 export class SegmentStore {
-  readonly #create: () => SegmentFile;
+  readonly #createFile: () => SegmentFile;
   readonly #files = new Set<SegmentFile>();
-  readonly #heldBack = new Map<Segment, FormerOwner>();
+  readonly #quarantined = new Map<Segment, FormerOwner>();
   #current: SegmentFile;
 
   constructor(fs: Fs, path: string, segmentSize: number, options: SegmentOptions) {
     let generation = 0;
-    this.#create = () => {
+    this.#createFile = () => {
       const file = new SegmentFile(
         fs,
         generation ? `${path}.${generation}` : path,
@@ -36,7 +36,7 @@ export class SegmentStore {
       this.#files.add(file);
       return file;
     };
-    this.#current = this.#create();
+    this.#current = this.#createFile();
   }
 
   get path(): string {
@@ -46,12 +46,12 @@ export class SegmentStore {
   take(): Segment {
     const old = this.#current;
     if (old.used === old.capacity) {
-      for (const [segment, owner] of this.#heldBack) if (owner.isGone()) this.reclaim(segment);
+      for (const [segment, owner] of this.#quarantined) if (owner.isGone()) this.reclaim(segment);
     }
     const isFull = old.used === old.capacity;
-    if (!old.isInPlace || (isFull && this.#heldBack.size * 2 >= old.capacity)) {
-      this.#current = this.#create();
-      for (const segment of this.#heldBack.keys()) this.reclaim(segment);
+    if (!old.isInPlace || (isFull && this.#quarantined.size * 2 >= old.capacity)) {
+      this.#current = this.#createFile();
+      for (const segment of this.#quarantined.keys()) this.reclaim(segment);
       this.#closeIfUnused(old);
     } else if (isFull) {
       old.grow();
@@ -59,22 +59,22 @@ export class SegmentStore {
     return this.#current.take()!;
   }
 
-  holdBack(segment: Segment, owner: FormerOwner): void {
-    if (segment.file === this.#current) this.#heldBack.set(segment, owner);
-    else this.give(segment);
+  quarantine(segment: Segment, owner: FormerOwner): void {
+    if (segment.file === this.#current) this.#quarantined.set(segment, owner);
+    else this.free(segment);
   }
 
-  /** Ends the holding back of a segment, if it is still that of `owner`. */
-  reclaim(segment: Segment, owner = this.#heldBack.get(segment)): void {
-    if (owner === undefined || this.#heldBack.get(segment) !== owner) return;
-    this.#heldBack.delete(segment);
-    owner.lastLook();
-    this.give(segment);
+  /** Ends the quarantine of a segment, if it is still that of `owner`. */
+  reclaim(segment: Segment, owner = this.#quarantined.get(segment)): void {
+    if (owner === undefined || this.#quarantined.get(segment) !== owner) return;
+    this.#quarantined.delete(segment);
+    owner.onReclaim();
+    this.free(segment);
   }
 
   /** Takes back a segment that nobody writes to, or one of a file that is no longer handed out. */
-  give(segment: Segment): void {
-    segment.file.give(segment);
+  free(segment: Segment): void {
+    segment.file.free(segment);
     this.#closeIfUnused(segment.file);
   }
 
@@ -89,6 +89,6 @@ export class SegmentStore {
   close(): void {
     for (const file of this.#files) file.close();
     this.#files.clear();
-    this.#heldBack.clear();
+    this.#quarantined.clear();
   }
 }

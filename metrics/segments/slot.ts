@@ -1,13 +1,8 @@
 /** Loads and stores one field, in one step where the processor can. */
 
+import type { Place } from "../memory.ts";
 import { type FieldType, sizeOf } from "./schema.ts";
 import { UNREAD_VIEWS, type Views, viewsOf } from "./views.ts";
-
-/** Where a field's first byte is. */
-export interface Place {
-  readonly buffer: ArrayBufferLike;
-  readonly at: number;
-}
 
 const scratch = new DataView(new ArrayBuffer(8));
 const scratchBytes = new Uint8Array(scratch.buffer);
@@ -40,14 +35,13 @@ export class Slot {
   readonly #whole64: BigUint64Array | undefined = undefined;
 
   constructor(type: FieldType, { buffer, at }: Place) {
-    const size = this.size = sizeOf(type);
+    const size = sizeOf(type);
     const kind = type[0]!.toLowerCase();
+    this.size = size;
     this.isFloat = kind === "f";
     this.#signed = kind === "s";
     this.isLittle = kind === type[0];
-    const span = 2 ** (size * 8 - (this.#signed ? 1 : 0));
-    this.max = this.isFloat ? size === 4 ? MAX_FLOAT32 : Infinity : span - 1;
-    this.min = this.isFloat ? -this.max : this.#signed ? -span : 0;
+    [this.min, this.max] = rangeOf(kind, size);
     this.#bytes = new Uint8Array(buffer, at, size);
     if (at % size === 0) {
       if (size === 2) this.#whole16 = new Uint16Array(buffer, at, 1);
@@ -73,37 +67,38 @@ export class Slot {
     }
   }
 
-  /** Stores a value that is in range. It comes in a holder, since an argument could be boxed. */
+  /** Stores a value that is in range. It comes as a field, since V8 may allocate an argument. */
   write({ stored: value }: { readonly stored: number }): void {
-    const little = this.isLittle;
-    if (this.size === 8) {
-      if (this.isFloat) {
-        scratch.setFloat64(0, value, little);
-      } else {
-        // The top of a 64-bit range is no number: the nearest one is just beyond it.
-        const top = value === this.max ? 1 : 0;
-        scratch.setUint32(little ? 4 : 0, Math.floor(value / 2 ** 32) - top, little);
-        scratch.setUint32(little ? 0 : 4, (value >>> 0) - top, little);
-      }
-      if (this.#whole64) return void (this.#whole64[0] = scratch64[0]!);
-    } else if (this.size === 4) {
-      if (this.isFloat) scratch.setFloat32(0, value, little);
-      else scratch.setUint32(0, value, little);
-      if (this.#whole32) return void (this.#whole32[0] = scratch32[0]!);
-    } else if (this.size === 2) {
+    const { size, isLittle: little } = this;
+    if (size === 8 && this.isFloat) {
+      scratch.setFloat64(0, value, little);
+    } else if (size === 8) {
+      // No number equals the top of a 64-bit range: `max` is one more than it.
+      const excess = value === this.max ? 1 : 0;
+      scratch.setUint32(little ? 4 : 0, Math.floor(value / 2 ** 32) - excess, little);
+      scratch.setUint32(little ? 0 : 4, (value >>> 0) - excess, little);
+    } else if (this.isFloat) {
+      scratch.setFloat32(0, value, little);
+    } else if (size === 4) {
+      scratch.setUint32(0, value, little);
+    } else if (size === 2) {
       scratch.setUint16(0, value, little);
-      if (this.#whole16) return void (this.#whole16[0] = scratch16[0]!);
     } else {
-      return void (this.#bytes[0] = value);
+      scratchBytes[0] = value;
     }
-    for (let index = 0; index < this.size; index++) this.#bytes[index] = scratchBytes[index]!;
+    if (this.#whole64) this.#whole64[0] = scratch64[0]!;
+    else if (this.#whole32) this.#whole32[0] = scratch32[0]!;
+    else if (this.#whole16) this.#whole16[0] = scratch16[0]!;
+    else for (let index = 0; index < size; index++) this.#bytes[index] = scratchBytes[index]!;
   }
 
   /** A number, or a bigint where a number would not be exact. */
   read(): number | bigint {
     // A load that spans two cache lines can be torn, and then differs from the next.
     let value = this.#load();
-    for (let tries = 0, again; tries < 8 && !Object.is(again = this.#load(), value); tries++) {
+    for (let tries = 0; tries < 8; tries++) {
+      const again = this.#load();
+      if (Object.is(again, value)) break;
       value = again;
     }
     return value;
@@ -128,4 +123,10 @@ export class Slot {
     if (Number.isSafeInteger(value)) return value;
     return signed ? scratch.getBigInt64(0, little) : scratch.getBigUint64(0, little);
   }
+}
+
+function rangeOf(kind: string, size: number): [min: number, max: number] {
+  if (kind === "f") return size === 4 ? [-MAX_FLOAT32, MAX_FLOAT32] : [-Infinity, Infinity];
+  const count = 2 ** (size * 8);
+  return kind === "s" ? [-count / 2, count / 2 - 1] : [0, count - 1];
 }

@@ -2,12 +2,12 @@
 
 import { quote } from "../../codec/internal.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
+import { Departed } from "./departed.ts";
 
 export type Values = Map<string, number>;
 
 /** One departed worker's part of the totals. */
-export interface Share {
-  readonly identity: string;
+export interface Contribution {
   readonly service: string;
   values: Values;
 }
@@ -21,17 +21,13 @@ export function counterTest(counters: readonly string[] | undefined): (name: str
   return counters ? (name) => names.has(name) : (name) => /(^|_)total$/.test(name);
 }
 
-/** What departed workers had counted, by service, and whose share is whose in case they return. */
+/** What departed workers had counted, by service, and who counted what in case they return. */
 export class Ledger {
   readonly totals = new Map<string, Values>();
-  /** The oldest is forgotten first. */
-  readonly #shares = new Set<Share>();
-  /** Several Ruby workers in one process have one identity. */
-  readonly #byIdentity = new Map<string, Share[]>();
-  readonly #maxShares: number;
+  readonly #departed: Departed<Contribution>;
 
-  constructor(maxShares: number) {
-    this.#maxShares = maxShares;
+  constructor(maxDeparted: number) {
+    this.#departed = new Departed(maxDeparted);
   }
 
   /** Makes room for a service's counters. */
@@ -51,42 +47,40 @@ export class Ledger {
     this.totals.set(service, totals);
   }
 
-  /** Books a departed worker's counters. The result can be raised later, by `topUp`. */
-  book(identity: string, service: string, values: Values): Share {
-    const share = { identity, service, values };
+  /** Adds a departed worker's counters to the totals. */
+  book(identity: string, service: string, values: Values): Contribution {
+    const contribution = { service, values };
     this.#add(service, values, 1);
-    this.#shares.add(share);
-    this.#byIdentity.set(identity, [...this.#byIdentity.get(identity) ?? [], share]);
-    if (this.#shares.size > this.#maxShares) this.forget(this.#shares.values().next().value!);
-    return share;
+    this.#departed.remember(identity, contribution);
+    return contribution;
   }
 
-  /** Books what a worker counted after it lost its connection, unless it has come back. */
-  topUp(share: Share, values: Values): void {
-    if (!this.#shares.has(share) || !covers(values, share.values)) return;
-    this.#add(share.service, share.values, -1);
-    this.#add(share.service, share.values = values, 1);
+  /** Adds what a worker counted after it lost its connection, unless it has come back. */
+  update(contribution: Contribution, values: Values): void {
+    if (!this.#departed.has(contribution) || !covers(values, contribution.values)) return;
+    this.#add(contribution.service, contribution.values, -1);
+    this.#add(contribution.service, values, 1);
+    contribution.values = values;
   }
 
   /**
-   * A worker that returns brings its counts along, so they leave the totals. Of several shares that
-   * could be its own it takes the largest, which leaves the smaller to the workers that need them.
+   * A worker that returns brings its counts along, so they leave the totals. If several
+   * contributions could be its own, it takes the largest: a smaller one fits more of the others.
+   * `isUnique` says that no other worker has this identity.
    */
   handBack(identity: string, service: string, values: Values, isUnique = false): void {
-    const shares = this.#byIdentity.get(identity) ?? [];
-    const [own] = shares
-      .filter((share) => share.service === service && covers(values, share.values))
-      .sort((a, b) => sizeOf(b.values) - sizeOf(a.values));
-    for (const share of shares) if (isUnique || share === own) this.forget(share);
-    if (own !== undefined) this.#add(service, own.values, -1);
+    const [own] = this.#departed.recordsOf(identity)
+      .filter((earlier) => earlier.service === service && covers(values, earlier.values))
+      .sort((a, b) => sumOf(b.values) - sumOf(a.values));
+    if (isUnique) this.#departed.take(identity);
+    if (own === undefined) return;
+    this.#departed.forget(own);
+    this.#add(service, own.values, -1);
   }
 
   /** Its counts stay in the totals for good. */
-  forget(share: Share): void {
-    if (!this.#shares.delete(share)) return;
-    const others = this.#byIdentity.get(share.identity)!.filter((other) => other !== share);
-    if (others.length > 0) this.#byIdentity.set(share.identity, others);
-    else this.#byIdentity.delete(share.identity);
+  forget(contribution: Contribution): void {
+    this.#departed.forget(contribution);
   }
 
   #add(service: string, values: Values, sign: 1 | -1): void {
@@ -97,11 +91,11 @@ export class Ledger {
   }
 }
 
-function sizeOf(values: Values): number {
+function sumOf(values: Values): number {
   return [...values.values()].reduce((sum, value) => sum + value, 0);
 }
 
-/** Counters only rise, so lower values are a fresh start. */
+/** Whether `now` can be a later reading of `before`. Counters only rise. */
 function covers(now: Values, before: Values): boolean {
   return [...before].every(([name, value]) => (now.get(name) ?? -Infinity) >= value);
 }

@@ -20,7 +20,7 @@ export class Member implements FormerOwner {
   /** Set once its segment is being read. */
   slots: Map<string, Slot> | undefined = undefined;
   hasLeft = false;
-  lastLook: () => void = () => {};
+  onReclaim: () => void = () => {};
 
   constructor(id: number, processId: number, state: Record<string, unknown>, proxy: object) {
     this.id = id;

@@ -1,8 +1,7 @@
 /** Tells when a worker's process has ended, if the id that it reported can be trusted. */
 
 import { processExists } from "../../rpc/transport/mapping/mod.ts";
-import { mayUseFile, ownProcess } from "../runtime.ts";
-import type { Fs } from "../segments/files.ts";
+import { type Fs, mayUseFile, ownProcess } from "../runtime.ts";
 
 /**
  * On Linux, a worker in a container reports an id of its own namespace, which may be another
@@ -15,6 +14,7 @@ export class ProcessWatch {
   readonly #inode: number | undefined;
   /** The process's folder under /proc, where there is one that we may read. */
   readonly #folder: string | undefined;
+  /** Its mappings of the file from before it was told of its segment. */
   #earlier: string[];
   #isTrusted: boolean;
 
@@ -28,18 +28,20 @@ export class ProcessWatch {
     this.#id = id;
     this.#inode = inode;
     // We cannot outlive ourselves, so our own id is not worth a look.
-    const looks = platform === "linux" && id !== pid && mayUseFile("/proc");
-    this.#folder = looks ? `/proc/${id}` : undefined;
+    const canAsk = platform === "linux" && id !== pid && mayUseFile("/proc");
+    this.#folder = canAsk ? `/proc/${id}` : undefined;
     this.#isTrusted = platform !== "linux" && processExists(id);
     this.#earlier = this.#mappings();
   }
 
   /** Once the worker is set up: has that process opened its area, or newly mapped the segments? */
   confirm(area: { descriptor: number; inode: number } | undefined): void {
-    this.#isTrusted ||= area
-      ? this.#ask((folder) => this.#fs.statSync(`${folder}/fd/${area.descriptor}`).ino) ===
-        area.inode
-      : this.#mappings().some((line) => !this.#earlier.includes(line));
+    if (area !== undefined) {
+      const inode = this.#ask((folder) => this.#fs.statSync(`${folder}/fd/${area.descriptor}`).ino);
+      this.#isTrusted ||= inode === area.inode;
+    } else {
+      this.#isTrusted ||= this.#mappings().some((line) => !this.#earlier.includes(line));
+    }
     this.#earlier = [];
   }
 

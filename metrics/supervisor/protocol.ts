@@ -2,7 +2,8 @@
 
 import { isMap, isPlain, isUint8Array } from "../../codec/internal.ts";
 import type { Target } from "../../rpc/core/mod.ts";
-import { type Schema, SegmentError } from "../segments/schema.ts";
+import { SegmentError } from "../errors.ts";
+import type { Schema } from "../segments/schema.ts";
 
 /** The same as Ruby's. */
 export const SUPERVISOR_ADDRESS = "unix:supervisor.ipc";

@@ -1,11 +1,11 @@
 /** The registered workers, from their arrival to the reuse of their segments. */
 
 import { LimitError, StreamClosedError } from "../../rpc/core/mod.ts";
-import type { Fs } from "../segments/files.ts";
-import { slotsOf } from "../segments/memory.ts";
+import type { Fs } from "../runtime.ts";
+import { slotsOf } from "../segments/segment_memory.ts";
 import type { Schema } from "../segments/schema.ts";
 import type { SegmentStore } from "../segments/segment_store.ts";
-import type { Accounts } from "./accounts.ts";
+import type { Areas } from "./areas.ts";
 import { Ledger, type Values } from "./ledger.ts";
 import { Member } from "./member.ts";
 import { ProcessWatch } from "./process_watch.ts";
@@ -22,7 +22,7 @@ export class Roster {
   readonly members = new Map<number, Member>();
   readonly ledger: Ledger;
   readonly store: SegmentStore;
-  readonly accounts: Accounts;
+  readonly areas: Areas;
   readonly segmentSize: number;
   readonly isCounter: (name: string) => boolean;
   readonly #fs: Fs;
@@ -34,11 +34,11 @@ export class Roster {
   constructor(
     fs: Fs,
     store: SegmentStore,
-    accounts: Accounts,
+    areas: Areas,
     { segmentSize, maxWorkers, isCounter }: Settings,
   ) {
     this.#fs = fs;
-    this.accounts = accounts;
+    this.areas = areas;
     this.store = store;
     this.segmentSize = segmentSize;
     this.#maxWorkers = maxWorkers;
@@ -80,43 +80,46 @@ export class Roster {
       this.#counters(member),
       member.hasInstance,
     );
-    member.process!.confirm(this.accounts.open(member));
+    member.process!.confirm(this.areas.open(member));
   }
 
-  /** Removes a worker. Unless it has said that it writes no more, its segment is held back. */
-  leave(member: Member, hasLetGo: boolean): void {
+  /** Removes a worker. Unless it has said that it writes no more, its segment is quarantined. */
+  leave(member: Member, hasStoppedWriting: boolean): void {
     if (member.hasLeft) return;
     member.hasLeft = true;
     this.members.delete(member.id);
-    this.accounts.close(member);
+    this.areas.close(member);
     const { identity } = member;
-    const share = member.slots &&
+    const contribution = member.slots &&
       this.ledger.book(identity, member.service, this.#counters(member));
-    const forget = () =>
-      this.#instances.get(identity) === member && this.#instances.delete(identity);
-    if (hasLetGo || member.slots?.size === 0 || member.segment!.file.path !== this.store.path) {
-      forget();
-      return this.store.give(member.segment!);
-    }
-    member.lastLook = () => {
-      forget();
-      if (share === undefined) return;
-      this.ledger.topUp(share, this.#counters(member));
-      // Its process id may be given to another.
-      if (!member.hasInstance && member.isGone()) this.ledger.forget(share);
+    const forgetInstance = () => {
+      if (this.#instances.get(identity) === member) this.#instances.delete(identity);
     };
-    this.store.holdBack(member.segment!, member);
+    if (
+      hasStoppedWriting || member.slots?.size === 0 || member.segment!.file.path !== this.store.path
+    ) {
+      forgetInstance();
+      return this.store.free(member.segment!);
+    }
+    member.onReclaim = () => {
+      forgetInstance();
+      if (contribution === undefined) return;
+      this.ledger.update(contribution, this.#counters(member));
+      // Its process id may be given to another.
+      if (!member.hasInstance && member.isGone()) this.ledger.forget(contribution);
+    };
+    this.store.quarantine(member.segment!, member);
   }
 
   close(): void {
     for (const member of this.members.values()) member.hasLeft = true;
-    this.accounts.closeAll();
+    this.areas.closeAll();
     this.store.close();
   }
 
   #counters(member: Member): Values {
     const { memory, base } = member.segment!;
-    memory.refresh?.(base, this.segmentSize);
+    memory.refresh(base, this.segmentSize);
     const values: Values = new Map();
     for (const [name, slot] of member.slots!) {
       if (this.isCounter(name)) values.set(name, Number(slot.read()));

@@ -44,8 +44,8 @@ export function takeSample(roster: Roster): Sample {
   for (const member of roster.members.values()) {
     if (member.slots === undefined) continue;
     const { service } = member;
-    let sum = sums.get(service);
-    if (sum === undefined) sums.set(service, sum = new Map());
+    const sum: Values = sums.get(service) ?? new Map();
+    sums.set(service, sum);
     const values: [string, number][] = [];
     for (const [name, slot] of member.slots) {
       const value = Number(slot.read());

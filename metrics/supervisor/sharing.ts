@@ -1,16 +1,14 @@
-/** One registration's hold on a registry: its flat metrics in a segment, and its series in an area. */
+/** Shares a registry with a supervisor: its flat metrics in a segment, and its series in an area. */
 
 import { limitOption, messageOf, quote } from "../../codec/internal.ts";
-import type { Area, EntryList } from "../entry_list.ts";
+import type { Area, EntryList } from "../series/entry_list.ts";
 import { entriesOf, type Registry } from "../registry.ts";
-import { mayUseFile } from "../runtime.ts";
-import { AREA_VERSION } from "../segments/area_format.ts";
-import { openArea } from "../segments/area_memory.ts";
-import { AreaWriter } from "../segments/area_writer.ts";
-import type { Fs } from "../segments/files.ts";
-import type { Mode } from "../segments/memory.ts";
+import { type Fs, mayUseFile } from "../runtime.ts";
+import { AREA_VERSION } from "../areas/format.ts";
+import { AreaWriter, openArea } from "../areas/writer.ts";
+import type { Mode } from "../memory.ts";
 import type { Observer, ObserverOptions } from "../segments/observer.ts";
-import { SegmentError } from "../segments/schema.ts";
+import { SegmentError } from "../errors.ts";
 import type { AreaOffer } from "./protocol.ts";
 
 /** The last few supervisors that each registry has shared its series with. */
@@ -60,12 +58,12 @@ export class Sharing {
       if (fs === undefined || !mayUseFile(path)) {
         throw new Error(`the worker may not use ${quote(path, 200)}`);
       }
-      const memory = openArea(fs, path, this.#options);
+      const file = openArea(fs, path, this.#options);
       const earlier = visited.get(this.#registry) ?? [];
       const others = earlier.filter((id) => id !== supervisor);
       visited.set(this.#registry, [supervisor, ...others].slice(0, MAX_VISITED));
       this.#writer = new AreaWriter(
-        memory,
+        file,
         this.#entries,
         others.length < earlier.length,
         interval,

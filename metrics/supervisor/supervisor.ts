@@ -4,12 +4,12 @@ import { type Connection, listen, type ListenOptions } from "../../bus/mod.ts";
 import { limitOption } from "../../codec/internal.ts";
 import { guard, logError } from "../../rpc/core/internal.ts";
 import type { CloseOptions, Server, Target } from "../../rpc/core/mod.ts";
-import { absolutePath, loadFs } from "../segments/files.ts";
-import type { SegmentOptions } from "../segments/memory.ts";
-import { SegmentError } from "../segments/schema.ts";
+import { loadFs, loadPaths } from "../runtime.ts";
+import type { SegmentOptions } from "../memory.ts";
+import { SegmentError } from "../errors.ts";
 import { SegmentStore } from "../segments/segment_store.ts";
-import type { FamilySample } from "../series_types.ts";
-import { Accounts } from "./accounts.ts";
+import type { FamilySample } from "../series/types.ts";
+import { Areas } from "./areas.ts";
 import { linkOptions, SUPERVISOR_ADDRESS } from "./protocol.ts";
 import { counterTest } from "./ledger.ts";
 import { Roster } from "./roster.ts";
@@ -58,7 +58,7 @@ export class Supervisor implements AsyncDisposable {
     const maxSeries = limitOption("maxSeries", options.maxSeries, 250_000);
     const fs = await loadFs();
     // Workers may have other working directories.
-    const path = await absolutePath(options.path ?? "utilization.shm");
+    const path = (await loadPaths()).resolve(options.path ?? "utilization.shm");
     const { onError = logError, onRestart } = options;
     const reporter = (connection?: Connection) => (error: unknown) =>
       guard(() => onError(error, connection), logError);
@@ -69,7 +69,7 @@ export class Supervisor implements AsyncDisposable {
       roster ??= new Roster(
         fs,
         new SegmentStore(fs, path, segmentSize, options),
-        new Accounts(fs, path, maxSeries, reporter()),
+        new Areas(fs, path, maxSeries, reporter()),
         { segmentSize, maxWorkers, isCounter: counterTest(options.counters) },
       );
     const server = await listen(targets, (connection) => {
@@ -114,7 +114,7 @@ export class Supervisor implements AsyncDisposable {
    * each worker's own come too. The last family, `stuck_seconds`, is always by worker.
    */
   collect(options: { workers?: boolean } = {}): FamilySample[] {
-    return this.#readable.accounts.collect(options.workers === true);
+    return this.#readable.areas.collect(options.workers === true);
   }
 
   /** Closes every connection, and removes the file. */

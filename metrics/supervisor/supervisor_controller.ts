@@ -5,8 +5,9 @@ import { type Connection, isSymbol, symbolKeys } from "../../bus/mod.ts";
 import { isUint8Array, messageOf, quote } from "../../codec/internal.ts";
 import { ArgumentError, NoMethodError } from "../../rpc/core/mod.ts";
 import { within } from "../../rpc/transport/internal.ts";
-import { type Field, Schema, SegmentError } from "../segments/schema.ts";
-import type { FamilySample } from "../series_types.ts";
+import { SegmentError } from "../errors.ts";
+import { type Field, Schema } from "../segments/schema.ts";
+import type { FamilySample } from "../series/types.ts";
 import type { Member } from "./member.ts";
 import { recordOf, textOf, type WorkerProtocol } from "./protocol.ts";
 import type { Roster } from "./roster.ts";
@@ -103,7 +104,7 @@ export class SupervisorController {
 
   /** Ours alone: the series of each service. */
   collect(): FamilySample[] {
-    return this.#roster.accounts.collect(false);
+    return this.#roster.areas.collect(false);
   }
 
   async #admit(member: Member, worker: WorkerProtocol): Promise<number> {
@@ -113,7 +114,7 @@ export class SupervisorController {
       const { file, offset } = member.segment!;
       const segment = [file.path, roster.segmentSize, offset] as const;
       const fields = await (member.hasInstance
-        ? worker.setup_utilization_observer(...segment, roster.accounts.offer(member))
+        ? worker.setup_utilization_observer(...segment, roster.areas.offer(member))
         : worker.setup_utilization_observer(...segment));
       roster.activate(member, schemaOf(fields));
       return member.id;
@@ -140,7 +141,8 @@ export class SupervisorController {
 }
 
 function schemaOf(rows: unknown): Schema {
-  if (!Array.isArray(rows ??= []) || !rows.every(Array.isArray)) {
+  rows ??= [];
+  if (!Array.isArray(rows) || !rows.every(Array.isArray)) {
     throw new SegmentError("Cannot use the worker's schema: give [[name, type, offset], ...]");
   }
   const text = (value: unknown) => isSymbol(value) || isUint8Array(value) ? textOf(value) : value;

@@ -2,9 +2,9 @@
 
 import { quote } from "../../codec/internal.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
-import { type Definition, numbersIn, OVERFLOW, sampleOf, shapeOf } from "../definition.ts";
-import { SegmentError } from "../segments/schema.ts";
-import type { FamilySample } from "../series_types.ts";
+import { type Definition, numbersIn, OVERFLOW, sampleOf, shapeOf } from "../series/definition.ts";
+import { SegmentError } from "../errors.ts";
+import type { FamilySample } from "../series/types.ts";
 
 const MAX_FAMILIES = 50_000;
 
@@ -15,7 +15,7 @@ export interface FamilyTotal {
   readonly shape: string;
   readonly series: Map<string, SeriesTotal>;
   /** The connected workers that have it. */
-  holders: number;
+  workers: number;
 }
 
 export interface SeriesTotal {
@@ -24,7 +24,7 @@ export interface SeriesTotal {
   readonly labels: Readonly<Record<string, string>>;
   /** Empty for a gauge, whose value comes from the workers that are here. */
   readonly numbers: number[];
-  holders: number;
+  workers: number;
 }
 
 export class Totals {
@@ -41,8 +41,8 @@ export class Totals {
     this.#report = report;
   }
 
-  /** Takes a hold on a family, unless there are too many. */
-  holdFamily(service: string, definition: Definition): FamilyTotal | undefined {
+  /** Counts one more worker that has a family, unless there are too many. */
+  retainFamily(service: string, definition: Definition): FamilyTotal | undefined {
     const { name } = definition;
     const shape = shapeOf(definition);
     const namesakes = this.#families.get(name) ?? [];
@@ -53,11 +53,11 @@ export class Totals {
         return undefined;
       }
       this.#familyCount++;
-      family = { service, definition, shape, series: new Map(), holders: 0 };
+      family = { service, definition, shape, series: new Map(), workers: 0 };
       this.#families.set(name, [...namesakes, family]);
     }
-    if (family.holders++ > 0) return family;
-    const rival = namesakes.find((other) => other.holders > 0 && clash(other, family));
+    if (family.workers++ > 0) return family;
+    const rival = namesakes.find((other) => other.workers > 0 && clash(other, family));
     if (rival === undefined) return family;
     this.#report(
       new SegmentError(
@@ -69,11 +69,11 @@ export class Totals {
   }
 
   releaseFamily(family: FamilyTotal): void {
-    if (--family.holders === 0 && family.series.size === 0) this.#drop(family);
+    if (--family.workers === 0 && family.series.size === 0) this.#drop(family);
   }
 
-  /** Takes a hold on a series or, if there are too many, on the family's overflow. */
-  holdSeries(family: FamilyTotal, names: readonly string[], values: string[]): SeriesTotal {
+  /** Counts one more worker that has a series or, if there are too many, the family's overflow. */
+  retainSeries(family: FamilyTotal, names: readonly string[], values: string[]): SeriesTotal {
     const pairs = names.map((name, index) => [name, values[index]!] as const);
     // To Prometheus, an empty label is no label, and their order means nothing.
     const key = JSON.stringify(pairs.filter(([, value]) => value !== "").sort());
@@ -86,20 +86,20 @@ export class Totals {
           `there are maxSeries (${this.#maxSeries}), so new ones are counted as ${OVERFLOW}`,
           family.definition.name,
         );
-        return this.holdSeries(family, own, own.map(() => OVERFLOW));
+        return this.retainSeries(family, own, own.map(() => OVERFLOW));
       }
       const labels = Object.freeze(Object.fromEntries(pairs));
-      series = { family, key, labels, numbers: startOf(family.definition), holders: 0 };
+      series = { family, key, labels, numbers: startOf(family.definition), workers: 0 };
       family.series.set(key, series);
       this.#seriesWeight += weightOf(series);
     }
-    series.holders++;
+    series.workers++;
     return series;
   }
 
-  /** With its last holder, a series goes if that one removed it, or if it is a gauge. */
+  /** With its last worker, a series goes if that one removed it, or if it is a gauge. */
   releaseSeries(series: SeriesTotal, isRemoved: boolean): void {
-    if (--series.holders > 0 || !(isRemoved || series.family.definition.type === "gauge")) return;
+    if (--series.workers > 0 || !(isRemoved || series.family.definition.type === "gauge")) return;
     series.family.series.delete(series.key);
     this.#seriesWeight -= weightOf(series);
   }
@@ -111,15 +111,15 @@ export class Totals {
   settle(): FamilyTotal[] {
     const shown: FamilyTotal[] = [];
     for (const namesakes of this.#families.values()) {
-      const held = namesakes.filter(({ holders }) => holders > 0);
-      const left = namesakes.filter(({ holders }) => holders === 0).reverse();
+      const live = namesakes.filter(({ workers }) => workers > 0);
+      const left = namesakes.filter(({ workers }) => workers === 0).reverse();
       const services = new Set<string>();
-      const { type } = (held[0] ?? left[0]!).definition;
-      for (const family of [...held, ...left]) {
+      const { type } = (live[0] ?? left[0]!).definition;
+      for (const family of [...live, ...left]) {
         if (family.definition.type === type && !services.has(family.service)) {
           services.add(family.service);
           shown.push(family);
-        } else if (family.holders === 0) this.#drop(family);
+        } else if (family.workers === 0) this.#drop(family);
       }
     }
     return shown;

@@ -13,9 +13,9 @@ import { limitOption, messageOf, quote } from "../../codec/internal.ts";
 import { closeTimeout, guard, logError } from "../../rpc/core/internal.ts";
 import { type CloseOptions, type Target, TransportError } from "../../rpc/core/mod.ts";
 import { Registry } from "../registry.ts";
-import { ownProcess } from "../runtime.ts";
-import { loadFs, locate } from "../segments/files.ts";
-import { type Mode, modeOf } from "../segments/memory.ts";
+import { loadFs, ownProcess } from "../runtime.ts";
+import { locate } from "../files.ts";
+import { type Mode, modeOf } from "../memory.ts";
 import { Observer, type ObserverOptions } from "../segments/observer.ts";
 import type { Schema } from "../segments/schema.ts";
 import {
@@ -88,7 +88,7 @@ export class Worker implements AsyncDisposable {
       reconnect: options.reconnect ?? typeof target === "string",
       setup: (connection) => worker.#register(connection),
       onState(state, error): void {
-        if (state !== "open") worker.#letGo();
+        if (state !== "open") worker.#stopSharing();
         if (options.onState) return options.onState(state, error);
         if (state !== "connecting" || error === undefined) failures = 0;
         else if (++failures === QUIET_ATTEMPTS + 1) worker.#report(stillWaiting(target, error));
@@ -121,7 +121,7 @@ export class Worker implements AsyncDisposable {
   async close(options?: CloseOptions): Promise<void> {
     const timeout = Math.max(closeTimeout(options), 1);
     const wasRegistered = this.#id !== undefined;
-    this.#letGo();
+    this.#stopSharing();
     if (wasRegistered) {
       // Ruby's supervisor lacks this method, and needs no goodbye.
       await this.#connection.with({ timeout }).get<{ unregister(): void }>("supervisor")
@@ -147,7 +147,8 @@ export class Worker implements AsyncDisposable {
         throw error;
       });
     };
-    const { signal } = this.#registration = new AbortController();
+    this.#registration = new AbortController();
+    const { signal } = this.#registration;
     const worker = connection.bind("worker", new WorkerController(setUp, signal));
     const details = keywords({
       process_id: processId,
@@ -172,14 +173,8 @@ export class Worker implements AsyncDisposable {
     // A page has no files, and may still register.
     const fs = await loadFs().catch(() => undefined);
     if (schema) checkFit(schema, size);
-    const observer = schema &&
-      await Observer.open(
-        schema,
-        await locate(textOf(path), this.#socket),
-        size,
-        offset,
-        this.#options,
-      );
+    const file = schema && await locate(textOf(path), this.#socket);
+    const observer = schema && await Observer.open(schema, file!, size, offset, this.#options);
     if (gone.aborted) {
       observer?.close();
       throw gone.reason;
@@ -187,11 +182,11 @@ export class Worker implements AsyncDisposable {
     this.#sharing.stop();
     if (observer) this.#sharing.shareFields(observer);
     this.#sharing.shareSeries(fs, offer);
-    return schema?.fields.map(({ name, type, offset }) => [symbol(name), symbol(type), offset]) ??
-      [];
+    const fields = schema?.fields ?? [];
+    return fields.map(({ name, type, offset }) => [symbol(name), symbol(type), offset]);
   }
 
-  #letGo(): void {
+  #stopSharing(): void {
     this.#id = undefined;
     this.#registration?.abort();
     this.#sharing.stop();

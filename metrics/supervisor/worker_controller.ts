@@ -4,12 +4,13 @@ import { symbolKeys } from "../../bus/mod.ts";
 import { quote } from "../../codec/internal.ts";
 import { ArgumentError, NoMethodError } from "../../rpc/core/mod.ts";
 import {
+  type Fs,
   garbageCollector,
   type GarbageProfiler,
   garbageProfiler,
+  loadFs,
   writeHeapSnapshot,
 } from "../runtime.ts";
-import { type Fs, loadFs } from "../segments/files.ts";
 import { recordOf, textOf, type WorkerProtocol } from "./protocol.ts";
 
 /** How a heap snapshot and a profile begin. */
@@ -36,18 +37,23 @@ export class WorkerController implements WorkerProtocol {
   }
 
   async garbage_collect(): Promise<void> {
-    (await garbageCollector() ?? lacking("garbage_collect"))();
+    const collect = await garbageCollector() ?? lacking("garbage_collect");
+    collect();
   }
 
   async garbage_profile_start(): Promise<object> {
     const profiler = await garbageProfiler() ?? lacking("garbage_profile_start");
-    if (this.#profiler === undefined) (this.#profiler = profiler).start();
+    if (this.#profiler === undefined) {
+      this.#profiler = profiler;
+      profiler.start();
+    }
     return symbolKeys({ started: true });
   }
 
   /** Gives each collection since the start, as JSON. */
   async garbage_profile_stop(details?: unknown): Promise<object> {
-    const [fs, path] = [await loadFs(), pathIn(details)];
+    const fs = await loadFs();
+    const path = pathIn(details);
     if (this.#profiler === undefined) {
       throw new ArgumentError("Cannot stop the profile: call garbage_profile_start first");
     }
@@ -78,7 +84,8 @@ function prepare(fs: Fs, path: string): void {
 }
 
 function startOf(fs: Fs, path: string): string {
-  const [file, bytes] = [fs.openSync(path, "r"), new Uint8Array(32)];
+  const file = fs.openSync(path, "r");
+  const bytes = new Uint8Array(32);
   try {
     return textOf(bytes.subarray(0, fs.readSync(file, bytes)));
   } finally {

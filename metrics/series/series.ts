@@ -1,10 +1,10 @@
 /** The handles of counters, gauges and histograms. An update is a store or two, and allocates nothing. */
 
-import { kindOf, quote } from "../codec/internal.ts";
+import { kindOf, quote } from "../../codec/internal.ts";
 import { type Definition, numbersIn } from "./definition.ts";
 import { Entry } from "./entry.ts";
-import { track } from "./metric.ts";
-import type { Counter, Gauge, Histogram } from "./series_types.ts";
+import { track } from "../metric.ts";
+import type { Counter, Gauge, Histogram } from "./types.ts";
 
 /** What a series needs of its family. */
 export interface Parent {

@@ -1,11 +1,11 @@
 /** Gives the figures of a registry or a supervisor to Prometheus, as text or over HTTP. */
 
-import { messageOf } from "../codec/internal.ts";
-import { render, type Section } from "./prometheus_text.ts";
-import { Registry } from "./registry.ts";
-import type { FamilySample, SeriesSample } from "./series_types.ts";
-import { counterTest } from "./supervisor/ledger.ts";
-import type { Sample } from "./supervisor/sample.ts";
+import { messageOf } from "../../codec/internal.ts";
+import { render, type Section } from "./text.ts";
+import { Registry } from "../registry.ts";
+import type { FamilySample, SeriesSample } from "../series/types.ts";
+import { counterTest } from "../supervisor/ledger.ts";
+import type { Sample } from "../supervisor/sample.ts";
 
 /** What has figures: a registry, or a supervisor. */
 export type MetricSource = Registry | { sample(): Sample };

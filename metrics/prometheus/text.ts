@@ -1,7 +1,7 @@
 /** Prometheus's text format: clean names that never collide, escaped labels, and buckets. */
 
-import { printable } from "../codec/internal.ts";
-import type { FamilyType, SeriesSample } from "./series_types.ts";
+import { printable } from "../../codec/internal.ts";
+import type { FamilyType, SeriesSample } from "../series/types.ts";
 
 /** The lines that go under one name. */
 export interface Section {

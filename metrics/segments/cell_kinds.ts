@@ -5,14 +5,16 @@
  */
 
 import { Cell } from "./cell.ts";
-import { MAX_FLOAT32, type Slot } from "./segments/slot.ts";
+import { MAX_FLOAT32, type Slot } from "./slot.ts";
 
 /** A narrow or big-endian integer. Its window is the values that differ in the lowest byte. */
 class ByteCell extends Cell {
   override increment(amount = 1): number {
     if (typeof amount !== "number") throw this.notANumber(amount);
     if (this.fits(amount)) {
-      const next = this.byte[0] = this.low = this.low + amount | 0;
+      const next = (this.low + amount) | 0;
+      this.low = next;
+      this.byte[0] = next;
       return (this.base * 0.5 + next * 0.5) * 2;
     }
     const value = this.value + amount;
@@ -23,13 +25,12 @@ class ByteCell extends Cell {
   override set(value: number): void {
     if (typeof value !== "number") throw this.notANumber(value);
     const slot = this.slot!;
-    const low = value - this.base | 0;
+    const low = (value - this.base) | 0;
     const isOpen = this.least < this.most;
-    if (
-      isOpen && this.base + low === value && (low ^ this.low) >= 0 && value >= slot.min &&
-      value <= slot.max
-    ) {
-      slot.writeLowBits(this.low = low);
+    const keepsHighBits = this.base + low === value && (low ^ this.low) >= 0;
+    if (isOpen && keepsHighBits && value >= slot.min && value <= slot.max) {
+      this.low = low;
+      slot.writeLowBits(low);
       this.openWindow();
     } else {
       this.replace(value);
@@ -47,19 +48,24 @@ abstract class FloatCell extends Cell {
   override increment(amount = 1): number {
     if (typeof amount !== "number") throw this.notANumber(amount);
     const value = this.float + amount;
-    if (!this.holds(value)) return this.replace(this.value + amount);
-    this.store(this.float = value);
+    if (!this.canStore(value)) return this.replace(this.value + amount);
+    this.float = value;
+    this.store(value);
     return value;
   }
 
   override set(value: number): void {
     if (typeof value !== "number") throw this.notANumber(value);
-    if (this.holds(value) && !Number.isNaN(this.float)) this.store(this.float = value);
-    else this.replace(value);
+    if (this.canStore(value) && !Number.isNaN(this.float)) {
+      this.float = value;
+      this.store(value);
+    } else {
+      this.replace(value);
+    }
   }
 
   /** False for NaN, and so for every increment while the window is closed. */
-  protected holds(value: number): boolean {
+  protected canStore(value: number): boolean {
     return !Number.isNaN(value);
   }
 
@@ -76,7 +82,7 @@ class DoubleCell extends FloatCell {
 const MAX_SINGLE = MAX_FLOAT32;
 
 class SingleCell extends FloatCell {
-  protected override holds(value: number): boolean {
+  protected override canStore(value: number): boolean {
     return Math.abs(value) <= MAX_SINGLE;
   }
 

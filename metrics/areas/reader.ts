@@ -2,20 +2,21 @@
 
 import {
   AREA_VERSION,
-  BEAT,
   type Block,
   blockOf,
   checksumOf,
   HEADER,
   HEADER_BYTES,
+  HEARTBEAT,
   MAGIC,
   MAX_LOG_BYTES,
   RECORD,
   RECORD_HEAD_BYTES,
   recordSize,
   SERIAL,
-} from "./area_format.ts";
-import { type Fs, onFile } from "./files.ts";
+} from "./format.ts";
+import { onFile, readAll } from "../files.ts";
+import type { Fs } from "../runtime.ts";
 
 export interface Header {
   readonly generation: number;
@@ -23,7 +24,7 @@ export interface Header {
   readonly length: number;
   readonly isReturning: boolean;
   readonly descriptor: number;
-  readonly beat: number;
+  readonly heartbeat: number;
 }
 
 const head = blockOf(new ArrayBuffer(HEADER_BYTES));
@@ -35,17 +36,17 @@ let scratch: WeakRef<Block> | undefined;
 export class AreaReader {
   readonly path: string;
   readonly #fs: Fs;
-  readonly #file: number;
+  readonly #descriptor: number;
   #hasName = true;
 
   constructor(fs: Fs, path: string) {
     this.#fs = fs;
     this.path = path;
-    this.#file = onFile(path, () => fs.openSync(path, "wx+"));
+    this.#descriptor = onFile(path, () => fs.openSync(path, "wx+"));
   }
 
   get inode(): number {
-    return this.#fs.fstatSync(this.#file).ino;
+    return this.#fs.fstatSync(this.#descriptor).ino;
   }
 
   /** Once the worker has the file open it needs no name, and then no crash can leave it behind. */
@@ -54,7 +55,7 @@ export class AreaReader {
     this.#hasName = false;
   }
 
-  /** Nothing, if the worker has not taken the area up, or has overwritten it. */
+  /** Nothing, if the worker has not accepted the area, or has overwritten it. */
   header(): Header | undefined {
     const { bytes, words, floats } = head;
     if (!this.#read(bytes, HEADER_BYTES, 0)) return undefined;
@@ -67,7 +68,7 @@ export class AreaReader {
       length: words[range + 1]!,
       isReturning: words[HEADER.isReturning] === 1,
       descriptor: words[HEADER.descriptor]!,
-      beat: floats[BEAT]!,
+      heartbeat: floats[HEARTBEAT]!,
     };
   }
 
@@ -76,7 +77,8 @@ export class AreaReader {
     if (length > MAX_LOG_BYTES || length % 8 !== 0) throw new Error("its log has a wrong length");
     let block = scratch?.deref();
     if (block === undefined || block.bytes.length < length) {
-      scratch = new WeakRef(block = blockOf(new ArrayBuffer(length * 2)));
+      block = blockOf(new ArrayBuffer(length * 2));
+      scratch = new WeakRef(block);
     }
     const isWhole = this.#read(block.bytes, length, start);
     if (this.header()?.generation !== generation) return undefined;
@@ -85,17 +87,12 @@ export class AreaReader {
   }
 
   close(): void {
-    this.#fs.closeSync(this.#file);
+    this.#fs.closeSync(this.#descriptor);
     this.removeName();
   }
 
   #read(bytes: Uint8Array, length: number, position: number): boolean {
-    for (let done = 0; done < length;) {
-      const count = this.#fs.readSync(this.#file, bytes, done, length - done, position + done);
-      if (count === 0) return false;
-      done += count;
-    }
-    return true;
+    return readAll(this.#fs, this.#descriptor, bytes.subarray(0, length), position);
   }
 }
 
@@ -119,7 +116,8 @@ export class Cursor {
   }
 
   next(): boolean {
-    const at = this.#at = this.#end;
+    const at = this.#end;
+    this.#at = at;
     if (at === this.#length) return false;
     const { words } = this.#block;
     const previous = this.serial;

@@ -1,15 +1,16 @@
 /** Keeps one flat metric, and stores each update in its field. */
 
-import { quote } from "../codec/internal.ts";
-import { type Metric, track } from "./metric.ts";
-import { SegmentError } from "./segments/schema.ts";
-import type { Slot } from "./segments/slot.ts";
-import { UNREAD_VIEWS } from "./segments/views.ts";
+import { quote } from "../../codec/internal.ts";
+import { type Metric, track } from "../metric.ts";
+import { SegmentError } from "../errors.ts";
+import type { Slot } from "./slot.ts";
+import { UNREAD_VIEWS } from "./views.ts";
 
 /**
- * A metric, with the way to its observer. The value is `base + low`, where `low` is the low 32
- * bits of a whole number. While that stays in its window, an update is integer arithmetic and one
- * store. All other updates take `replace`, which moves the window.
+ * A flat metric, which writes its own field. Its value is `base + low`, where `low` is the low 32
+ * bits of a whole number. The window, from `least` to `most`, is the range of `low` in which no
+ * other bit of the field changes. Inside it, an update is integer arithmetic and one store: the
+ * fast path. Any other update goes to `replace`, the slow path, which moves the window.
  *
  * The value is never read back from the segment, which another process could overwrite.
  *
@@ -17,13 +18,14 @@ import { UNREAD_VIEWS } from "./segments/views.ts";
  */
 export class Cell implements Metric {
   readonly name: string;
-  /** These three begin as fractions, so that the engine keeps them unboxed from the start. */
+  // The next three begin as fractions, so that the engine keeps them unboxed from the start.
+  /** What the field was last given by the slow path. */
   stored = 0.5;
   protected base = 0.5;
   /** The value itself while a float field takes updates directly, and NaN otherwise. */
   protected float = 0.5;
   protected low = 0;
-  /** The window. When closed, `low` is 0 and outside it. */
+  /** The window. A closed one is empty, so every update takes the slow path. */
   protected least = 1;
   protected most = -1;
   /** Private, so that no copy of a metric holds a view of memory that is later unmapped. */
@@ -80,8 +82,11 @@ export class Cell implements Metric {
   increment(amount = 1): number {
     if (typeof amount !== "number") throw this.notANumber(amount);
     if (!this.fits(amount)) return this.replace(this.value + amount);
-    const next = this.#word[0] = this.low = this.low + amount | 0;
-    // Added in halves: V8 guards a sum of integers even when it is unused, which doubled the cost.
+    const next = (this.low + amount) | 0;
+    this.low = next;
+    this.#word[0] = next;
+    // Added in halves: V8 checks a sum of integers for overflow even when the caller ignores it,
+    // which doubles the cost.
     return (this.base * 0.5 + next * 0.5) * 2;
   }
 
@@ -92,9 +97,10 @@ export class Cell implements Metric {
 
   set(value: number): void {
     if (typeof value !== "number") throw this.notANumber(value);
-    const low = value - this.base | 0;
+    const low = (value - this.base) | 0;
     if (low >= this.least && low <= this.most && this.base + low === value) {
-      this.#word[0] = this.low = low;
+      this.low = low;
+      this.#word[0] = low;
     } else {
       this.replace(value);
     }
@@ -118,7 +124,7 @@ export class Cell implements Metric {
     this.replace(this.value);
   }
 
-  /** Makes the next update take the long way, so that the listener hears of it. */
+  /** Makes the next update take the slow path, so that the listener hears of it. */
   closeWindow(): void {
     this.#close(this.value);
   }
@@ -131,11 +137,11 @@ export class Cell implements Metric {
 
   /** Windows are aligned powers of two, so each lies wholly inside its field's range. */
   protected openWindow(): void {
-    this.least = this.low & 1 << 31;
+    this.least = this.low & (1 << 31);
     this.most = this.least | 0x7fffffff;
   }
 
-  /** The long way to a new value. */
+  /** The slow path, which takes any value. */
   protected replace(value: number): number {
     this.#close(value);
     const slot = this.#slot;
@@ -166,17 +172,18 @@ export class Cell implements Metric {
     this.most = -1;
   }
 
+  /** Moves the value's low 32 bits from `base` to `low`, and opens their window. */
   #split(): void {
-    this.base -= this.low = this.base | 0;
+    this.low = this.base | 0;
+    this.base -= this.low;
     this.openWindow();
   }
 
   /** Stores the nearest that the field can hold, and says so once. NaN has no nearest integer. */
   #approximate(slot: Slot): void {
     const value = this.base;
-    const near = this.stored = slot.isFloat && !Number.isFinite(value)
-      ? value
-      : Math.min(Math.max(slot.isFloat ? value : Math.trunc(value), slot.min), slot.max);
+    const near = nearestIn(slot, value);
+    this.stored = near;
     const stores = slot.isFloat || !Number.isNaN(value);
     if (stores) slot.write(this);
     if (this.#hasReported || (slot.isFloat && Object.is(near, value))) return;
@@ -186,4 +193,9 @@ export class Cell implements Metric {
       : `its field ${stores ? `holds ${near} instead` : "keeps its last value"}`;
     this.#report(new SegmentError(`Cannot store ${value} in ${quote(this.name)}: ${reason}`));
   }
+}
+
+function nearestIn({ isFloat, min, max }: Slot, value: number): number {
+  if (isFloat && !Number.isFinite(value)) return value;
+  return Math.min(Math.max(isFloat ? value : Math.trunc(value), min), max);
 }

@@ -1,14 +1,14 @@
-/** Offers each worker an area, keeps its account while it is here, and collects the series of all. */
+/** Offers each worker an area, tracks it while the worker is here, and collects the series of all. */
 
 import { messageOf, quote } from "../../codec/internal.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
-import { mayUseFile } from "../runtime.ts";
-import { AREA_VERSION } from "../segments/area_format.ts";
-import { AreaReader } from "../segments/area_reader.ts";
-import type { Fs } from "../segments/files.ts";
-import { SegmentError } from "../segments/schema.ts";
-import type { FamilySample, SeriesSample } from "../series_types.ts";
-import { Account, type Counted } from "./account.ts";
+import { type Fs, mayUseFile } from "../runtime.ts";
+import { AREA_VERSION } from "../areas/format.ts";
+import { AreaReader } from "../areas/reader.ts";
+import { SegmentError } from "../errors.ts";
+import type { FamilySample, SeriesSample } from "../series/types.ts";
+import { AreaTracker, type Counted } from "./area_tracker.ts";
+import { Departed } from "./departed.ts";
 import type { Member } from "./member.ts";
 import type { AreaOffer } from "./protocol.ts";
 import { Collection, fold, type SeriesTotal, startOf, Totals } from "./totals.ts";
@@ -18,17 +18,15 @@ const MAX_AREAS = 5000;
 /** The series of departed workers to remember, in case those return. */
 const MAX_REMEMBERED = 100_000;
 
-export class Accounts {
+export class Areas {
   readonly #fs: Fs;
   readonly #path: string;
   readonly #report: (error: unknown) => void;
   readonly #totals: Totals;
   readonly #id = crypto.randomUUID();
   readonly #areas = new Map<Member, AreaReader>();
-  readonly #accounts = new Map<Member, Account>();
-  /** By identity. The oldest is forgotten first. */
-  readonly #departed = new Map<string, Counted>();
-  #remembered = 0;
+  readonly #trackers = new Map<Member, AreaTracker>();
+  readonly #departed = new Departed<Counted>(MAX_REMEMBERED);
 
   constructor(fs: Fs, path: string, maxSeries: number, report: (error: unknown) => void) {
     this.#fs = fs;
@@ -57,26 +55,27 @@ export class Accounts {
     const header = area?.header();
     if (area === undefined || header === undefined) return void this.close(member);
     area.removeName();
-    const counted = this.#forget(member.identity) ?? (header.isReturning ? "all" : new Map());
+    const counted = this.#departed.take(member.identity)[0] ??
+      (header.isReturning ? "all" : new Map());
     const who = `worker ${member.id} of ${quote(member.service)}`;
     const report = (error: unknown) =>
       this.#report(new SegmentError(`Cannot read the area of ${who}: ${messageOf(error)}`));
-    const account = new Account(area, this.#totals, member.service, counted, report);
-    this.#accounts.set(member, account);
-    account.look();
+    const tracker = new AreaTracker(area, this.#totals, member.service, counted, report);
+    this.#trackers.set(member, tracker);
+    tracker.read();
     return { descriptor: header.descriptor, inode: area.inode };
   }
 
-  /** Takes a last look, and lets go of the area. */
+  /** Takes a last read, and lets go of the area. */
   close(member: Member): void {
     const area = this.#areas.get(member);
     if (area === undefined) return;
-    const account = this.#accounts.get(member);
+    const tracker = this.#trackers.get(member);
     this.#areas.delete(member);
-    this.#accounts.delete(member);
-    account?.look();
+    this.#trackers.delete(member);
+    tracker?.read();
     // A newcomer that was lost while it registered will say that it returns, with nothing counted.
-    const counted = account?.close() ?? (area.header()?.isReturning === false ? new Map() : "all");
+    const counted = tracker?.close() ?? (area.header()?.isReturning === false ? new Map() : "all");
     if (counted !== "all") this.#remember(member.identity, counted);
     area.close();
   }
@@ -84,14 +83,14 @@ export class Accounts {
   closeAll(): void {
     for (const area of this.#areas.values()) area.close();
     this.#areas.clear();
-    this.#accounts.clear();
+    this.#trackers.clear();
   }
 
   collect(byWorker: boolean): FamilySample[] {
-    for (const account of this.#accounts.values()) account.look();
+    for (const tracker of this.#trackers.values()) tracker.read();
     const shown = new Set(this.#totals.settle());
     const gauges = new Map<SeriesTotal, number[]>();
-    for (const account of this.#accounts.values()) sumInto(gauges, account, true);
+    for (const tracker of this.#trackers.values()) sumInto(gauges, tracker, true);
     const collection = new Collection();
     for (const family of shown) {
       for (const series of family.series.values()) {
@@ -99,10 +98,10 @@ export class Accounts {
       }
     }
     const stuck: SeriesSample[] = [];
-    for (const [{ id: worker, service }, account] of this.#accounts) {
-      const value = account.stuckSeconds;
+    for (const [{ id: worker, service }, tracker] of this.#trackers) {
+      const value = tracker.stuckSeconds;
       if (value !== undefined) stuck.push({ labels: {}, service, worker, value });
-      for (const [series, numbers] of byWorker ? sumInto(new Map(), account, false) : []) {
+      for (const [series, numbers] of byWorker ? sumInto(new Map(), tracker, false) : []) {
         if (shown.has(series.family)) collection.add(series, numbers, worker);
       }
     }
@@ -115,34 +114,18 @@ export class Accounts {
   }
 
   #remember(identity: string, counted: Counted): void {
-    this.#forget(identity);
-    this.#departed.set(identity, counted);
-    this.#remembered += weightOf(counted);
-    for (const oldest of this.#departed.keys()) {
-      if (this.#remembered <= MAX_REMEMBERED) break;
-      this.#forget(oldest);
-    }
+    this.#departed.take(identity);
+    // A table takes the memory of a few series even when it is empty.
+    this.#departed.remember(identity, counted, counted.size + 10);
   }
-
-  #forget(identity: string): Counted | undefined {
-    const counted = this.#departed.get(identity);
-    if (counted !== undefined) this.#remembered -= weightOf(counted);
-    this.#departed.delete(identity);
-    return counted;
-  }
-}
-
-/** A table takes the memory of a few series even when it is empty. */
-function weightOf(counted: Counted): number {
-  return counted.size + 10;
 }
 
 function sumInto(
   sums: Map<SeriesTotal, number[]>,
-  account: Account,
+  tracker: AreaTracker,
   gaugesOnly: boolean,
 ): Map<SeriesTotal, number[]> {
-  for (const { total, family: { definition }, numbers } of account.series) {
+  for (const { total, family: { definition }, numbers } of tracker.series) {
     if (total === undefined || (gaugesOnly && definition.type !== "gauge")) continue;
     let sum = sums.get(total);
     if (sum === undefined) sums.set(total, sum = startOf(definition));

@@ -1,9 +1,9 @@
-/** Follows one worker's area, and adds to the totals whatever has been counted since the last look. */
+/** Follows one worker's area, and adds to the totals whatever has been counted since the last read. */
 
 import { messageOf } from "../../codec/internal.ts";
-import { define, type Definition, MAX_LABEL_LENGTH, numbersIn } from "../definition.ts";
-import type { AreaReader, Cursor, Header } from "../segments/area_reader.ts";
-import { SegmentError } from "../segments/schema.ts";
+import { define, type Definition, MAX_LABEL_LENGTH, numbersIn } from "../series/definition.ts";
+import type { AreaReader, Cursor, Header } from "../areas/reader.ts";
+import { SegmentError } from "../errors.ts";
 import type { FamilyTotal, SeriesTotal, Totals } from "./totals.ts";
 
 /** The numbers that are in the totals already, by the serial of their series. */
@@ -21,18 +21,18 @@ export interface KnownSeries {
   values: string[] | undefined;
   /** Absent once it is removed, or if the totals had no room for its family. */
   total: SeriesTotal | undefined;
-  /** As they were at the last look. */
+  /** As they were at the last read. */
   readonly numbers: number[];
-  /** Of the look in progress. */
+  /** Of the read in progress. */
   numbersAt: number;
   isRemoved: boolean;
 }
 
-/** A beat that is later than this means a stuck loop, not a timer's jitter. */
+/** A heartbeat that is later than this means a stuck loop, not a timer's jitter. */
 const STUCK_AFTER = 500;
-const LOOKS = 3;
+const ATTEMPTS = 3;
 
-export class Account {
+export class AreaTracker {
   /** In the order of their serials, as in the log. */
   series: KnownSeries[] = [];
   readonly #area: AreaReader;
@@ -40,14 +40,14 @@ export class Account {
   readonly #service: string;
   readonly #report: (error: unknown) => void;
   readonly #families = new Map<number, KnownFamily>();
-  /** Until the first good look. `"all"` if the worker was here before, and has been forgotten. */
+  /** Until the first good read. `"all"` if the worker was here before, and has been forgotten. */
   #counted: Counted | "all" | undefined;
   #isDamaged = false;
   #hasReported = false;
-  #beat = NaN;
+  #heartbeat = NaN;
   /** By our own clock, which no one sets. */
-  #beatAt = 0;
-  #lookedAt = performance.now();
+  #heartbeatAt = 0;
+  #readAt = performance.now();
 
   constructor(
     area: AreaReader,
@@ -63,20 +63,20 @@ export class Account {
     this.#report = report;
   }
 
-  /** As of the last look. Nothing, if the area cannot be believed. */
+  /** As of the last read. Nothing, if the area cannot be believed. */
   get stuckSeconds(): number | undefined {
-    const late = this.#lookedAt - this.#beatAt;
+    const late = this.#readAt - this.#heartbeatAt;
     return this.#isDamaged ? undefined : late < STUCK_AFTER ? 0 : Math.round(late) / 1000;
   }
 
   /** Never throws. An area that makes no sense changes nothing, and is reported once. */
-  look(): void {
+  read(): void {
     let fault: unknown;
-    for (let left = LOOKS; left > 0; left--) {
+    for (let left = ATTEMPTS; left > 0; left--) {
       try {
         const header = this.#area.header();
         if (header === undefined) throw new Error("its header is wrong");
-        this.#hearBeat(header);
+        this.#noteHeartbeat(header);
         const cursor = this.#area.log(header);
         fault = undefined;
         if (cursor === undefined) continue;
@@ -104,14 +104,14 @@ export class Account {
     return this.#counted ?? counted;
   }
 
-  /** The wall clock dates a new beat, but only within the time since the last look. */
-  #hearBeat({ beat }: Header): void {
+  /** The wall clock dates a new heartbeat, but only within the time since the last read. */
+  #noteHeartbeat({ heartbeat }: Header): void {
     const now = performance.now();
-    if (beat !== this.#beat) {
-      this.#beatAt = Math.min(Math.max(now - (Date.now() - beat), this.#lookedAt), now);
+    if (heartbeat !== this.#heartbeat) {
+      this.#heartbeatAt = Math.min(Math.max(now - (Date.now() - heartbeat), this.#readAt), now);
     }
-    this.#beat = beat;
-    this.#lookedAt = now;
+    this.#heartbeat = heartbeat;
+    this.#readAt = now;
   }
 
   /** Finds each series in the log. It throws at the first thing that no worker would write. */
@@ -136,7 +136,7 @@ export class Account {
     }
     for (const [serial, family] of added) {
       this.#families.set(serial, family);
-      family.total = this.#totals.holdFamily(this.#service, family.definition);
+      family.total = this.#totals.retainFamily(this.#service, family.definition);
     }
     return found;
   }
@@ -170,7 +170,7 @@ export class Account {
     for (const series of found) {
       const { family: { definition, total: family }, values, numbers, numbersAt } = series;
       if (values && family) {
-        series.total = this.#totals.holdSeries(family, definition.labels, values);
+        series.total = this.#totals.retainSeries(family, definition.labels, values);
       }
       series.values = undefined;
       const sum = definition.type === "gauge" ? undefined : series.total?.numbers;

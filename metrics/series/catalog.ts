@@ -1,7 +1,7 @@
 /** The families of a registry, by name. */
 
-import { quote } from "../codec/internal.ts";
-import { LimitError } from "../rpc/core/mod.ts";
+import { quote } from "../../codec/internal.ts";
+import { LimitError } from "../../rpc/core/mod.ts";
 import {
   define,
   type Definition,
@@ -14,8 +14,8 @@ import {
 import { Entry } from "./entry.ts";
 import type { EntryList } from "./entry_list.ts";
 import { BucketFamily, CounterFamily, GaugeFamily, type SeriesFamily } from "./family.ts";
-import { recordSize } from "./segments/area_format.ts";
-import type { FamilySample, FamilyType } from "./series_types.ts";
+import { recordSize } from "../areas/format.ts";
+import type { FamilySample, FamilyType } from "./types.ts";
 
 const CLASSES = { counter: CounterFamily, gauge: GaugeFamily, histogram: BucketFamily };
 

@@ -1,7 +1,7 @@
 /** What a family is: its name, type, labels and buckets, checked alike by worker and supervisor. */
 
-import { choiceOption, quote } from "../codec/internal.ts";
-import type { FamilyType, GaugeOptions, HistogramOptions, SeriesSample } from "./series_types.ts";
+import { choiceOption, quote } from "../../codec/internal.ts";
+import type { FamilyType, GaugeOptions, HistogramOptions, SeriesSample } from "./types.ts";
 
 export interface Definition {
   readonly name: string;

@@ -1,10 +1,10 @@
 /** The entries of a registry, kept within their caps, and the area that they are shared through. */
 
-import { quote } from "../codec/internal.ts";
-import { LimitError } from "../rpc/core/mod.ts";
+import { quote } from "../../codec/internal.ts";
+import { LimitError } from "../../rpc/core/mod.ts";
 import { OVERFLOW } from "./definition.ts";
 import type { Entry } from "./entry.ts";
-import { MAX_ENTRY_BYTES, recordSize } from "./segments/area_format.ts";
+import { MAX_ENTRY_BYTES, recordSize } from "../areas/format.ts";
 import { Series } from "./series.ts";
 
 /** Where entries are shared. Neither method throws. */

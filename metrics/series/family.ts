@@ -1,7 +1,7 @@
 /** The series that share a name, and what becomes of labels that are new or past a cap. */
 
-import { kindOf, quote } from "../codec/internal.ts";
-import { LimitError } from "../rpc/core/mod.ts";
+import { kindOf, quote } from "../../codec/internal.ts";
+import { LimitError } from "../../rpc/core/mod.ts";
 import { type Definition, MAX_LABEL_LENGTH, OVERFLOW, sampleOf } from "./definition.ts";
 import type { EntryList } from "./entry_list.ts";
 import { type Given, LabelTree } from "./label_tree.ts";
@@ -14,7 +14,7 @@ import {
   type Series,
   startTimer,
 } from "./series.ts";
-import type { FamilySample } from "./series_types.ts";
+import type { FamilySample } from "./types.ts";
 
 type Parts = ConstructorParameters<typeof Series>;
 

@@ -23,8 +23,8 @@ export const HEADER = {
 } as const;
 
 /** The header's 64-bit float: when the worker's loop last turned, in milliseconds since 1970. */
-export const BEAT = 5;
-export const BEAT_INTERVAL = 100;
+export const HEARTBEAT = 5;
+export const HEARTBEAT_INTERVAL = 100;
 
 /** A record's 32-bit words. Its serial follows as a float, then its text, then its numbers. */
 export const RECORD = { textLength: 0, count: 1, checksum: 2, isRemoved: 3 } as const;
@@ -56,7 +56,7 @@ export interface Block {
   readonly floats: Float64Array;
 }
 
-export function blockOf(buffer: ArrayBuffer): Block {
+export function blockOf(buffer: ArrayBufferLike): Block {
   return {
     bytes: new Uint8Array(buffer),
     words: new Uint32Array(buffer),
