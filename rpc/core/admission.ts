@@ -36,7 +36,7 @@ export class Admission {
   constructor(settings: Settings, channel: Channel) {
     this.#settings = settings;
     this.#channel = channel;
-    this.#load = loadOf(channel.link.crowd);
+    this.#load = loadOf(channel.link.sharedLimits);
   }
 
   get waiting(): number {

@@ -31,6 +31,8 @@ export class BatchWriter {
   readonly #maxMessageBytes: number;
   #writing = 0;
   #piecesWritten = 0;
+  /** Where to cut what has gathered, between messages, to stay under the link's `maxBatch`. */
+  #cuts: number[] | undefined = undefined;
   #gatheredAnswers = 0;
   #answerCount = 0;
   #scheduled = false;
@@ -83,6 +85,10 @@ export class BatchWriter {
       throw new LimitError(`Cannot send a message of ${size} bytes: ${limit}`);
     }
     if (this.#stopped) return;
+    const { maxBatch } = this.#link;
+    if (maxBatch !== undefined && end > size && end - (this.#cuts?.at(-1) ?? 0) > maxBatch) {
+      (this.#cuts ??= []).push(encoder.position);
+    }
     encoder.position = end;
     this.#total += size;
     if (isAnswer) {
@@ -134,7 +140,8 @@ export class BatchWriter {
     const isCopied = isDatagram && size < slab.bytes.length / 4;
     const bytes = isCopied ? slab.bytes.slice(0, size) : slab.bytes.subarray(0, size);
     if (isCopied) slab = void returnSlab(slab);
-    (size <= PIECE || isDatagram ? this.#link.write(bytes) : this.#writePieces(bytes)).then(
+    const isWhole = isDatagram || (size <= PIECE && this.#cuts === undefined);
+    (isWhole ? this.#link.write(bytes) : this.#writePieces(bytes)).then(
       () => this.#wrote(slab, size, answers),
       (error) => {
         this.#channel.writeFailed(error);
@@ -144,9 +151,16 @@ export class BatchWriter {
   }
 
   async #writePieces(bytes: Uint8Array): Promise<void> {
-    for (let at = 0; at < bytes.length && !this.#stopped; at += PIECE) {
-      await this.#link.write(bytes.subarray(at, at + PIECE));
-      this.#piecesWritten = Math.min(at + PIECE, bytes.length);
+    const cuts = [...this.#cuts ?? [], bytes.length];
+    this.#cuts = undefined;
+    let at = 0;
+    for (const cut of cuts) {
+      while (at < cut && !this.#stopped) {
+        const end = Math.min(at + PIECE, cut);
+        await this.#link.write(bytes.subarray(at, end));
+        at = end;
+        this.#piecesWritten = end;
+      }
     }
   }
 

@@ -51,7 +51,7 @@ export class MessageReader {
           decoder.refusal = undefined;
           const message = chunks.read();
           // In a crowd, a second message could pass for another peer's.
-          problem = chunks.size > 0 && this.#channel.link.crowd
+          problem = chunks.size > 0 && this.#channel.link.sharedLimits
             ? "more follows the message"
             : this.#channel.receive(message, before - chunks.size, decoder.refusal);
         } else if (isDatagram) {

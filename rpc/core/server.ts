@@ -5,7 +5,7 @@ import {
   accept,
   type Acceptor,
   bind,
-  BUN_HANDLERS,
+  bunHandlers,
   deferred,
   type Link,
   type Listener,
@@ -96,7 +96,7 @@ export class PeerServer<P> implements Server<P> {
   }
 
   get websocket(): BunHandlers {
-    return BUN_HANDLERS;
+    return bunHandlers(this.#options);
   }
 
   /** Keeps Vue from wrapping the server in a proxy, which its private fields would not survive. */

@@ -7,9 +7,10 @@ export { AsyncContext } from "./runtime/async_context.ts";
 export { transportError } from "./routing/failures.ts";
 export type { EventBuffer } from "./routing/event_buffer.ts";
 export type { Link, Receiver } from "./link.ts";
-export { accept, bind, BUN_HANDLERS, upgrade } from "./routing/listening.ts";
+export { accept, bind, bunHandlers, upgrade } from "./routing/listening.ts";
 export { dial } from "./routing/dialling.ts";
 export { isNetwork, routesFrom, routeTo } from "./routing/route.ts";
+export { messageWithoutSecrets, withoutSecrets } from "./routing/secrets.ts";
 export { bufferWebSocket } from "./routing/web_rows.ts";
 export { isDeno, nodeProcess } from "./runtime/runtime.ts";
 export {

@@ -24,12 +24,20 @@ export interface Link {
   readonly maxDatagram?: number;
   /** The words before `maxDatagram` in an error, where a setting lies behind it. */
   readonly limitName?: string;
-  /** Links with the same crowd share the caps on their peers' calls. */
-  readonly crowd?: object;
+  /** Where the peer sees each write apart: the most bytes to gather from several messages. */
+  readonly maxBatch?: number;
+  /** Present where a write settles early: the bytes that have yet to leave this process. */
+  readonly buffered?: number;
+  /** At a server: the request that opened the link. */
+  readonly request?: Request;
+  /** At a server: the client's certificate, if it was verified. */
+  readonly certificate?: object;
+  /** Links that have the same object here count their peers' calls against one set of limits. */
+  readonly sharedLimits?: object;
   /** Hears of each call from the peer as it ends. */
   readonly tally?: (failed: boolean, milliseconds: number) => void;
   start(receiver: Receiver): void;
-  /** Absent where the peer cannot be held back. */
+  /** Stops or resumes reading. Absent where there is no backpressure. */
   setPaused?(paused: boolean): void;
   /** Writes all of `bytes`, which the caller reuses once this settles. A datagram, or up to 256 KiB. */
   write(bytes: Uint8Array): Promise<void>;
@@ -54,7 +62,8 @@ export class Gate {
       this.opened ??= new Promise((resolve) => this.#open = resolve);
     } else {
       this.#open?.();
-      this.opened = this.#open = undefined;
+      this.#open = undefined;
+      this.opened = undefined;
     }
   }
 }

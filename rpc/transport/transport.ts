@@ -49,6 +49,7 @@ export interface TransportOptions extends Stack {
   readonly tls?: TlsOptions;
   readonly origins?: readonly string[];
   readonly maxConnections?: number;
+  readonly codec?: { readonly maxMessageBytes?: number };
   readonly WebSocket?: unknown;
   readonly ffi?: unknown;
 }

@@ -38,6 +38,11 @@ const PEERS = {
     "Go and its codec (apt-get install golang-go golang-github-ugorji-go-codec-dev)",
   ],
   pynvim: [[PYTHON, "-c", "import pynvim"], "pynvim (apt-get install python3-pynvim)"],
+  "websocket-client": [
+    [PYTHON, "-c", "import websocket"],
+    "Python's websocket-client (apt-get install python3-websocket)",
+  ],
+  wine: [["wine", "--version"], "Wine on x86-64 (apt-get install wine wine64)"],
   "nats-server": [["nats-server", "--version"], "NATS (apt-get install nats-server)"],
   git: [["git", "-C", repoPath(""), "rev-parse", "HEAD"], "git, and run this in a clone"],
   release: [

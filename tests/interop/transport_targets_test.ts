@@ -1,8 +1,10 @@
 /** The targets that Node and Bun bring, their types, and the transports on the oldest Deno. */
 
 import { assertEquals, assertMatch } from "@std/assert";
+import * as rpc from "../../rpc/mod.ts";
+import { recorder } from "../support/events.ts";
 import { IMPORT_MAP, output, repoPath } from "../support/processes.ts";
-import { DENO_OLDEST, testsWith } from "./peers.ts";
+import { DENO_OLDEST, PYTHON, testsWith } from "./peers.ts";
 import { npmProject, RUNTIMES } from "./tarball.ts";
 
 for (const { name, command, test } of RUNTIMES) {
@@ -57,6 +59,30 @@ test("the real targets of Node, ws, a page and Bun pass tsc", async () => {
     assertEquals(await output(["node", ...tsc.split(" ")], { cwd: project.path }), "");
   }
 });
+
+const PYTHON_CLIENT = `
+import sys, msgpack, websocket
+for suppress in (False, True):
+    try:
+        socket = websocket.create_connection(sys.argv[1], suppress_origin=suppress)
+        socket.send_binary(msgpack.packb([0, 1, "add", [1, 2]]))
+        print(msgpack.unpackb(socket.recv())[3])
+    except websocket.WebSocketBadStatusException as error:
+        print(error.status_code)`;
+
+(await testsWith("python", "websocket-client"))(
+  "Python's websocket-client gets in by either setting that the report names",
+  async () => {
+    const [onError, origins] = [recorder(), [] as string[]];
+    const add = (a: number, b: number) => a + b;
+    await using server = await rpc.listen("ws://127.0.0.1:0/", { add }, { onError, origins });
+    const command = [PYTHON, "-c", PYTHON_CLIENT, server.address];
+    assertEquals(await output(command), "403\n3\n");
+    assertMatch(String(await onError.nth()), /option origins.*list it there.*suppress_origin=True/);
+    origins.push(`http://${new URL(server.address).host}`);
+    assertEquals(await output(command), "3\n3\n");
+  },
+);
 
 (await testsWith("deno-oldest"))("the transports' tests pass on the oldest Deno", async () => {
   const files = ["tests/rpc/transports_test.ts", "tests/permissions_test.ts", "tests/transport"];

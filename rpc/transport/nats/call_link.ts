@@ -30,7 +30,7 @@ export interface Way {
   /** A caller's: where every instance listens. */
   readonly everyone?: string;
   /** An instance's. */
-  readonly crowd?: object;
+  readonly sharedLimits?: object;
   readonly tally?: Link["tally"];
   readonly report?: (error: Error) => void;
   /** Called once or twice, when the link takes no more messages. */
@@ -54,7 +54,7 @@ export function isGoodbye(reply: string): boolean {
 export class CallLink implements Link {
   readonly remoteAddress: string;
   readonly limitName = "NATS's max_payload is";
-  readonly crowd: object;
+  readonly sharedLimits: object;
   readonly tally: Link["tally"];
   receiver: Receiver | undefined = undefined;
   /** Set by each message, either way. */
@@ -75,7 +75,7 @@ export class CallLink implements Link {
 
   constructor(broker: Broker, way: Way) {
     this.remoteAddress = way.remoteAddress;
-    this.crowd = way.crowd ?? this;
+    this.sharedLimits = way.sharedLimits ?? this;
     this.tally = way.tally;
     this.#broker = broker;
     this.#way = way;
@@ -190,7 +190,7 @@ export class CallLink implements Link {
     if (token === "call") return this.take(message.data, replyOf(message));
     const id = Number(token);
     if (isBounce(message)) {
-      const isInstance = this.#way.crowd !== undefined;
+      const isInstance = this.#way.sharedLimits !== undefined;
       if (isInstance) return this.receiver!.end(new Error("the caller has gone"));
       return this.#undelivered(id, new ConnectionRefusedError("no instance is listening"));
     }

@@ -124,7 +124,7 @@ function receiveCalls(service: Service, acceptor: Acceptor, tally: Link["tally"]
       remoteAddress: sender ? `nats:${sender}` : service.address,
       subject: sender ? `${sender}.call` : undefined,
       refusal: sender ? undefined : "only packbus's callers can be called back",
-      crowd: links,
+      sharedLimits: links,
       tally,
       report: acceptor.report,
       onClose: () => links.get(sender) === link && links.delete(sender),

@@ -71,9 +71,16 @@ const forward = (type: string, socket: unknown, event?: unknown) =>
   (socket as { data: { hear(...args: unknown[]): void } }).data.hear(type, socket, event);
 
 /** For `Bun.serve`. Each socket's `data` is the `BunSocket` that stands for it. */
-export const BUN_HANDLERS: BunHandlers = {
-  idleTimeout: 0,
-  open: (socket) => forward("open", socket),
-  message: (socket, data) => forward("message", socket, { data }),
-  close: (socket, code, reason) => forward("close", socket, { code, reason }),
-};
+export function bunHandlers({ codec }: TransportOptions): BunHandlers {
+  const maxMessageBytes = codec?.maxMessageBytes ?? 64 << 20;
+  const handlers = {
+    idleTimeout: 0,
+    // One WebSocket message may hold several of ours, so it gets room beyond a small cap.
+    maxPayloadLength: Math.min(Math.max(maxMessageBytes, 1 << 20), 2 ** 31 - 1),
+    open: (socket: unknown) => forward("open", socket),
+    message: (socket: unknown, data: unknown) => forward("message", socket, { data }),
+    close: (socket: unknown, code: number, reason: string) =>
+      forward("close", socket, { code, reason }),
+  };
+  return handlers;
+}

@@ -4,11 +4,12 @@ import { kindOf, quote } from "../../../codec/internal.ts";
 import { AddressError } from "../errors.ts";
 import type { Target, TransportTarget } from "../target.ts";
 import type { OptionName, Row, TransportOptions, Transports } from "../transport.ts";
+import { withoutSecrets } from "./secrets.ts";
 
 /** A target, with its transport and the options for it. */
 export interface Route {
   readonly target: never;
-  /** The address, or a word for the kind of object. */
+  /** For messages: the address without its secrets, or a word for the kind of object. */
   readonly name: string;
   readonly row: Row;
   readonly options: TransportOptions;
@@ -19,8 +20,8 @@ function find(
   { schemes, shapes }: Transports,
 ): [name: string, row: Row] | undefined {
   if (typeof target === "string") {
-    const scheme = target.slice(0, target.indexOf(":") + 1).slice(0, -1).toLowerCase();
-    return Object.hasOwn(schemes, scheme) ? [target, schemes[scheme]!] : undefined;
+    const scheme = /^(\w+):/.exec(target)?.[1]?.toLowerCase() ?? "";
+    return Object.hasOwn(schemes, scheme) ? [withoutSecrets(target), schemes[scheme]!] : undefined;
   }
   const object = Object(target) as TransportTarget;
   if ("~transport" in object as boolean) return [object.address, object["~transport"] as Row];
@@ -43,11 +44,11 @@ function routeOf(target: unknown, options: TransportOptions): Route {
   const { addressForms, objectForms } = options.transports;
   const [name, row] = find(target, options.transports) ?? [];
   if (name === undefined || row === undefined) {
-    throw new AddressError(
-      typeof target === "string"
-        ? `Cannot use address ${quote(target)}: give ${addressForms}${webAdvice(target)}`
-        : `Cannot use ${kindOf(target)}: give an address, ${objectForms}`,
-    );
+    if (typeof target !== "string") {
+      throw new AddressError(`Cannot use ${kindOf(target)}: give an address, ${objectForms}`);
+    }
+    const shown = quote(withoutSecrets(target));
+    throw new AddressError(`Cannot use address ${shown}: give ${addressForms}${webAdvice(target)}`);
   }
   if (row.lossy && options.protocol === "bus") {
     throw new AddressError(`Cannot use ${name}: the bus needs a transport that loses nothing`);

@@ -14,7 +14,7 @@ import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
 
-function linkOf(socket: Net.Socket, address: Address): Link {
+function linkOf(socket: Net.Socket, address: Address): NodeLink {
   if (address.scheme === "unix") return new NodeLink(socket, formatAddress(address));
   socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
   return new NodeLink(socket, peerAddress(address.scheme, socket.remoteAddress, socket.remotePort));
@@ -78,6 +78,13 @@ export async function listenNode(
   { tls: { ca, cert, key } = {}, maxConnections = Infinity }: TransportOptions,
 ): Promise<Listener> {
   const accept = (socket: Net.Socket) => acceptor.accept(linkOf(socket, address));
+  const acceptVerified = (socket: Tls.TLSSocket) => {
+    // We look ourselves too, since runtimes have ignored `rejectUnauthorized` before.
+    if (!socket.authorized) return void socket.destroy();
+    const link = linkOf(socket, address);
+    link.certificate = socket.getPeerCertificate();
+    acceptor.accept(link);
+  };
   /** Sockets of a TLS server, which include those still in their handshake. */
   const sockets = new Set<Net.Socket>();
   let server: Net.Server;
@@ -86,8 +93,7 @@ export async function listenNode(
     server = (await builtin<typeof Tls>("tls"))
       .createServer(
         { cert, key, ...clients, allowHalfOpen: true, handshakeTimeout: HANDSHAKE_MS },
-        // We look ourselves too, since runtimes have ignored `rejectUnauthorized` before.
-        (socket) => ca === undefined || socket.authorized ? accept(socket) : socket.destroy(),
+        ca === undefined ? accept : acceptVerified,
       )
       .on("tlsClientError", (error: Error, socket: Net.Socket) => {
         socket.destroy();

@@ -7,6 +7,7 @@ import { type EventBuffer, isDeno, within } from "../internal.ts";
 import type { Link, Receiver } from "../link.ts";
 
 export class NodeLink implements Link {
+  certificate: object | undefined = undefined;
   readonly remoteAddress: string;
   readonly #stream: Duplex;
   #receiver: Receiver | undefined;

@@ -1,6 +1,7 @@
 /** Takes a WebSocket whose handshake is over, with the request that opened it. */
 
 import type { IncomingMessage } from "node:http";
+import type { TLSSocket } from "node:tls";
 import { bufferWebSocket, type EventBuffer } from "../internal.ts";
 import { peerAddress } from "../routing/address.ts";
 import type { Acceptor, TransportOptions } from "../transport.ts";
@@ -17,8 +18,22 @@ function addressOf(request: Request | IncomingMessage): string {
   return remoteAddress ? peerAddress(scheme, remoteAddress, remotePort) : "ws:";
 }
 
-function standardRequest(request: Request | IncomingMessage): Request {
+function certificateOf(request: Request | IncomingMessage): object | undefined {
+  const socket = (request as IncomingMessage).socket as TLSSocket | undefined;
+  return socket?.authorized ? socket.getPeerCertificate() : undefined;
+}
+
+/** Absent where the request's host or headers are malformed. */
+function standardRequest(request: Request | IncomingMessage): Request | undefined {
   if (!("socket" in request)) return request;
+  try {
+    return fromNode(request);
+  } catch {
+    return undefined;
+  }
+}
+
+function fromNode(request: IncomingMessage): Request {
   const scheme = "encrypted" in request.socket ? "https" : "http";
   const headers = Object.entries(request.headers).filter(([name]) => !name.startsWith(":"))
     .map(([name, value]): [string, string] => [name, String(value)]);
@@ -34,12 +49,8 @@ export async function vet(
   options: TransportOptions,
   acceptor: Acceptor,
 ): Promise<string | undefined> {
-  let standard: Request;
-  try {
-    standard = standardRequest(request);
-  } catch {
-    return "Malformed WebSocket request";
-  }
+  const standard = standardRequest(request);
+  if (standard === undefined) return "Malformed WebSocket request";
   return await refusalOf(standard, addressOf(request), hasPages, options, acceptor);
 }
 
@@ -52,9 +63,16 @@ export async function accept(
   events: EventBuffer = bufferWebSocket(socket),
   hasPages = true,
 ): Promise<void> {
-  const link = new WebSocketLink(socket, addressOf(request), events);
+  const link = new WebSocketLink(socket, addressOf(request), events, options);
+  link.request = standardRequest(request);
+  link.certificate = certificateOf(request);
   if (admittedBy.get(request) === acceptor) return acceptor.serve(link);
   link.setPaused?.(true);
-  if (await vet(request, hasPages, options, acceptor) === undefined) acceptor.serve(link);
-  else await link.close();
+  try {
+    const refusal = await vet(request, hasPages, options, acceptor);
+    if (refusal === undefined) return acceptor.serve(link);
+  } catch (error) {
+    acceptor.report(error);
+  }
+  await link.close();
 }

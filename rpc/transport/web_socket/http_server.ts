@@ -1,6 +1,6 @@
 /** Listens for WebSockets with an HTTP server of our own, on Deno or Bun. */
 
-import { BUN_HANDLERS, isDeno, within } from "../internal.ts";
+import { bunHandlers, isDeno, within } from "../internal.ts";
 import { boundAddress, parseHost } from "../routing/address.ts";
 import type { UpgradeInfo } from "../target.ts";
 import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
@@ -36,13 +36,16 @@ export function listen(text: string, options: TransportOptions, acceptor: Accept
   let stopped = false;
   const handle = (request: Request, info: UpgradeInfo) => {
     if (stopped) return answer(503, "The server is closing");
+    // The runtime would log the error, and with it the query.
+    if (!URL.canParse(request.url)) return answer(400, "Malformed WebSocket request");
     if (pathOf(request.url) !== path) return answer(404, "No WebSocket is at this path");
     return upgrade(request, info, options, acceptor, scheme);
   };
-  // Deno's shutdown closes the open WebSockets too, so the port is held until they have drained.
+  // Deno's shutdown closes the open WebSockets too, so it waits until they have drained.
   const stop = () => void (stopped = true);
   if (bun) {
-    const server = bun.serve({ ...place, tls: secure, fetch: handle, websocket: BUN_HANDLERS });
+    const websocket = bunHandlers(options);
+    const server = bun.serve({ ...place, tls: secure, fetch: handle, websocket });
     return {
       address: boundAddress(address, server.port),
       stop,

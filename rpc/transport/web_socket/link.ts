@@ -7,18 +7,30 @@ import {
   MalformedMessageError,
   StreamClosedError,
 } from "../errors.ts";
-import { deferred, delay, type EventBuffer, within } from "../internal.ts";
+import { deferred, delay, type EventBuffer, messageWithoutSecrets, within } from "../internal.ts";
 import type { Link, Receiver } from "../link.ts";
 import type { WebSocketLike } from "../target.ts";
+import type { TransportOptions } from "../transport.ts";
 
-const [CONNECTING, OPEN, CLOSED] = [0, 1, 3];
+const CONNECTING = 0;
+const OPEN = 1;
+const CLOSED = 3;
 /** A normal end, a page that was left, and a goodbye with no code. */
 const CLEAN_CODES = [1000, 1001, 1005];
 /** Only codes from 3000 on may be sent by every WebSocket. */
-export const REFUSED_CODE = 4403;
+const REFUSED_CODE = 4403;
+const TOO_LARGE_CODE = 1009;
+/** What `ws`, Bun and Deno say when they drop a message for its size. */
+const TOO_LARGE = /max payload size|too big message|frame too large/i;
 
-/** A write waits while the socket holds more than this. The standard offers only polling. */
-const HIGH_WATER = 1 << 20;
+/** Gateways allow a WebSocket message as little as 32 kB. */
+const MAX_BATCH = 32_000;
+/**
+ * A write waits while the socket has more than this to send. The standard offers only polling, and
+ * a hidden tab may get one timer a minute, so a client waits much later than a server.
+ */
+const SERVER_HIGH_WATER = 1 << 20;
+const CLIENT_HIGH_WATER = 16 << 20;
 const POLL_MS = 4;
 const QUICK_POLLS = 4;
 const nextTurn = (globalThis as { setImmediate?(action: unknown): void }).setImmediate;
@@ -44,7 +56,13 @@ interface SocketEvent {
 export class WebSocketLink implements Link {
   readonly remoteAddress: string;
   readonly setPaused: ((paused: boolean) => void) | undefined;
+  readonly maxBatch = MAX_BATCH;
+  request: Request | undefined = undefined;
+  certificate: object | undefined = undefined;
   readonly #socket: Socket;
+  readonly #highWater: number;
+  /** The most bytes in one WebSocket message. */
+  readonly #maxSend: number;
   readonly #opened = deferred();
   readonly #closed = deferred();
   readonly #polling = new AbortController();
@@ -57,9 +75,17 @@ export class WebSocketLink implements Link {
   #complaint = "";
   #ended: { error?: Error } | undefined = undefined;
 
-  constructor(socket: Socket, remoteAddress: string, events: EventBuffer) {
+  constructor(
+    socket: Socket,
+    remoteAddress: string,
+    events: EventBuffer,
+    options: TransportOptions,
+  ) {
     this.remoteAddress = remoteAddress;
     this.#socket = socket;
+    this.#highWater = options.accepting ? SERVER_HIGH_WATER : CLIENT_HIGH_WATER;
+    // An RPC peer in another language may unpack each WebSocket message by itself.
+    this.#maxSend = options.protocol === "bus" ? MAX_BATCH : Infinity;
     this.#wasOpen = socket.readyState === OPEN;
     if (socket.pause && socket.resume) {
       this.setPaused = (paused) => paused ? socket.pause!() : socket.resume!();
@@ -68,6 +94,10 @@ export class WebSocketLink implements Link {
     events.start((type, event) => this.#hear(type, event as SocketEvent));
     // Its close event may have come and gone before we were given it.
     if (socket.readyState === CLOSED) queueMicrotask(() => this.#hear("close", { code: 1006 }));
+  }
+
+  get buffered(): number {
+    return this.#socket.bufferedAmount;
   }
 
   /** Rejects if the socket closes without having opened. */
@@ -79,7 +109,9 @@ export class WebSocketLink implements Link {
   #hear(type: string, event: SocketEvent): void {
     if (type === "message") return this.#take(event.data);
     if (type === "open") this.#wasOpen = true;
-    if (type === "error") this.#complaint = event.message ?? "";
+    if (type === "error") {
+      this.#complaint = messageWithoutSecrets(event.message ?? "", this.#socket.url ?? "");
+    }
     // Some runtimes send no close event after a failure to open.
     if (type === "close" || (type === "error" && !this.#wasOpen)) {
       this.#end(this.#errorOf(event));
@@ -110,10 +142,16 @@ export class WebSocketLink implements Link {
     }
     if (CLEAN_CODES.includes(code)) return undefined;
     const why = reason || this.#complaint;
-    return new StreamClosedError(
-      `The WebSocket closed with code ${code}${why && `: ${quote(why)}`}`,
-      { data: [code, reason ?? ""] },
-    );
+    const data = [code, reason ?? ""];
+    if (TOO_LARGE.test(this.#complaint) || (code === 1006 && TOO_LARGE.test(why))) {
+      const limits = "maxMessageBytes, or the WebSocket's own limit, such as maxPayload";
+      const text = `Cannot read from ${this.remoteAddress}: a message is larger than ${limits}`;
+      return new LimitError(text, { data });
+    }
+    let text = `The WebSocket closed with code ${code}`;
+    if (why) text += `: ${quote(why)}`;
+    if (code === TOO_LARGE_CODE) text += " (a message is over a limit, such as maxPayload)";
+    return new StreamClosedError(text, { data });
   }
 
   #end(error: Error | undefined): void {
@@ -139,9 +177,11 @@ export class WebSocketLink implements Link {
       await within(CUT_OFF_MS, this.#closed.promise);
       throw this.#ended?.error ?? new StreamClosedError("The WebSocket is closed");
     }
-    socket.send(bytes.slice());
+    for (let at = 0; at < bytes.length; at += this.#maxSend) {
+      socket.send(bytes.slice(at, at + this.#maxSend));
+    }
     this.#sent += bytes.length;
-    if (socket.bufferedAmount > HIGH_WATER) await this.#drainTo(this.#sent - HIGH_WATER);
+    if (this.buffered > this.#highWater) await this.#drainTo(this.#sent - this.#highWater);
   }
 
   flushed(): Promise<void> {
@@ -151,7 +191,7 @@ export class WebSocketLink implements Link {
   /** Waits until the socket has passed on so many bytes in all. */
   async #drainTo(mark: number): Promise<void> {
     const { signal } = this.#polling;
-    for (let poll = 0; this.#sent - this.#socket.bufferedAmount < mark && !signal.aborted; poll++) {
+    for (let poll = 0; this.#sent - this.buffered < mark && !signal.aborted; poll++) {
       // Mostly one turn of the loop is enough, and a timer would take a millisecond.
       if (poll < QUICK_POLLS && nextTurn) await new Promise((resolve) => nextTurn(resolve));
       else await delay(POLL_MS, signal);
@@ -173,8 +213,10 @@ export class WebSocketLink implements Link {
     this.#polling.abort();
     if (socket.readyState === CONNECTING) await within(CUT_OFF_MS, this.#opened.promise);
     this.setPaused?.(false);
-    if (refused) socket.close(REFUSED_CODE, "Refused");
-    else socket.close();
+    try {
+      if (refused) socket.close(REFUSED_CODE, "Refused");
+      else socket.close();
+    } catch { /* Some sockets refuse to be closed twice. */ }
     if (!await within(CUT_OFF_MS, this.#closed.promise)) socket.terminate?.();
   }
 }

@@ -17,6 +17,21 @@ interface WsServer {
   close(): void;
 }
 
+/** Asks the user's own `verifyClient`, which either returns its verdict or takes a callback. */
+function verdictOf(
+  verify: Verify | null | undefined,
+  info: { req: IncomingMessage },
+): Promise<Parameters<Verdict>> {
+  return new Promise((resolve, reject) => {
+    if (!verify) return resolve([true]);
+    const hasCallback = verify.length === 2;
+    const result = hasCallback ? verify(info, (...verdict) => resolve(verdict)) : verify(info);
+    Promise.resolve(result).then(() => {
+      if (!hasCallback) resolve([Boolean(result)]);
+    }, reject);
+  });
+}
+
 export function listen(
   server: WsServer,
   options: TransportOptions,
@@ -27,15 +42,18 @@ export function listen(
   const hasPages = typeof port !== "number";
   // Deciding before the handshake refuses with 403, as our other servers do.
   server.options.verifyClient = (info, done) => {
-    const ours: Verdict = async (verified, ...answer) => {
+    const decide = async () => {
+      const [verified, ...answer] = await verdictOf(theirs, info);
       if (!verified) return done!(false, ...answer);
       const refusal = await vet(info.req, hasPages, options, acceptor);
       if (refusal !== undefined) return done!(false, 403, refusal);
       admittedBy.set(info.req, acceptor);
       done!(true);
     };
-    if (theirs?.length === 2) theirs(info, ours);
-    else ours(!theirs || Boolean(theirs(info)));
+    decide().catch((error) => {
+      info.req.socket.destroy();
+      acceptor.report(error);
+    });
   };
   const listener: Listener = {
     // The user's HTTP server may begin to listen later, and `noServer` never does.
@@ -54,7 +72,8 @@ export function listen(
     if (ready) resolve(listener);
     events!.start((type, subject, request) => {
       if (type === "connection") {
-        accept(subject as Socket, request as Request, options, acceptor, undefined, hasPages);
+        accept(subject as Socket, request as Request, options, acceptor, undefined, hasPages)
+          .catch(acceptor.report);
       } else if (type === "listening") {
         ready = true;
         resolve(listener);

@@ -37,11 +37,17 @@ export async function upgrade(
   if (request.headers.get("upgrade")?.toLowerCase() !== "websocket") {
     return answer(426, "Expected a WebSocket");
   }
+  if (!URL.canParse(request.url)) return answer(400, "Malformed WebSocket request");
   const from = addressOf(request, info, scheme ?? "ws");
   const refusal = await refusalOf(request, from, scheme === undefined, options, acceptor);
   if (refusal !== undefined) return answer(403, refusal);
-  const serve = (socket: Socket, events = bufferWebSocket(socket)) =>
-    acceptor.serve(new WebSocketLink(socket, from, events));
+  // A runtime may empty a request when it upgrades it.
+  const copy = new Request(request.url, { headers: request.headers });
+  const serve = (socket: Socket, events = bufferWebSocket(socket)) => {
+    const link = new WebSocketLink(socket, from, events, options);
+    link.request = copy;
+    acceptor.serve(link);
+  };
   if (isDeno) {
     try {
       // Deno would drop a peer that is busy for 30 s. That is for `heartbeat` to decide.

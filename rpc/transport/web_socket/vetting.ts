@@ -2,6 +2,7 @@
 
 import { quote } from "../../../codec/internal.ts";
 import { TransportError } from "../errors.ts";
+import { withoutSecrets } from "../internal.ts";
 import type { Acceptor, TransportOptions } from "../transport.ts";
 
 /** Any page can cause a refusal, so a server reports only so many origins in each period. */
@@ -9,24 +10,26 @@ const REPORTS = 10;
 const PERIOD_MS = 60_000;
 const reported = new WeakMap<Acceptor, { since: number; origins: Set<string> }>();
 
-function reportOrigin(origin: string, acceptor: Acceptor): void {
+/** Python's websocket-client, which is no browser, sends the address that it dials as its origin. */
+const OWN_ORIGIN_ADVICE = ". That is the server's own address, which some clients send: list it " +
+  "there, or give Python's websocket-client suppress_origin=True";
+
+function reportOrigin(origin: string, advice: string, acceptor: Acceptor): void {
   let period = reported.get(acceptor);
   if (period === undefined || performance.now() - period.since > PERIOD_MS) {
-    reported.set(acceptor, period = { since: performance.now(), origins: new Set() });
+    period = { since: performance.now(), origins: new Set() };
+    reported.set(acceptor, period);
   }
   if (period.origins.has(origin) || period.origins.size >= REPORTS) return;
   period.origins.add(origin);
-  acceptor.report(
-    new TransportError(
-      `Cannot accept a WebSocket from a page of ${quote(origin)}: it is not in the option origins`,
-    ),
-  );
+  const action = `accept a WebSocket from a page of ${quote(withoutSecrets(origin))}`;
+  acceptor.report(new TransportError(`Cannot ${action}: it is not in the option origins${advice}`));
 }
 
 /**
  * Why the request is refused, if it is. A browser lets any page open a WebSocket to any host, and
- * says which page did in `Origin`; other clients send none. `hasPages` is true of the user's own
- * HTTP server, whose pages may connect.
+ * says which page did in `Origin`; most other clients send none. `hasPages` is true of the user's
+ * own HTTP server, whose pages may connect.
  */
 export async function refusalOf(
   request: Request,
@@ -37,9 +40,11 @@ export async function refusalOf(
 ): Promise<string | undefined> {
   const origin = request.headers.get("origin");
   // The scheme is left open, since a proxy in front may have ended TLS.
-  const isOwn = hasPages && origin?.replace(/^https?:\/\//, "") === new URL(request.url).host;
-  if (origin !== null && !isOwn && !origins.includes(origin) && !origins.includes("*")) {
-    reportOrigin(origin, acceptor);
+  const isOwn = origin?.replace(/^https?:\/\//, "") === new URL(request.url).host;
+  const isAllowed = origin === null || (isOwn && hasPages) || origins.includes(origin) ||
+    origins.includes("*");
+  if (!isAllowed) {
+    reportOrigin(origin, isOwn ? OWN_ORIGIN_ADVICE : "", acceptor);
     return "This origin is not in the server's origins";
   }
   return await acceptor.admits(from, request) ? undefined : "Refused";

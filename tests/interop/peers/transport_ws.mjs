@@ -6,7 +6,9 @@ import { createServer } from "node:http";
 import { createServer as createSecureServer } from "node:https";
 import { connect } from "node:net";
 import process from "node:process";
+import { inspect } from "node:util";
 import { WebSocket, WebSocketServer } from "ws";
+import { pack, unpack } from "@packbus/packbus/codec";
 import * as rpc from "@packbus/packbus/rpc";
 import { check, client, exercise, handlers } from "./transport_checks.mjs";
 
@@ -17,8 +19,8 @@ const HOST = "127.0.0.1";
 const { Bun } = globalThis;
 
 /** The status of a handshake, and the code of a close frame that follows it at once. */
-async function knock(address, headers, awaitClose = false) {
-  const { host, port, pathname } = new URL(address);
+async function knock(address, headers, awaitClose = false, host = new URL(address).host) {
+  const { port, pathname } = new URL(address);
   const socket = connect(Number(port), HOST);
   socket.write(
     `GET ${pathname} HTTP/1.1\r\nHost: ${host}\r\n${headers}\r\nUpgrade: websocket\r\n` +
@@ -114,6 +116,7 @@ for (const [name, serve] of Object.entries(WAYS)) {
     assert.match(errors[0], /"https:\/\/evil.example".*origins/);
     const own = await knock(address, `Origin: http://${new URL(address).host}`);
     assert.equal(own, hasPages ? 101 : 403);
+    assert([400, refusal].includes(await knock(address, "Cookie: a", isLate, "[")));
     await server.close();
     close?.();
   });
@@ -149,6 +152,67 @@ await check("the user's verifyClient still has its say", async () => {
     await server.close();
   }
 });
+
+await check("a verifyClient that fails is reported, and ends only its request", async () => {
+  const fail = () => {
+    throw new Error("a bug");
+  };
+  for (const verifyClient of [fail, (_info, _done) => Promise.reject(new Error("a bug"))]) {
+    const errors = [];
+    const sockets = new WebSocketServer({ host: HOST, port: 0, verifyClient });
+    const server = await rpc.listen(sockets, handlers, { onError: (error) => errors.push(error) });
+    await assert.rejects(rpc.connect(server.address, { WebSocket }), rpc.ConnectionRefusedError);
+    assert.deepEqual(errors.map(String), ["Error: a bug"]);
+    await server.close();
+  }
+});
+
+await check("no client's error has the query", async () => {
+  const sockets = new WebSocketServer({ host: HOST, port: 0 });
+  const server = await rpc.listen(sockets, handlers, { admit: () => false });
+  const isSilent = (error) => !inspect(error, { depth: 10, showHidden: true }).includes("hunter2");
+  for (const Class of [WebSocket, globalThis.WebSocket]) {
+    for (const address of [server.address, "ws://[:::]:1/"]) {
+      const connecting = rpc.connect(`${address}?a=b c&token=hunter2`, { WebSocket: Class });
+      await assert.rejects(connecting, isSilent);
+    }
+  }
+  await server.close();
+});
+
+if (!Bun) {
+  await check("batches pass a small maxPayload, and a message over it is reported", async () => {
+    const errors = [];
+    const sockets = new WebSocketServer({ host: HOST, port: 0, maxPayload: 32_768 });
+    const server = await rpc.listen(sockets, handlers, { onError: (error) => errors.push(error) });
+    const session = await rpc.connect(server.address, { WebSocket });
+    const texts = Array(100).fill("x".repeat(1000));
+    assert.deepEqual(await Promise.all(texts.map((text) => session.call("echo", text))), texts);
+    const [peer] = server.peers;
+    await assert.rejects(session.call("echo", "x".repeat(40_000)), /1009.*maxPayload/);
+    await peer.closed;
+    assert.match(String(errors[0]), /^LimitError.*maxPayload/);
+    await server.close();
+  });
+}
+
+for (const name of Bun ? ["an address, on Bun", "the user's Bun.serve"] : []) {
+  await check(`${name} takes a WebSocket message up to maxMessageBytes`, async () => {
+    const request = pack([0, 1, "echo", [1, new Uint8Array(17 << 20)]]);
+    for (const maxMessageBytes of [undefined, 100_000]) {
+      const onError = Promise.withResolvers();
+      const options = { codec: { maxMessageBytes }, onError: onError.resolve };
+      const { server, address, close } = await WAYS[name](options);
+      const socket = new WebSocket(address).on("error", () => {});
+      await once(socket, "open");
+      socket.send(request);
+      if (maxMessageBytes) assert.match(String(await onError.promise), /^LimitError.*maxMessageB/);
+      else assert.deepEqual(unpack((await once(socket, "message"))[0]), [1, 1, null, 1]);
+      await server.close();
+      close?.();
+    }
+  });
+}
 
 await check("a port in use, and a server that is gone, are typed errors", async () => {
   const server = await rpc.listen(new WebSocketServer({ host: HOST, port: 0 }), handlers);
