@@ -73,6 +73,20 @@ Deno.test("package.json has the name, the version and the entry points of deno.j
   );
 });
 
+test("publint finds no fault in the tarball", async () => {
+  using project = await npmProject("publint@0.3.25");
+  const command = [
+    "node_modules/.bin/publint",
+    "--strict",
+    "--pack=false",
+    `node_modules/${config.name}`,
+  ];
+  assertStringIncludes(
+    await output([...command, "--level=warning"], { cwd: project.path }),
+    "All good",
+  );
+});
+
 /** Prints whether `require` gives what `import` does, after a call over a transport. */
 const REQUIRING = `
   const assert = require("node:assert");
