@@ -2,6 +2,7 @@
 
 import { concat } from "@std/bytes";
 import { Slab } from "../../codec/internal.ts";
+import { ALL_TRANSPORTS } from "../../rpc/transport/all.ts";
 import type { Acceptor, Link, Receiver } from "../../rpc/transport/internal.ts";
 import * as shm from "../../rpc/transport/shm/mod.ts";
 import { until } from "../support/events.ts";
@@ -41,7 +42,7 @@ export function receiver(onData?: () => void) {
 export async function links() {
   await using stack = new AsyncDisposableStack();
   const { address } = stack.use(place());
-  const options = { protocol: "rpc" } as const;
+  const options = { protocol: "rpc", transports: ALL_TRANSPORTS } as const;
   let server!: Link, heard: Receiver;
   const accept = (link: Link) => {
     // Only a link that has started hears the question.
