@@ -39,13 +39,18 @@ for (const [name, path] of entries) {
 }
 cpSync(".ci/npm_bin.mjs", "dist/bin.js");
 
-/** Deno moves `[Symbol.iterator]` out into a variable, and a bundler then keeps the unused class. */
+/** Deno moves a key such as `[Symbol.iterator]` into a variable, and bundlers then keep the class. */
 const inlineKeys = {
   name: "inline keys",
   transform(code) {
-    const hoisted = /^(_computedKey\d*) = (Symbol\.iterator);\n/m;
-    const [, name, key] = hoisted.exec(code) ?? [];
-    return name ? code.replace(hoisted, "").replace(`[${name}]`, `[${key}]`) : null;
+    for (const [line] of code.matchAll(/^(_computedKey\d* = [\w.]+(, |;\n))+/gm)) {
+      if (!line.endsWith("\n")) continue;
+      code = code.replace(line, "");
+      for (const [, name, key] of line.matchAll(/(\w+) = ([\w.]+)/g)) {
+        code = code.replaceAll(`[${name}]`, `[${key}]`);
+      }
+    }
+    return code;
   },
 };
 

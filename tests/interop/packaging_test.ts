@@ -87,6 +87,20 @@ test("publint finds no fault in the tarball", async () => {
   );
 });
 
+test("a bundler sheds from the tarball what it sheds from the source", async () => {
+  using project = await npmProject("esbuild@0.28.2");
+  const sizeOf = async (name: string, from: string) => {
+    const flags = ["--bundle", "--minify", "--format=esm", "--external:node:*"];
+    const options = { cwd: project.path, input: `export { ${name} } from "${from}"` };
+    return (await output(["node_modules/.bin/esbuild", ...flags], options)).length;
+  };
+  for (const [name, entry] of [["pack", "codec"], ["connect", "rpc"], ["Registry", "metrics"]]) {
+    const built = await sizeOf(name!, `${config.name}/${entry}`);
+    const source = await sizeOf(name!, repoPath(`${entry}/mod.ts`));
+    assert(built < source * 1.25, `${name} takes ${built} bytes, and ${source} from the source`);
+  }
+});
+
 /** Prints whether `require` gives what `import` does, after a call over a transport. */
 const REQUIRING = `
   const assert = require("node:assert");
