@@ -8,6 +8,7 @@ import { output, repoPath, start, tempDir } from "../support/processes.ts";
 import { natsServer } from "./nats_server.ts";
 import { testsWith } from "./peers.ts";
 import { eachRelease, loadRelease, releasePath, since, type Version } from "./release.ts";
+import { npmProject } from "./tarball.ts";
 
 const test = await testsWith("release");
 
@@ -106,6 +107,17 @@ test(
     using project = await userProject(version);
     const deno = [Deno.execPath(), "run", "-qA", `--config=${project.path}/deno.json`];
     await checkUpload((script, ...args) => [...deno, `${project.path}/upload/${script}`, ...args]);
+  }, "0.2"),
+);
+
+(await testsWith("release", "node"))(
+  "the testing recipe passes under jest",
+  eachRelease(async (_, version) => {
+    using project = await npmProject("jest@30.5.2");
+    cpSync(await releasePath(version, "examples/testing"), project.path, { recursive: true });
+    const jest = ["node", "--experimental-vm-modules", "node_modules/jest/bin/jest.js", "--json"];
+    const report = JSON.parse(await output(jest, { cwd: project.path }));
+    assertEquals([report.numPassedTestSuites, report.numPendingTests], [1, 0]);
   }, "0.2"),
 );
 

@@ -6,6 +6,7 @@ import { until } from "../support/events.ts";
 import { repoPath, start } from "../support/processes.ts";
 import { chromium, type Tab } from "./chromium.ts";
 import { testsWith } from "./peers.ts";
+import { eachRelease, releasePath } from "./release.ts";
 import { npmProject } from "./tarball.ts";
 
 const test = await testsWith("chromium", "node");
@@ -27,7 +28,7 @@ async function submit(tab: Tab, fields: Record<string, string>): Promise<void> {
   await until(async () => await tab.evaluate(script) === true, 60_000, 20);
 }
 
-test("the chat logs in, again after a restart, and drops the sessions that have gone", async () => {
+async function checkChat(folder: string): Promise<void> {
   using project = await npmProject(
     "ws@8.23.4",
     "react@19.3.1",
@@ -35,7 +36,7 @@ test("the chat logs in, again after a restart, and drops the sessions that have 
     "esbuild@0.28.2",
   );
   const cwd = project.path;
-  cpSync(repoPath("examples/browser/chat"), cwd, { recursive: true });
+  cpSync(folder, cwd, { recursive: true });
   await using server = start(["node", "server.mjs", "0"], { cwd });
   const url = (await server.line()).split(" ").at(-1)!;
   await using browser = await chromium();
@@ -62,4 +63,14 @@ test("the chat logs in, again after a restart, and drops the sessions that have 
   await shows(first, "C has left|A is here");
   await submit(first, { text: "back" });
   await shows(first, "A: back");
-});
+}
+
+test("the chat logs in, again after a restart, and drops the sessions that have gone", () =>
+  checkChat(repoPath("examples/browser/chat")));
+
+(await testsWith("chromium", "node", "release"))(
+  "each release's chat does so with today's tarball",
+  eachRelease(async (_, version) => {
+    await checkChat(await releasePath(version, "examples/browser/chat"));
+  }, "0.2"),
+);
