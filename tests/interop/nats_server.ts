@@ -5,8 +5,11 @@ import { tempDir } from "../support/processes.ts";
 
 /** Starts a server with more lines of configuration. It is killed at the end of its scope. */
 export async function natsServer(config = "", port = -1) {
-  using dir = tempDir();
-  Deno.writeTextFileSync(`${dir.path}/nats.conf`, `listen: "127.0.0.1:${port}"\n${config}`);
+  const dir = tempDir();
+  const configure = (lines: string) =>
+    Deno.writeTextFileSync(`${dir.path}/nats.conf`, `listen: "127.0.0.1:${port}"\n${lines}`);
+  configure(config);
+  let reloaded = () => {};
   const args = ["-c", `${dir.path}/nats.conf`];
   const child = new Deno.Command("nats-server", { args, stdin: "null", stderr: "piped" }).spawn();
   const ready = Promise.withResolvers<void>();
@@ -19,9 +22,11 @@ export async function natsServer(config = "", port = -1) {
     for await (const line of lines) {
       log = `${log.slice(-2000)}${line}\n`;
       const [, kind, found] = /Listening for (\w+) .*127\.0\.0\.1:(\d+)/.exec(line) ?? [];
+      if (line.includes("Reloaded server configuration")) reloaded();
       if (kind) ports[kind] = Number(found);
       if (ports.client && (ports.route || !config.includes("cluster {"))) ready.resolve();
     }
+    dir[Symbol.dispose]();
     ready.reject(new Error(`nats-server ended:\n${log}`));
   })();
   let killed: Promise<unknown> | undefined;
@@ -34,6 +39,12 @@ export async function natsServer(config = "", port = -1) {
     address: `127.0.0.1:${ports.client}`,
     ports,
     kill,
+    /** Gives the running server other lines of configuration. */
+    reload(lines: string): Promise<void> {
+      configure(lines);
+      child.kill("SIGHUP");
+      return new Promise((resolve) => reloaded = resolve);
+    },
     [Symbol.asyncDispose]: kill,
   };
 }

@@ -1,7 +1,8 @@
 /** The user's NATS connection, made safe to share: no callback throws, and no loss is silent. */
 
 import { messageOf } from "../../../codec/internal.ts";
-import { AddressError, ConnectionRefusedError, PermissionError } from "../errors.ts";
+import { AddressError, ConnectionRefusedError, LimitError, PermissionError } from "../errors.ts";
+import { deferred } from "../internal.ts";
 import { Gate } from "../link.ts";
 import type { NatsConnectionLike, NatsMessageLike, NatsSubscriptionLike } from "./connection.ts";
 
@@ -11,7 +12,22 @@ export const MARK = ".packbus-";
 const MAX_REPLY_LENGTH = 1000;
 /** The client buffers without end, so writers wait for the server after this many bytes. */
 const HIGH_WATER = 1 << 20;
-const RESOLVED = Promise.resolve();
+/** How many of the latest requests a refusal can be traced to, at least. */
+const TRACED = 4096;
+
+/** A message that NATS's permissions kept us from publishing. */
+export interface Denial {
+  readonly subject: string;
+  readonly error: Error;
+  /** The reply subject of a request that is known to have been dropped. */
+  readonly reply: string | undefined;
+}
+
+interface Watcher {
+  /** The connection is down, or closed. */
+  onTrouble?(error: Error): void;
+  onDenial?(denial: Denial): void;
+}
 
 const brokers = new WeakMap<NatsConnectionLike, Broker>();
 
@@ -35,7 +51,11 @@ export class Broker {
   /** Paused while the client reconnects, when it would drop what we publish. */
   readonly outage = new Gate();
   readonly #connection: NatsConnectionLike;
-  readonly #watchers = new Map<(error: Error) => void, string | undefined>();
+  readonly #watchers = new Set<Watcher>();
+  /** The latest requests, oldest first. */
+  readonly #requests: { subject: string; reply: string }[] = [];
+  /** How to fail each subscription that the server may yet refuse, oldest first. */
+  readonly #newSubscriptions = new Set<(error: Error) => void>();
   #maxPayload = 1 << 20;
   #unconfirmed = 0;
   #confirming: Promise<void> | undefined = undefined;
@@ -53,7 +73,8 @@ export class Broker {
   }
 
   get maxPayload(): number {
-    return this.#maxPayload = this.#connection.info?.max_payload ?? this.#maxPayload;
+    this.#maxPayload = this.#connection.info?.max_payload ?? this.#maxPayload;
+    return this.#maxPayload;
   }
 
   newInbox(): string {
@@ -71,13 +92,20 @@ export class Broker {
     }
   }
 
+  /** Publishes a message whose `reply` a denial can name. */
+  request(subject: string, bytes: Uint8Array, reply: string): Error | undefined {
+    const error = this.publish(subject, bytes, reply);
+    if (error) return error;
+    if (this.#requests.push({ subject, reply }) > 2 * TRACED) this.#requests.splice(0, TRACED);
+  }
+
   /** Resolves when more may be published. */
   room(): Promise<void> {
     if (this.#unconfirmed > HIGH_WATER && this.#confirming === undefined) {
       this.#unconfirmed = 0;
       this.#confirming = this.flush().then(() => this.#confirming = undefined);
     }
-    return this.#confirming ?? RESOLVED;
+    return this.#confirming ?? Promise.resolve();
   }
 
   /** `fail` gets NATS's refusal, and what `take` throws, which would stop the client's reader. */
@@ -96,26 +124,43 @@ export class Broker {
       }
     };
     try {
-      return this.#connection.subscribe(subject, { queue, callback });
+      const subscription = this.#connection.subscribe(subject, { queue, callback });
+      const refuse = (error: Error) => {
+        this.#newSubscriptions.delete(refuse);
+        subscription.unsubscribe();
+        fail(error);
+      };
+      this.#newSubscriptions.add(refuse);
+      this.confirm().then(() => this.#newSubscriptions.delete(refuse));
+      return subscription;
     } catch (cause) {
       queueMicrotask(() => fail(errorOf(cause)));
     }
   }
 
   /** Resolves once the server has all that was published, or to the reason why it may not. */
-  flush(): Promise<Error | undefined> {
-    return new Promise((resolve) => {
-      if (this.trouble) return resolve(this.trouble);
-      const settle = (error?: Error) => (unwatch(), resolve(error));
-      const unwatch = this.watch(settle);
-      this.#connection.flush().then(() => settle(), (cause) => settle(errorOf(cause)));
-    });
+  async flush(): Promise<Error | undefined> {
+    if (this.trouble) return this.trouble;
+    const troubled = deferred<Error>();
+    const unwatch = this.watch({ onTrouble: troubled.resolve });
+    try {
+      return await Promise.race([troubled.promise, this.#connection.flush().then(() => undefined)]);
+    } catch (cause) {
+      return errorOf(cause);
+    } finally {
+      unwatch();
+    }
   }
 
-  /** Tells of each trouble, and of a refusal to publish on `subject`, until the result is called. */
-  watch(hear: (error: Error) => void, subject?: string): () => void {
-    this.#watchers.set(hear, subject);
-    return () => void this.#watchers.delete(hear);
+  /** Like `flush`, but also waits for the server's refusals, which the client passes on later. */
+  async confirm(): Promise<Error | undefined> {
+    return await this.flush() ?? await this.flush();
+  }
+
+  /** Tells `watcher` of what happens, until the result is called. */
+  watch(watcher: Watcher): () => void {
+    this.#watchers.add(watcher);
+    return () => void this.#watchers.delete(watcher);
   }
 
   async #follow(): Promise<void> {
@@ -125,17 +170,29 @@ export class Broker {
       if (type === "disconnect") {
         this.#become(new ConnectionRefusedError("the connection to NATS is down"));
       }
-      if (error?.operation !== "publish") continue;
-      for (const [hear, subject] of this.#watchers) {
-        if (subject === error.subject) hear(errorOf(error));
-      }
+      if (type !== "error") continue;
+      const reason = errorOf(error);
+      if (error?.operation === "publish") this.#deny(error.subject, reason);
+      // NATS does not say which subscription was one too many. All after it were too.
+      if (reason instanceof LimitError) [...this.#newSubscriptions].at(-1)?.(reason);
     }
+  }
+
+  /**
+   * NATS names only the subject. But once it drops one message there, it drops all later ones, so
+   * each denial accounts for one more, from the newest backwards.
+   */
+  #deny(subject: string, error: Error): void {
+    const index = this.#requests.findLastIndex((request) => request.subject === subject);
+    const reply = index < 0 ? undefined : this.#requests.splice(index, 1)[0]!.reply;
+    for (const watcher of [...this.#watchers]) watcher.onDenial?.({ subject, error, reply });
   }
 
   #become(trouble: Error | undefined): void {
     this.trouble = trouble;
     this.outage.setPaused(trouble instanceof ConnectionRefusedError);
-    if (trouble) { for (const hear of [...this.#watchers.keys()]) hear(trouble); }
+    if (trouble === undefined) return;
+    for (const watcher of [...this.#watchers]) watcher.onTrouble?.(trouble);
   }
 }
 
@@ -146,10 +203,9 @@ export function failure(action: string, reason: Error, kind = reason.constructor
 
 function errorOf(cause: unknown): Error {
   const text = messageOf(cause);
-  const kind = /^permissions violation/i.test(text)
-    ? PermissionError
-    : /closed|draining/i.test(text)
-    ? AddressError
-    : ConnectionRefusedError;
+  let kind = ConnectionRefusedError;
+  if (/^permissions violation/i.test(text)) kind = PermissionError;
+  else if (/maximum subscriptions/i.test(text)) kind = LimitError;
+  else if (/closed|draining/i.test(text)) kind = AddressError;
   return new kind(`NATS says: ${text}`, { cause });
 }

@@ -6,22 +6,22 @@ import {
   ConnectionRefusedError,
   LimitError,
   MalformedMessageError,
-  PermissionError,
   StreamClosedError,
 } from "../errors.ts";
 import type { Link, Receiver } from "../link.ts";
-import { type Broker, failure, isBounce, MARK, replyOf } from "./broker.ts";
+import { type Broker, type Denial, failure, isBounce, MARK, replyOf } from "./broker.ts";
 import type { NatsMessageLike, NatsSubscriptionLike } from "./connection.ts";
 import * as wire from "./envelope.ts";
 
-/** The most to hold, with an allowance for each message, while the `admit` hook decides. */
+/** The most to buffer, with an allowance for each message, while the `admit` hook decides. */
 const MAX_EARLY_BYTES = 8 << 20;
 /** The ids that we give the peer's requests. 0 is a ping's. */
 const LAST_ID = 2 ** 30;
 const PONG = pack([wire.RESPONSE, 0, null, null]);
 const GOODBYE = pack([wire.NOTIFICATION, "packbus.close", []]);
 
-export interface Way {
+/** What differs between a caller's link and an instance's. */
+export interface CallLinkOptions {
   readonly remoteAddress: string;
   /** Where requests and notifications go. Absent where they have nowhere to go. */
   readonly subject?: string;
@@ -29,7 +29,7 @@ export interface Way {
   readonly refusal?: string;
   /** A caller's: where every instance listens. */
   readonly everyone?: string;
-  /** An instance's. */
+  /** These four are an instance's. */
   readonly sharedLimits?: object;
   readonly tally?: Link["tally"];
   readonly report?: (error: Error) => void;
@@ -41,6 +41,11 @@ export interface Way {
 export function senderOf(reply: string): string {
   const dot = reply.lastIndexOf(".");
   return reply.lastIndexOf(MARK, dot - 1) < 0 ? "" : reply.slice(0, dot);
+}
+
+/** A reply subject without its last token, which differs from call to call. */
+function inboxOf(reply: string): string {
+  return reply.replace(/\.[^.]*$/, "");
 }
 
 export function isGoodbye(reply: string): boolean {
@@ -60,7 +65,7 @@ export class CallLink implements Link {
   /** Set by each message, either way. */
   active = true;
   readonly #broker: Broker;
-  readonly #way: Way;
+  readonly #options: CallLinkOptions;
   readonly #inbox: string;
   readonly #unwatch: () => void;
   /** The requests that we have yet to answer. Callers choose their ids alone, so we give new ones. */
@@ -70,22 +75,24 @@ export class CallLink implements Link {
   /** Present until the messages that came before the start have been delivered. */
   #early: [Uint8Array, string][] | undefined = [];
   #earlyBytes = 0;
-  #hasNotified = false;
+  /** Where the last answer went. */
+  #lastReply = "";
+  #sent = 0;
+  #isConfirming = false;
   #isClosed = false;
 
-  constructor(broker: Broker, way: Way) {
-    this.remoteAddress = way.remoteAddress;
-    this.sharedLimits = way.sharedLimits ?? this;
-    this.tally = way.tally;
+  constructor(broker: Broker, options: CallLinkOptions) {
+    this.remoteAddress = options.remoteAddress;
+    this.sharedLimits = options.sharedLimits ?? this;
+    this.tally = options.tally;
     this.#broker = broker;
-    this.#way = way;
+    this.#options = options;
     this.#inbox = broker.newInbox();
-    this.#unwatch = broker.watch((reason) => {
-      if (reason instanceof AddressError) return this.receiver?.end(reason);
-      const kind = reason instanceof PermissionError ? PermissionError : StreamClosedError;
-      if (kind === PermissionError && this.#hasNotified) this.#undelivered(NaN, reason);
-      this.receiver?.interrupt(failure(`finish a call to ${this.remoteAddress}`, reason, kind));
-    }, way.subject);
+    this.#unwatch = broker.watch({
+      onTrouble: (reason) =>
+        reason instanceof AddressError ? this.receiver?.end(reason) : this.#interrupt(reason),
+      onDenial: (denial) => this.#denied(denial),
+    });
   }
 
   get maxDatagram(): number {
@@ -105,7 +112,7 @@ export class CallLink implements Link {
   take(bytes: Uint8Array, reply: string): void {
     this.active = true;
     if (this.#isClosed) return this.#refuse(bytes, reply, this.#notStarted("it turned you away"));
-    if (this.#early !== undefined) return this.#hold(bytes, reply);
+    if (this.#early !== undefined) return this.#buffer(bytes, reply);
     const receiver = this.receiver!;
     const envelope = wire.envelopeOf(bytes);
     if (envelope === undefined || envelope.type === wire.RESPONSE) {
@@ -120,7 +127,9 @@ export class CallLink implements Link {
     if (envelope.id === 0 && reply.endsWith(".0") && senderOf(reply) !== "") {
       return void this.#broker.publish(reply, PONG);
     }
-    do this.#lastId = this.#lastId % LAST_ID + 1; while (this.#asked.has(this.#lastId));
+    do {
+      this.#lastId = this.#lastId % LAST_ID + 1;
+    } while (this.#asked.has(this.#lastId));
     const id = this.#lastId;
     this.#asked.set(id, { reply, id: wire.idOf(bytes, envelope) });
     const request = wire.withId(bytes, envelope, wire.uint32(id));
@@ -128,13 +137,13 @@ export class CallLink implements Link {
     if (fault && this.#asked.delete(id)) this.#refuse(bytes, reply, fault);
   }
 
-  #hold(bytes: Uint8Array, reply: string): void {
+  #buffer(bytes: Uint8Array, reply: string): void {
     if (this.#earlyBytes < MAX_EARLY_BYTES) {
       this.#earlyBytes += bytes.length + 256;
       this.#early!.push([new Uint8Array(bytes), reply]);
     } else {
       const error = this.#notStarted("it has yet to admit you");
-      this.#way.report?.(error);
+      this.#options.report?.(error);
       this.#refuse(bytes, reply, error);
     }
   }
@@ -152,8 +161,7 @@ export class CallLink implements Link {
     const envelope = wire.envelopeOf(bytes)!;
     if (envelope.type === wire.RESPONSE) return this.#answer(bytes, envelope);
     const isRequest = envelope.type === wire.REQUEST;
-    const { subject, refusal } = this.#way;
-    this.#hasNotified ||= !isRequest;
+    const { subject, refusal } = this.#options;
     const reason = subject === undefined || (isRequest && refusal !== undefined)
       ? new AddressError(refusal!)
       : this.#send(subject, bytes.slice(), isRequest ? envelope.id : "note");
@@ -166,9 +174,14 @@ export class CallLink implements Link {
     this.#subscription ??= this.#broker.subscribe(
       `${this.#inbox}.*`,
       (message) => this.#hear(message),
-      (error) => this.receiver!.end(error),
+      (error) => {
+        // The request has gone out, and only its answer cannot come.
+        this.#interrupt(error);
+        this.receiver!.end(error);
+      },
     );
-    return this.#broker.publish(subject, bytes, `${this.#inbox}.${token}`);
+    this.#sent++;
+    return this.#broker.request(subject, bytes, `${this.#inbox}.${token}`);
   }
 
   #answer(bytes: Uint8Array, envelope: wire.Envelope): Promise<void> {
@@ -177,6 +190,7 @@ export class CallLink implements Link {
     const asked = this.#asked.get(envelope.id);
     this.#asked.delete(envelope.id);
     if (asked?.reply) {
+      this.#lastReply = asked.reply;
       const answer = wire.withId(bytes, envelope, asked.id);
       // The caller's id may be longer than ours.
       const fits = answer.length <= broker.maxPayload;
@@ -190,7 +204,7 @@ export class CallLink implements Link {
     if (token === "call") return this.take(message.data, replyOf(message));
     const id = Number(token);
     if (isBounce(message)) {
-      const isInstance = this.#way.sharedLimits !== undefined;
+      const isInstance = this.#options.sharedLimits !== undefined;
       if (isInstance) return this.receiver!.end(new Error("the caller has gone"));
       return this.#undelivered(id, new ConnectionRefusedError("no instance is listening"));
     }
@@ -203,6 +217,31 @@ export class CallLink implements Link {
     const answer = isSame ? data : wire.withId(data, envelope, wire.uint32(id));
     const fault = this.receiver!.data(answer, answer.length);
     if (fault) this.#fail(id, fault);
+  }
+
+  #denied({ subject, error, reply }: Denial): void {
+    if (reply?.startsWith(`${this.#inbox}.`)) {
+      this.#undelivered(Number(reply.slice(this.#inbox.length + 1)), error);
+      this.#interruptEarlierCalls(error);
+    } else if (reply === undefined && inboxOf(subject) === inboxOf(this.#lastReply)) {
+      // The caller cannot be told, and will time out.
+      this.receiver?.report(failure(`answer ${this.remoteAddress}`, error));
+    }
+  }
+
+  /** Once every denial is in, the calls that remain went out while they still could. */
+  async #interruptEarlierCalls(reason: Error): Promise<void> {
+    if (this.#isConfirming) return;
+    this.#isConfirming = true;
+    const sent = this.#sent;
+    await this.#broker.confirm();
+    this.#isConfirming = false;
+    if (this.#sent === sent && !this.#isClosed) this.#interrupt(reason);
+  }
+
+  #interrupt(reason: Error): void {
+    const action = `finish a call to ${this.remoteAddress}, which may have run`;
+    this.receiver?.interrupt(failure(action, reason, StreamClosedError));
   }
 
   /** A notification's id is NaN. */
@@ -237,7 +276,7 @@ export class CallLink implements Link {
   }
 
   finish(): Promise<void> {
-    this.#way.onClose?.();
+    this.#options.onClose?.();
     return this.flushed();
   }
 
@@ -250,7 +289,7 @@ export class CallLink implements Link {
       if (reply !== "") this.#broker.publish(reply, wire.errorResponse(id, error));
     }
     this.#asked.clear();
-    const { everyone, onClose } = this.#way;
+    const { everyone, onClose } = this.#options;
     if (everyone && this.#subscription) this.#send(everyone, GOODBYE, "close");
     this.#subscription?.unsubscribe();
     this.#unwatch();

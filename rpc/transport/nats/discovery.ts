@@ -13,13 +13,24 @@ export interface Listing {
 
 export class Discovery {
   readonly #subscriptions: (NatsSubscriptionLike | undefined)[] = [];
+  readonly #broker: Broker;
+  readonly #listing: Listing;
+  readonly #report: (error: Error) => void;
   #calls = 0;
   #failures = 0;
   #milliseconds = 0;
 
   constructor(broker: Broker, listing: Listing, report: (error: Error) => void) {
-    const { service, protocol, subject, queue } = listing;
-    const [name, id] = [service.replace(/[^\w-]/g, "_"), randomId()];
+    this.#broker = broker;
+    this.#listing = listing;
+    this.#report = report;
+  }
+
+  start(): void {
+    const broker = this.#broker;
+    const { service, protocol, subject, queue } = this.#listing;
+    const name = service.replace(/[^\w-]/g, "_");
+    const id = randomId();
     const started = new Date().toISOString();
     const endpoint = { name: protocol, subject, queue_group: queue };
     const answers = {
@@ -36,7 +47,7 @@ export class Discovery {
       };
       for (const scope of ["", `.${name}`, `.${name}.${id}`]) {
         const asked = `$SRV.${verb.toUpperCase()}${scope}`;
-        this.#subscriptions.push(broker.subscribe(asked, answer, report));
+        this.#subscriptions.push(broker.subscribe(asked, answer, this.#report));
       }
     }
   }

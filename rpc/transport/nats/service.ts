@@ -44,17 +44,20 @@ export function serviceAt(
     everyone: `${name}._all`,
     bus: `${name}._bus`,
   };
-  const refuse = (): never => {
+  const refuseBroadcast = () => {
+    if (!broadcast) return;
     throw new AddressError(`Cannot use broadcast with ${service.address}: it is for RPC's connect`);
   };
   return {
-    dial: (_, options, signal) =>
-      options.protocol === "rpc"
-        ? dialRpc(service, broadcast)
-        : broadcast
-        ? refuse()
-        : dialBus(service, options, signal),
-    listen: (_, options, acceptor) => broadcast ? refuse() : join(service, options, acceptor),
+    dial(_target, options, signal): Promise<Link> {
+      if (options.protocol === "rpc") return dialRpc(service, broadcast);
+      refuseBroadcast();
+      return dialBus(service, options, signal);
+    },
+    listen(_target, options, acceptor): Promise<Listener> {
+      refuseBroadcast();
+      return join(service, options, acceptor);
+    },
   };
 }
 
@@ -80,26 +83,36 @@ async function join(service: Service, options: Options, acceptor: Acceptor): Pro
   const subject = service[protocol];
   const report = (reason: Error) => acceptor.report(failure(`listen on ${address}`, reason));
   const listing = { service: name, protocol, subject, queue: QUEUE };
-  let discovery: Discovery | undefined = undefined;
-  const tally: Link["tally"] = (failed, milliseconds) => discovery?.tally(failed, milliseconds);
+  const discovery = new Discovery(broker, listing, report);
+  const { tally } = discovery;
   const reception = protocol === "rpc"
     ? receiveCalls(service, acceptor, tally)
     : receiveOpenings(service, options, acceptor, tally);
   let refusal: Error | undefined;
-  const fail = (reason: Error) => discovery ? report(reason) : refusal ??= reason;
+  let isListening = false;
+  const fail = (reason: Error) => {
+    if (isListening) report(reason);
+    else refusal ??= reason;
+  };
   const subscriptions = [broker.subscribe(subject, reception.take, fail, QUEUE)];
   if (protocol === "rpc") subscriptions.push(broker.subscribe(everyone, reception.take, fail));
-  const unwatch = broker.watch((reason) => reason instanceof AddressError && fail(reason));
+  const unwatch = broker.watch({
+    onTrouble: (reason) => reason instanceof AddressError && fail(reason),
+  });
   const close = () => {
     for (const subscription of subscriptions) subscription?.unsubscribe();
-    discovery?.stop();
+    discovery.stop();
     reception.close?.();
     unwatch();
   };
-  const trouble = await broker.flush() ?? refusal;
-  if (trouble) throw (close(), failure(`listen on ${address}`, trouble));
-  discovery = new Discovery(broker, listing, report);
-  await broker.flush();
+  const trouble = await broker.confirm() ?? refusal;
+  if (trouble) {
+    close();
+    throw failure(`listen on ${address}`, trouble);
+  }
+  isListening = true;
+  discovery.start();
+  await broker.confirm();
   return {
     address,
     async stop(): Promise<void> {

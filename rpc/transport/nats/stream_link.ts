@@ -9,12 +9,18 @@ import type { NatsMessageLike, NatsSubscriptionLike } from "./connection.ts";
 
 /** A frame is its kind, its number, the credit that it grants, and then its bytes. */
 const HEADER = 9;
-const [OPEN, DATA, END] = [1, 2, 3];
+const OPEN = 1;
+const DATA = 2;
+const END = 3;
 /** The credit that each end starts with. */
 const WINDOW = 1 << 20;
 /** An empty frame goes out this often. Its number shows a lost tail, and its bounce a dead peer. */
 const BEAT_MS = 2000;
-const SILENT_BEATS = 15;
+const MAX_SILENCE_MS = 30_000;
+/** A hidden tab may get one timer a minute, so it also answers so many of the peer's beats. */
+const BEATS_TO_ANSWER = 3;
+const LOST = "NATS lost a message, changed their order, or lacked permission to publish one " +
+  "(allow_responses is too little for the bus)";
 const NOTHING = new Uint8Array();
 
 export function isOpening(bytes: Uint8Array): boolean {
@@ -44,7 +50,11 @@ export class StreamLink implements Link {
   /** The bytes that we have received and not yet granted again. */
   #taken = 0;
   #paused = false;
+  /** The milliseconds since the peer's last frame, as of our last beat. */
   #silence = 0;
+  #unansweredBeats = 0;
+  /** Why NATS dropped a frame of ours, until the peer can be told. */
+  #denial: Error | undefined = undefined;
   #hasSaidEnd = false;
   /** Present once nothing more will come. */
   #end: { error: Error | undefined } | undefined = undefined;
@@ -55,7 +65,7 @@ export class StreamLink implements Link {
     this.tally = tally;
     this.#broker = broker;
     this.#inbox = broker.newInbox();
-    this.#patience = isWatched ? Infinity : SILENT_BEATS;
+    this.#patience = isWatched ? Infinity : MAX_SILENCE_MS;
     this.#peer = peer;
     this.#received = peer === "" ? 0 : 1;
   }
@@ -72,7 +82,12 @@ export class StreamLink implements Link {
 
   #listen(subject: string): void {
     const fail = (reason: Error) => this.#fail(reason);
-    this.#unwatch = this.#broker.watch(fail, subject);
+    this.#unwatch = this.#broker.watch({
+      onTrouble: fail,
+      onDenial: (denial) => {
+        if (denial.subject === (this.#peer || subject)) this.#denied(denial.error);
+      },
+    });
     this.#subscription = this.#broker.subscribe(this.#inbox, (each) => this.#hear(each), fail);
   }
 
@@ -91,11 +106,25 @@ export class StreamLink implements Link {
 
   #beat(): void {
     if (this.#end) return;
+    const since = performance.now();
     this.#timer = after(BEAT_MS, () => {
-      if (++this.#silence <= this.#patience) return this.#beat();
-      this.#fail(new Error(`it sent no heartbeat in ${SILENT_BEATS * BEAT_MS} ms`));
+      if (this.#denial) return this.#fail(this.#denial);
+      if (this.#silence >= this.#patience) {
+        return this.#fail(new Error(`it sent no heartbeat in ${MAX_SILENCE_MS} ms`));
+      }
+      // Judged only at the next beat, so that a loop that was stuck first reads its input.
+      this.#silence += Math.max(performance.now() - since, BEAT_MS);
+      this.#beat();
     });
     this.#send(DATA);
+  }
+
+  /** With `allow_responses`, NATS lets us answer the peer's next frame, so the end waits for it. */
+  #denied(reason: Error): void {
+    if (this.#receiver === undefined) return this.#fail(reason);
+    if (this.#denial) return;
+    this.#denial = reason;
+    this.#receiver.report(failure(`reach ${this.remoteAddress}`, reason));
   }
 
   #hear(message: NatsMessageLike): void {
@@ -104,9 +133,11 @@ export class StreamLink implements Link {
       const reason = isFirst ? "no instance is listening" : "it has gone from NATS";
       return this.#fail(new ConnectionRefusedError(reason));
     }
-    const [{ data }, sender] = [message, replyOf(message)];
+    const { data } = message;
+    const sender = replyOf(message);
     // What a stranger sends to our inbox is no part of this connection.
     if (this.#end || sender === "" || (!isFirst && sender !== this.#peer)) return;
+    if (this.#denial) return this.#fail(this.#denial);
     const kind = data[0];
     if (data.length < HEADER || (kind !== DATA && kind !== END)) {
       return this.#fail(new MalformedMessageError("it sent a message that is no frame"));
@@ -116,20 +147,25 @@ export class StreamLink implements Link {
     }
     this.#peer = sender;
     const header = new DataView(data.buffer, data.byteOffset, HEADER);
+    const bytes = data.subarray(HEADER);
+    // Before the number is checked, since the reason may explain a gap.
+    if (kind === END && bytes.length > 0) {
+      return this.#fail(new Error(`it gave up with ${quote(decodeLeniently(bytes), 200)}`));
+    }
     if (header.getUint32(1) !== this.#received++ >>> 0) {
-      return this.#fail(new StreamClosedError("NATS lost a message, or changed their order"));
+      return this.#fail(new StreamClosedError(LOST));
     }
     this.#opened.resolve(undefined);
     this.#silence = 0;
-    const bytes = data.subarray(HEADER);
-    if (kind === END) {
-      const reason = bytes.length > 0 && `it gave up with ${quote(decodeLeniently(bytes), 200)}`;
-      return reason ? this.#fail(new Error(reason)) : this.#stop(undefined);
-    }
+    if (kind === END) return this.#stop(undefined);
     this.#credit = Math.min(this.#credit + header.getUint32(5), WINDOW);
     if (this.#credit > 0) this.#room.setPaused(false);
-    if (bytes.length === 0) return;
-    if ((this.#taken += bytes.length) > WINDOW) {
+    if (bytes.length === 0) {
+      if (++this.#unansweredBeats >= BEATS_TO_ANSWER) this.#send(DATA);
+      return;
+    }
+    this.#taken += bytes.length;
+    if (this.#taken > WINDOW) {
       return this.#fail(new MalformedMessageError("it sent more than its credit"));
     }
     if (this.#early) return void this.#early.push(new Uint8Array(bytes));
@@ -157,12 +193,14 @@ export class StreamLink implements Link {
       }
       const size = Math.min(bytes.length - at, this.#credit, this.#broker.maxPayload - HEADER);
       this.#credit -= size;
-      this.#send(DATA, bytes.subarray(at, at += size));
+      this.#send(DATA, bytes.subarray(at, at + size));
+      at += size;
     }
   }
 
   #send(kind: number, bytes: Uint8Array = NOTHING, subject = this.#peer): void {
-    if (this.#hasSaidEnd || subject === "") return;
+    if (this.#hasSaidEnd || subject === "" || (this.#denial && kind !== END)) return;
+    this.#unansweredBeats = 0;
     this.#hasSaidEnd = kind === END;
     const frame = new Uint8Array(HEADER + bytes.length);
     const header = new DataView(frame.buffer);
@@ -180,7 +218,7 @@ export class StreamLink implements Link {
   #fail(reason: Error): void {
     if (this.#end) return;
     this.#opened.resolve(reason);
-    this.#send(END, new TextEncoder().encode(reason.message.slice(0, 100)));
+    this.#send(END, new TextEncoder().encode(reason.message.slice(0, 200)));
     const kind = reason instanceof MalformedMessageError
       ? MalformedMessageError
       : StreamClosedError;
@@ -203,6 +241,7 @@ export class StreamLink implements Link {
   }
 
   finish(): Promise<void> {
+    if (this.#denial) this.#fail(this.#denial);
     this.#send(END);
     return this.#ended.promise;
   }
