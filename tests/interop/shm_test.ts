@@ -38,6 +38,27 @@ for (const { name, command, test } of RUNTIMES) {
   });
 }
 
+const test = await testsWith("node");
+
+for (const version of ["2.11.0", "2.16.4"]) {
+  test(`Node shares memory by koffi ${version}`, async () => {
+    using project = await npmProject(`koffi@${version}`);
+    project.add("shm_peer.mjs");
+    const node = [["node", "shm_peer.mjs"], ["koffi"]];
+    assertEquals(await wayBetween(node, node, project.path), "shm shm");
+  });
+}
+
+test("a processor whose layout we do not know maps nothing", async () => {
+  using project = await npmProject("koffi@3.3.4");
+  project.add("shm_peer.mjs");
+  // koffi is loaded first, since it looks at the processor too.
+  const disguise = 'import "koffi"; Object.defineProperty(process, "arch", { value: "arm" });';
+  Deno.writeTextFileSync(`${project.path}/arm.mjs`, disguise);
+  const arm = [["node", "--import", "./arm.mjs", "shm_peer.mjs"], ["koffi"]];
+  assertEquals(await wayBetween([onDeno(Deno.execPath())], arm, project.path), "unix unix");
+});
+
 (await testsWith("deno-oldest"))("the oldest Deno shares memory", async () => {
   const oldest = [onDeno(DENO_OLDEST)];
   assertEquals(await wayBetween(oldest, oldest), "shm shm");

@@ -37,6 +37,9 @@ const LIBRARIES: Record<string, string> = {
   darwin: "/usr/lib/libSystem.B.dylib",
 };
 
+/** The processors whose pointers, offsets and flags we know, by Node's names and by Deno's. */
+const PROCESSORS = ["x64", "arm64", "x86_64", "aarch64"];
+
 /** Bun's and Node's `dlopen` differ only in what they call things. */
 interface RuntimeFfi {
   dlopen(path: string, symbols: object): Record<"symbols" | "functions", Record<string, Call>>;
@@ -87,9 +90,11 @@ function nodeLibc(path: string, ffi: RuntimeFfi): Libc {
 function koffiLibc(path: string, koffi: Ffi): Libc {
   const library = koffi.load(path);
   const spell = (type: string) => type === "buffer" ? "void *" : type.replace("i", "int");
+  // koffi 2 views only pointers of its own making. Moving no bytes returns the address as one.
+  const memmove = library.func("memmove", "void *", ["int64", "int64", "int64"]) as Call;
   return bound(
     (name, [result, ...types]) => library.func(name, spell(result!), types.map(spell)) as Call,
-    (address, length) => koffi.view(address, length),
+    (address, length) => koffi.view(memmove(address, address, 0n) as bigint, length),
   );
 }
 
@@ -103,7 +108,8 @@ export function libcOf(koffi: Ffi | undefined): Libc | undefined {
     throw new TypeError("Cannot use the option ffi: give the koffi package, 2.11 or later");
   }
   const path = LIBRARIES[isDeno ? Deno.build.os : nodeProcess()?.platform];
-  if (path === undefined) return undefined;
+  const processor = isDeno ? Deno.build.arch : nodeProcess()?.arch;
+  if (path === undefined || !PROCESSORS.includes(processor)) return undefined;
   if (isDeno && !isGranted("ffi")) return undefined;
   const key = isDeno || isBun ? OWN : koffi ?? OWN;
   if (!opened.has(key)) opened.set(key, key === koffi ? koffiLibc(path, koffi) : ownLibc(path));

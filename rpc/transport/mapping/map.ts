@@ -3,7 +3,11 @@
 import { isDeno, nodeProcess } from "../runtime/runtime.ts";
 import { type Ffi, isGranted, libcOf } from "./ffi.ts";
 
-const O_RDONLY = 0, O_RDWR = 2, PROT_READ = 1, PROT_WRITE = 2, MAP_SHARED = 1;
+const O_RDONLY = 0;
+const O_RDWR = 2;
+const PROT_READ = 1;
+const PROT_WRITE = 2;
+const MAP_SHARED = 1;
 
 /** A multiple of every page size in use: 4, 16 and 64 KiB. */
 const ALIGNMENT = 65_536;
@@ -33,7 +37,8 @@ export function map(
   const libc = libcOf(ffi);
   if (libc === undefined) {
     throw new Error(
-      "mapping needs Deno with --allow-ffi, Bun, Node 26 or the option ffi, on Linux or macOS",
+      "mapping needs Deno with --allow-ffi, Bun, Node 26 or the option ffi, " +
+        "on Linux or macOS, on x86-64 or ARM64",
     );
   }
   const lead = offset % ALIGNMENT;

@@ -7,6 +7,7 @@ export const isDeno: boolean = "Deno" in globalThis;
 interface NodeProcess {
   readonly pid: number;
   readonly platform: string;
+  readonly arch: string;
   readonly env: Record<string, string>;
   readonly stdin: Readable;
   readonly stdout: Writable;
