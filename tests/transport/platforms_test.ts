@@ -34,7 +34,14 @@ Deno.test("on Node for Windows, a Unix address is a named pipe", async () => {
   const pipeOf = (path: string) =>
     dialNode({ scheme: "unix", path }, new AbortController().signal).catch(String);
   for (
-    const path of ["bus.ipc", "C:/app/bus.ipc", "/C:/app/bus.ipc", "\\\\.\\pipe\\C:\\app\\bus.ipc"]
+    const path of [
+      "bus.ipc",
+      "\\app\\bus.ipc",
+      "../app/./bus.ipc",
+      "C:/app/bus.ipc",
+      "/C:/app/bus.ipc",
+      "\\\\.\\pipe\\C:\\app\\bus.ipc",
+    ]
   ) {
     assertEquals(await pipeOf(path), "\\\\.\\pipe\\C:\\app\\bus.ipc");
   }

@@ -1,6 +1,7 @@
 /** TCP and Unix sockets on Node, and TLS everywhere: Deno's own TLS listener lacks no-delay. */
 
 import type * as Net from "node:net";
+import type * as Path from "node:path";
 import type * as Tls from "node:tls";
 import { builtin } from "../all.ts";
 import { AddressError } from "../errors.ts";
@@ -21,15 +22,17 @@ function linkOf(socket: Net.Socket, address: Address): NodeLink {
 }
 
 /** Windows has named pipes in place of Unix sockets. Each full path gets a name of its own. */
-function pipeOf(path: string): string {
+async function pipeOf(path: string): Promise<string> {
   if (/^[\\/]{2}[.?][\\/]pipe[\\/]/i.test(path)) return path;
-  const full = /^([\\/]|[a-z]:)/i.test(path) ? path : `${nodeProcess().cwd()}/${path}`;
-  return `\\\\.\\pipe\\${full.replace(/^\/(?=[a-z]:)/i, "").replaceAll("/", "\\")}`;
+  const { win32 } = await builtin<typeof Path>("path");
+  // In unix:///C:/app/bus.ipc, the slash before the drive is no part of the path.
+  const full = win32.resolve(nodeProcess().cwd(), path.replace(/^\/(?=[a-z]:)/i, ""));
+  return `\\\\.\\pipe\\${full}`;
 }
 
-function placeOf(address: Address): { path: string } | { host: string; port: number } {
+async function placeOf(address: Address): Promise<Net.NetConnectOpts> {
   if (address.scheme !== "unix") return { host: address.host, port: address.port };
-  if (nodeProcess().platform === "win32") return { path: pipeOf(address.path) };
+  if (nodeProcess().platform === "win32") return { path: await pipeOf(address.path) };
   // Node would cut a longer path short, and use another file than the one named.
   const longest = nodeProcess().platform === "linux" ? 107 : 103;
   if (new TextEncoder().encode(address.path).length <= longest) return { path: address.path };
@@ -42,7 +45,7 @@ export async function dialNode(
   { ca, cert, key, serverName, verify }: TlsOptions = {},
 ): Promise<Link> {
   const net = await builtin<typeof Net>("net");
-  const options = { ...placeOf(address), allowHalfOpen: true };
+  const options = { ...await placeOf(address), allowHalfOpen: true };
   const secure = address.scheme === "tls";
   const socket: Net.Socket = secure
     ? (await builtin<typeof Tls>("tls")).connect({
@@ -58,12 +61,10 @@ export async function dialNode(
     const abort = () => socket.destroy(signal.reason);
     signal.addEventListener("abort", abort);
     // Some Denos give a bare code for a certificate that they refuse.
-    const fail = (cause: Error) =>
-      reject(
-        secure && /^[A-Z_]+$/.test(cause.message)
-          ? new Error(`bad certificate: ${cause.message}`, { cause })
-          : cause,
-      );
+    const fail = (cause: Error) => {
+      const isBareCode = secure && /^[A-Z_]+$/.test(cause.message);
+      reject(isBareCode ? new Error(`bad certificate: ${cause.message}`, { cause }) : cause);
+    };
     socket.on("error", fail).once(secure ? "secureConnect" : "connect", () => {
       signal.removeEventListener("abort", abort);
       resolve(linkOf(socket, address));
@@ -106,8 +107,9 @@ export async function listenNode(
   } else {
     server = (await builtin<typeof Net>("net")).createServer({ allowHalfOpen: true }, accept);
   }
+  const place = await placeOf(address);
   await new Promise<void>((resolve, reject) => {
-    server.once("error", reject).listen({ ...placeOf(address), backlog: 4096 }, resolve);
+    server.once("error", reject).listen({ ...place, backlog: 4096 }, resolve);
   });
   const bound = address.scheme === "unix"
     ? formatAddress(address)

@@ -1,7 +1,7 @@
 /** Starts a child process, on Deno or on Node, and takes its standard streams. */
 
 import type * as ChildProcesses from "node:child_process";
-import { quote } from "../../../codec/internal.ts";
+import { messageOf, quote } from "../../../codec/internal.ts";
 import { builtin, webStreams } from "../all.ts";
 import { AddressError } from "../errors.ts";
 import { isDeno, nodeProcess, transportError, within } from "../internal.ts";
@@ -23,7 +23,10 @@ export async function spawn(
   try {
     child = isDeno ? spawnDeno(command, args, options) : await spawnNode(command, args, options);
   } catch (error) {
-    throw transportError(`start ${quote(command)}`, error, AddressError);
+    const action = `start ${quote(command)}`;
+    const advice = batchFileAdvice(command, error);
+    if (advice === undefined) throw transportError(action, error, AddressError);
+    throw new AddressError(`Cannot ${action}: ${messageOf(error)}. ${advice}`, { cause: error });
   }
   const { readable, writable, pid, status } = child;
   const exited = status.then(({ code, signal }) => signal ? null : code);
@@ -39,6 +42,15 @@ export async function spawn(
     await exited;
   };
   return { readable, writable, pid, exited, close, [Symbol.asyncDispose]: close };
+}
+
+/** Node refuses a batch file such as npm.cmd, and does not find it by the name npm either. */
+function batchFileAdvice(command: string, error: unknown): string | undefined {
+  const { code } = Object(error);
+  const mayBeBatchFile = code === "EINVAL" || (code === "ENOENT" && !/\.\w+$/.test(command));
+  if (!mayBeBatchFile || nodeProcess().platform !== "win32") return undefined;
+  return `A .cmd or .bat file needs a shell: use spawn("cmd.exe", ["/c", ${quote(command)}]), ` +
+    "with no argument that you do not trust";
 }
 
 function spawnDeno(command: string, args: readonly string[], { cwd, env }: SpawnOptions): Child {
