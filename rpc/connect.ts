@@ -1,8 +1,16 @@
 /** RPC's `connect` and `listen`. */
 
 import { establish, PeerServer } from "./core/internal.ts";
-import type { DialOptions, Server, ServerOptions, Target, UntypedApi } from "./core/mod.ts";
+import type {
+  DialOptions,
+  DialTarget,
+  Server,
+  ServerOptions,
+  Target,
+  UntypedApi,
+} from "./core/mod.ts";
 import type { Handlers } from "./handlers.ts";
+import { HANDSHAKE } from "./rpc_channel.ts";
 import { RpcEndpoint } from "./rpc_endpoint.ts";
 import { RpcSettings } from "./rpc_settings.ts";
 import type { Session, SessionOptions } from "./session.ts";
@@ -19,12 +27,12 @@ export interface ConnectOptions<Api = UntypedApi>
 }
 
 /** Options for {@linkcode listen}. */
-export interface ListenOptions<Api = UntypedApi>
-  extends ServerOptions<Session<Api>>, SessionOptions {}
+export interface ListenOptions<Api = UntypedApi, Identity = unknown>
+  extends ServerOptions<Session<Api, NoInfer<Identity>>, Identity>, SessionOptions {}
 
 /** Connects to an address, a pair of streams or a port. `Api` describes the peer's methods. */
 export async function connect<Api = UntypedApi>(
-  target: Target,
+  target: DialTarget,
   options: ConnectOptions<NoInfer<Api>> = {},
 ): Promise<Session<Api>> {
   const endpoint = new RpcEndpoint(new RpcSettings(options, options.handlers ?? {}));
@@ -33,11 +41,11 @@ export async function connect<Api = UntypedApi>(
 }
 
 /** Serves `handlers` on one target or several. `Api` describes the methods of the clients. */
-export async function listen<Api = UntypedApi>(
+export async function listen<Api = UntypedApi, Identity = unknown>(
   targets: Target | readonly Target[],
-  handlers: Handlers<NoInfer<Api>>,
-  options: ListenOptions<NoInfer<Api>> = {},
-): Promise<Server<Session<Api>>> {
+  handlers: Handlers<NoInfer<Api>, Identity>,
+  options: ListenOptions<NoInfer<Api>, Identity> = {},
+): Promise<Server<Session<Api, Identity>>> {
   const settings = new RpcSettings(options, handlers);
   return await PeerServer.listen(
     targets,
@@ -45,5 +53,6 @@ export async function listen<Api = UntypedApi>(
     options,
     () => new RpcEndpoint(settings),
     STACK,
+    HANDSHAKE,
   );
 }

@@ -1,16 +1,19 @@
 /** The forms that handlers take, and how a call finds its own. */
 
 import { kindOf } from "../codec/internal.ts";
-import { findMethod, isThenable, noMethod } from "./core/internal.ts";
+import { findInNamespace, findMethod, isThenable, noMethod } from "./core/internal.ts";
 import { NoMethodError, type UntypedApi } from "./core/mod.ts";
 import type { RpcIncomingCall } from "./incoming_call.ts";
 import type { Session } from "./session.ts";
 
 /** Makes the handlers of one connection. Calls wait for a promise that it returns. */
-export type HandlerFactory<Api = UntypedApi> = (session: Session<Api>) => object | Promise<object>;
+export type HandlerFactory<Api = UntypedApi, Identity = unknown> = (
+  session: Session<Api, Identity>,
+  identity: Identity,
+) => object | Promise<object>;
 
 /** An object or class instance whose methods the peer may call, or a function that makes one. */
-export type Handlers<Api = UntypedApi> = HandlerFactory<Api> | object;
+export type Handlers<Api = UntypedApi, Identity = unknown> = HandlerFactory<Api, Identity> | object;
 
 type Dispatch = (method: string, params: unknown[]) => unknown;
 
@@ -42,9 +45,10 @@ export function invoke(
   if (allowed?.has(name) === false) throw noMethod(name);
   if (handlers instanceof Dispatcher) return dispatchCall(handlers.dispatch, call);
   const method = findMethod(handlers, name);
-  if (method === undefined) throw noMethod(name);
+  const nested = method === undefined ? findInNamespace(handlers, name) : undefined;
+  if (method === undefined && nested === undefined) throw noMethod(name);
   call.handled = name;
-  return Reflect.apply(method, handlers, params);
+  return Reflect.apply(method ?? nested![1], nested?.[0] ?? handlers, params);
 }
 
 function dispatchCall(dispatch: Dispatch, call: RpcIncomingCall): unknown {

@@ -2,11 +2,11 @@
 
 import { messageOf } from "../codec/internal.ts";
 import type { UnpackError } from "../codec/mod.ts";
-import { currentContext, IncomingCall } from "./core/internal.ts";
+import { currentContext, type Hook, IncomingCall } from "./core/internal.ts";
 import { MalformedMessageError, type UntypedApi } from "./core/mod.ts";
 import { invoke } from "./handlers.ts";
 import type { RpcChannel } from "./rpc_channel.ts";
-import type { Call, Session, SessionOptions } from "./session.ts";
+import type { Call, Session } from "./session.ts";
 import { toWire } from "./wire_errors.ts";
 
 /**
@@ -24,10 +24,10 @@ import { toWire } from "./wire_errors.ts";
  * ```
  */
 export function currentCall<Api = UntypedApi>(): Call<Api> {
-  return currentContext(RpcIncomingCall) as unknown as Call<Api>;
+  return currentContext(RpcIncomingCall, "bus") as unknown as Call<Api>;
 }
 
-/** It holds its place until it has both run and been answered. */
+/** It counts against the concurrency limit until it has both run and been answered. */
 export class RpcIncomingCall extends IncomingCall<Call> {
   /** Undefined for a notification. */
   readonly id: number | bigint | undefined;
@@ -41,7 +41,7 @@ export class RpcIncomingCall extends IncomingCall<Call> {
   readonly #channel: RpcChannel;
   readonly #refusal: UnpackError | undefined;
   #context: Call | undefined = undefined;
-  /** The steps left before it gives up its place: running, and being answered. */
+  /** The steps left before it has finished: running, and being answered. */
   #steps = -1;
 
   constructor(
@@ -66,6 +66,8 @@ export class RpcIncomingCall extends IncomingCall<Call> {
     return this.#context ??= {
       method: this.method,
       params: this.params,
+      metadata: {},
+      remoteAddress: channel.link.remoteAddress,
       isNotification: this.id === undefined,
       get session(): Session {
         channel.messages.ahead.mayNotify = true;
@@ -78,11 +80,11 @@ export class RpcIncomingCall extends IncomingCall<Call> {
     };
   }
 
-  protected prepare(): SessionOptions["intercept"] {
+  protected prepare(): Hook<never> | undefined {
     this.#steps = this.id === undefined ? 1 : 2;
     const cause = this.#refusal;
     if (cause !== undefined) throw new MalformedMessageError(cause.message, { cause });
-    return this.#channel.endpoint.settings.intercept;
+    return this.#channel.endpoint.settings.incomingHook;
   }
 
   refuse(error: Error): boolean {

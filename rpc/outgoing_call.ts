@@ -2,8 +2,8 @@
 
 import { quote } from "../codec/internal.ts";
 import type { UnpackError } from "../codec/mod.ts";
-import type { OutgoingCall } from "./core/internal.ts";
-import { MalformedMessageError } from "./core/mod.ts";
+import { type OutgoingCall, rejectWithStack } from "./core/internal.ts";
+import { MalformedMessageError, RpcError } from "./core/mod.ts";
 import type { RpcChannel } from "./rpc_channel.ts";
 import { fromWire } from "./wire_errors.ts";
 
@@ -12,11 +12,13 @@ const NO_PARAMS: readonly unknown[] = [];
 export class RpcOutgoingCall implements OutgoingCall {
   id = 0;
   deadline = Infinity;
+  madeAt = 0;
   sent = false;
+  channel: RpcChannel | undefined = undefined;
   readonly method: string;
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;
-  readonly fail: (error: unknown) => void;
+  readonly #reject: (error: unknown) => void;
   readonly #resolve: (result: unknown) => void;
   #params: readonly unknown[];
 
@@ -33,7 +35,7 @@ export class RpcOutgoingCall implements OutgoingCall {
     this.timeout = timeout;
     this.signal = signal;
     this.#resolve = resolve;
-    this.fail = reject;
+    this.#reject = reject;
   }
 
   send(channel: RpcChannel): boolean {
@@ -41,7 +43,17 @@ export class RpcOutgoingCall implements OutgoingCall {
     channel.send(this.id, this.method, this.#params);
     channel.expectAnswer();
     this.#params = NO_PARAMS;
+    this.channel = channel;
     return this.sent = true;
+  }
+
+  fail(error: unknown): void {
+    // The error of a call that was never sent has its caller's stack, and a signal's is the user's.
+    if (this.sent && error instanceof RpcError && error !== this.signal?.reason) {
+      rejectWithStack(error, this.method, this.#resolve, this.#reject);
+    } else {
+      this.#reject(error);
+    }
   }
 
   settle(error: unknown, result: unknown, cause: UnpackError | undefined): void {

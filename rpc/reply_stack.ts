@@ -47,7 +47,7 @@ export class ReplyStack {
         this.#isWaiting = false;
         this.advance();
       };
-      this.#endpoint.call("nvim_eval", ["0"], ROUND_TRIP_MS).then(resume, resume);
+      this.#endpoint.request("nvim_eval", ["0"], ROUND_TRIP_MS).then(resume, resume);
       this.#isSettled = true;
     }
   }

@@ -1,8 +1,9 @@
 /** MessagePack-RPC on one link: it routes each message to its call. */
 
 import { decodeStrictly } from "../codec/internal.ts";
-import type { UnpackError } from "../codec/mod.ts";
-import { Channel, isThenable, PING, type Pinging } from "./core/internal.ts";
+import { pack, type UnpackError } from "../codec/mod.ts";
+import { Channel, CLOSING, type Handshake, isThenable, PING, REFUSED } from "./core/internal.ts";
+import { AuthenticationError, ServerBusyError } from "./core/mod.ts";
 import { HalfClose } from "./half_close.ts";
 import { checkHandlers, type HandlerFactory } from "./handlers.ts";
 import { RpcIncomingCall } from "./incoming_call.ts";
@@ -10,10 +11,14 @@ import { MessageWriter, NOTIFICATION, REQUEST, RESPONSE } from "./message_writer
 import { ReplyStack } from "./reply_stack.ts";
 import type { RpcEndpoint } from "./rpc_endpoint.ts";
 
-/** No call of ours has this id. */
+/** No call of ours has this id. A response to it is a pong or, with an error, about the link. */
 const PING_ID = 0;
 
-export class RpcChannel extends Channel implements Pinging {
+export const HANDSHAKE: Handshake = {
+  refusal: () => pack([RESPONSE, PING_ID, AuthenticationError.code, [REFUSED]]),
+};
+
+export class RpcChannel extends Channel {
   declare readonly endpoint: RpcEndpoint;
   readonly messages: MessageWriter = new MessageWriter(this.writer);
   handlers: object = {};
@@ -26,6 +31,8 @@ export class RpcChannel extends Channel implements Pinging {
   /** Why the channel ended, once it has. */
   reason: Error | undefined = undefined;
   #isFirstRequest = true;
+  /** Only packbus pings, and so only such a peer takes a response that it did not ask for. */
+  #hasPinged = false;
   #gone: AbortController | undefined = undefined;
   #halfClose: HalfClose | undefined = undefined;
 
@@ -37,16 +44,18 @@ export class RpcChannel extends Channel implements Pinging {
   }
 
   setUp(): unknown {
-    const { settings, peer, replyOrder } = this.endpoint;
+    const { settings, peer, identity, replyOrder } = this.endpoint;
     if (replyOrder === "newest-first") this.answerNewestFirst();
     const source = settings.handlers;
-    const handlers = typeof source === "function" ? (source as HandlerFactory)(peer) : source;
+    const handlers = typeof source === "function"
+      ? (source as HandlerFactory)(peer, identity)
+      : source;
     if (handlers === source || !isThenable(handlers)) {
       this.handlers = checkHandlers(handlers);
       return;
     }
     this.admission.hold(() => true);
-    return handlers.then((ready) => {
+    return Promise.resolve(handlers).then((ready) => {
       this.handlers = checkHandlers(ready);
       this.admission.hold(undefined);
     });
@@ -62,7 +71,7 @@ export class RpcChannel extends Channel implements Pinging {
   send(id: number | undefined, method: string, params: readonly unknown[]): void {
     this.checkRoom();
     // Not sooner, since a client that only ever calls may be unable to take a request.
-    if (this.inputOpen) this.endpoint.heartbeat?.introduce();
+    if (this.inputOpen) this.heartbeat.introduce();
     this.messages.call(id, method, params);
     this.replyStack?.sent();
   }
@@ -73,6 +82,12 @@ export class RpcChannel extends Channel implements Pinging {
 
   pong(): void {
     this.messages.respond(PING_ID, null, null);
+  }
+
+  override announceDrain(): void {
+    if (this.#hasPinged && this.inputOpen) {
+      this.messages.respond(PING_ID, ServerBusyError.code, null);
+    }
   }
 
   startsMessage(byte: number): boolean {
@@ -109,7 +124,8 @@ export class RpcChannel extends Channel implements Pinging {
     // Go and some others write nil for no arguments.
     if (params !== null && !Array.isArray(params)) return "the parameters are not an array";
     if (method === PING && Number(id) === PING_ID) {
-      return void this.endpoint.heartbeat!.pinged(params?.[0]);
+      this.#hasPinged = true;
+      return void this.heartbeat.pinged(params?.[0]);
     }
     const call = new RpcIncomingCall(this, id, method, params ?? [], size, refusal);
     if (id !== undefined) {
@@ -126,14 +142,22 @@ export class RpcChannel extends Channel implements Pinging {
   }
 
   #settle(id: number, error: unknown, result: unknown, refusal: UnpackError | undefined): void {
-    if (id === PING_ID) return;
+    if (id === PING_ID) {
+      if (error === AuthenticationError.code) this.fail(new AuthenticationError(REFUSED));
+      if (error === ServerBusyError.code && result === null) this.endpoint.retire(this);
+      return;
+    }
     this.gotAnswer();
     const { calls } = this.endpoint;
     // Peers with signed ids send the upper half of the range back as negative numbers.
     const call = calls.get(id < 0 && id >= -(2 ** 31) ? id >>> 0 : id);
-    if (call === undefined || !call.sent) return;
+    if (call?.channel !== this) return;
     calls.remove(call);
     call.settle(error, result, refusal);
+    // Without a heartbeat, a refused call is the first that we hear of a drain.
+    if (error !== ServerBusyError.code) return;
+    const message = Object(result)[0];
+    if (typeof message === "string" && message.endsWith(CLOSING)) this.endpoint.retire(this);
   }
 
   /** A response has been queued, or never will be. */
@@ -148,7 +172,7 @@ export class RpcChannel extends Channel implements Pinging {
   }
 
   protected inputEnded(): void {
-    this.endpoint.failSent(undefined);
+    this.endpoint.failSent(this, undefined);
     (this.#halfClose = new HalfClose(this)).closeIfDone();
   }
 

@@ -12,7 +12,7 @@ export class RpcEndpoint extends Endpoint {
   declare readonly settings: RpcSettings;
   declare readonly calls: PendingCalls<RpcOutgoingCall>;
   declare channel: RpcChannel | undefined;
-  readonly peer: Session = new SessionHandle(this);
+  readonly peer = new SessionHandle(this) as Session;
   replyOrder: SessionOptions["replyOrder"];
   /** Counts our calls and notifications, and our answers. A heartbeat is none of these. */
   uses = 0;
@@ -27,20 +27,55 @@ export class RpcEndpoint extends Endpoint {
   }
 
   call(method: string, params: unknown[], timeout: number, signal?: AbortSignal): Promise<unknown> {
+    if (this.settings.outgoingHook === undefined) {
+      return this.request(method, params, timeout, signal);
+    }
+    return this.#throughHook(
+      method,
+      params,
+      (params) => this.request(method, params, timeout, signal),
+    );
+  }
+
+  notify(method: string, params: unknown[]): void {
+    if (this.settings.outgoingHook === undefined) return this.#notify(method, params);
+    this.#throughHook(method, params, (params) => this.#notify(method, params))
+      .catch((error) => this.report(error));
+  }
+
+  async #throughHook(
+    method: string,
+    params: unknown[],
+    send: (params: unknown[]) => unknown,
+  ): Promise<unknown> {
+    const call = { method, params, metadata: {}, remoteAddress: this.peer.remoteAddress };
+    return await this.settings.outgoingHook!(call, async () => await send([...call.params]));
+  }
+
+  /** Makes a call without the middleware. */
+  request(
+    method: string,
+    params: unknown[],
+    timeout: number,
+    signal?: AbortSignal,
+  ): Promise<unknown> {
     return new Promise((resolve, reject) => {
       this.#prepare(method);
       this.send(new RpcOutgoingCall(method, params, timeout, signal, resolve, reject));
     });
   }
 
-  notify(method: string, params: unknown[]): void {
+  #notify(method: string, params: unknown[]): void {
     this.#prepare(method);
     // A peer that has only stopped writing can still be told things.
     if (this.channel !== undefined && !this.hasUnsent) {
       return this.channel.send(undefined, method, params);
     }
     this.checkOpen(method);
-    this.defer(params, () => (this.channel!.send(undefined, method, params), true));
+    this.defer(params, () => {
+      this.channel!.send(undefined, method, params);
+      return true;
+    });
   }
 
   #prepare(method: string): void {

@@ -1,12 +1,21 @@
 /** What users hold of an RPC endpoint: `call`, `notify`, `remote` and `with`. */
 
-import { isLocalName, localMember, PeerHandle } from "./core/internal.ts";
+import { isLocalName, localMember, type OptionNames, PeerHandle } from "./core/internal.ts";
 import type { CallOptions, UntypedApi } from "./core/mod.ts";
 import type { RpcEndpoint } from "./rpc_endpoint.ts";
-import type { Caller, Remote, Session } from "./session.ts";
+import type { Caller, Remote } from "./session.ts";
 import { timeoutOption } from "./transport/internal.ts";
 
-export class SessionHandle extends PeerHandle implements Session {
+const CALL_OPTIONS: OptionNames<CallOptions> = { signal: true, timeout: true };
+/** The most methods that one proxy remembers. */
+const MAX_MEMBERS = 1000;
+
+/** A caller whose `call` is not generic. */
+type PlainCaller = Omit<Caller, "call"> & {
+  call(method: string, ...params: unknown[]): Promise<unknown>;
+};
+
+export class SessionHandle extends PeerHandle implements PlainCaller {
   readonly #endpoint: RpcEndpoint;
   #remote: Remote<UntypedApi> | undefined = undefined;
 
@@ -38,9 +47,10 @@ function callerOf(
   baseSignal: AbortSignal | undefined,
   options: CallOptions,
 ): Caller {
+  endpoint.settings.warnOfUnknown(options, CALL_OPTIONS);
   const timeout = timeoutOption("timeout", options.timeout, baseTimeout);
   const signal = options.signal ?? baseSignal;
-  const caller: Caller = {
+  const caller: PlainCaller = {
     call: (method, ...params) => endpoint.call(method, params, timeout, signal),
     notify: (method, ...params) => endpoint.notify(method, params),
     get remote(): Remote<UntypedApi> {
@@ -48,19 +58,37 @@ function callerOf(
     },
     with: (more) => callerOf(endpoint, timeout, signal, more),
   };
-  return caller;
+  return caller as Caller;
 }
 
 /** Unless it finds a class with a name, jest probes an object that it prints by calling it. */
 class RemoteMethods {}
 
-function remoteOf(caller: Caller): Remote<UntypedApi> {
+function remoteOf(caller: PlainCaller): Remote<UntypedApi> {
+  const memberOf = members(caller, "");
   return new Proxy({}, {
-    get: (_, name) =>
-      name === "constructor"
-        ? RemoteMethods
-        : isLocalName(name)
+    get(_, name): unknown {
+      if (name === "constructor") return RemoteMethods;
+      return isLocalName(name)
         ? localMember(name, () => "[remote methods]")
-        : (...params: unknown[]) => caller.call(name as string, ...params),
+        : memberOf(name as string);
+    },
   });
+}
+
+/** Makes the members of a proxy. Each may be a method or a namespace, which only the peer knows. */
+function members(caller: PlainCaller, prefix: string): (name: string) => unknown {
+  const known = new Map<string, unknown>();
+  return (name) => {
+    let member = known.get(name);
+    if (member !== undefined) return member;
+    const path = prefix + name;
+    const memberOf = members(caller, `${path}.`);
+    member = new Proxy((...params: unknown[]) => caller.call(path, ...params), {
+      get: (method, key) =>
+        key in method || isLocalName(key) ? Reflect.get(method, key) : memberOf(key as string),
+    });
+    if (known.size < MAX_MEMBERS) known.set(name, member);
+    return member;
+  };
 }

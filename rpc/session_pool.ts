@@ -112,7 +112,7 @@ export class SessionPool implements AsyncDisposable {
   #schedule(): void {
     if (this.#entries.size === 0 || this.#alarm?.isCurrent) return;
     this.#alarm?.clear();
-    this.#alarm = new Alarm(() => this.#sweep()).set(this.#idleTimeout / 2);
+    this.#alarm = new Alarm(() => this.#sweep(), () => false).set(this.#idleTimeout / 2);
   }
 
   #sweep(): void {

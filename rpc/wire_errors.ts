@@ -1,13 +1,10 @@
 /** Errors as MessagePack-RPC carries them: in the `error` and `result` of a response. */
 
 import { lenientText, messageOf } from "../codec/internal.ts";
-import { adoptIssues } from "./core/internal.ts";
-import * as errors from "./core/mod.ts";
+import { adoptIssues, CODED_ERRORS } from "./core/internal.ts";
+import { ArgumentError, NoMethodError, RemoteError, RpcError, RuntimeError } from "./core/mod.ts";
 
-const SYSTEM_ERRORS = new Map(
-  Object.values(errors).filter((kind): kind is typeof errors.RpcError => Boolean(Object(kind).code))
-    .map((kind) => [kind.code, kind]),
-);
+const SYSTEM_ERRORS = new Map(CODED_ERRORS.map((kind) => [kind.code, kind]));
 
 /** Never the stack. Unless it must be `textual`, a coded error takes the form that Ruby reads. */
 export function toWire(thrown: unknown, textual: boolean): [error: string, result: unknown] {
@@ -24,23 +21,23 @@ function isText(value: unknown): value is string {
 }
 
 /** Makes a readable error of whatever a peer sent, and keeps that as `raw`. */
-export function fromWire(raw: unknown, result: unknown, method: string): errors.RpcError {
+export function fromWire(raw: unknown, result: unknown, method: string): RpcError {
   const code = lenientText(raw);
   if (code !== undefined && Array.isArray(result)) {
     const message = lenientText(result[0]);
     const data = message === undefined ? result : result.slice(1);
     return adoptIssues(new (classOf(code))(message ?? code, { code, data, raw }), data[0]);
   }
-  if (raw === 1) return new errors.NoMethodError(`The peer has no method ${method}`, { raw });
-  if (raw === 2) return new errors.ArgumentError(`Wrong arguments for ${method}`, { raw });
-  return new errors.RuntimeError(code ?? readable(raw), { raw });
+  if (raw === 1) return new NoMethodError(`The peer has no method ${method}`, { raw });
+  if (raw === 2) return new ArgumentError(`Wrong arguments for ${method}`, { raw });
+  return new RuntimeError(code ?? readable(raw), { raw });
 }
 
 /** The nearest class that we know on the code's path. */
-function classOf(code: string): typeof errors.RpcError {
-  if (!code.startsWith(".")) return errors.RemoteError;
+function classOf(code: string): typeof RpcError {
+  if (!code.startsWith(".")) return RemoteError;
   const path = code.split(".", 3);
-  return SYSTEM_ERRORS.get(path.join(".")) ?? SYSTEM_ERRORS.get(`.${path[1]}`) ?? errors.RpcError;
+  return SYSTEM_ERRORS.get(path.join(".")) ?? SYSTEM_ERRORS.get(`.${path[1]}`) ?? RpcError;
 }
 
 /** Neovim sends `[kind, message]`, and others a map with a message. */

@@ -8,24 +8,25 @@ import { type Load, loadOf } from "./load.ts";
 import { Queue } from "./queue.ts";
 import type { Settings } from "./settings.ts";
 
-/** With every place taken and none freed for this long, the calls may be waiting on each other. */
+/** If no call finishes for this long at the concurrency limit, they may be waiting on each other. */
 const STALL_MS = 1000;
-/** The most calls to hold when reading cannot stop. */
+/** The most calls to queue when reading cannot stop. */
 const MAX_WAITING = 100_000;
 
 const start = (call: IncomingCall) => call.start();
 
 /**
- * Calls wait, in order, while too many are running or the peer
- * is not reading; reading then stops, which holds the peer back. Where stopping could deadlock,
- * they wait up to a bound instead, and are refused beyond it.
+ * Calls wait in a queue while the concurrency limit is reached, or the peer is not reading. We then
+ * stop reading, as backpressure. Where that could deadlock, the queue grows up to a bound instead,
+ * and further calls are refused.
  */
 export class Admission {
-  running = 0;
   /** Set during set-up, to tell which calls must wait for its end. */
-  #holds: ((call: IncomingCall) => boolean) | undefined = undefined;
+  #mustWait: ((call: IncomingCall) => boolean) | undefined = undefined;
   readonly #settings: Settings;
   readonly #channel: Channel;
+  /** In no order, so that one can be taken out at once. */
+  readonly #running: IncomingCall[] = [];
   readonly #waiting = new Queue<IncomingCall>();
   readonly #load: Load;
   #pumping = false;
@@ -37,6 +38,15 @@ export class Admission {
     this.#settings = settings;
     this.#channel = channel;
     this.#load = loadOf(channel.link.sharedLimits);
+  }
+
+  /** The calls that are running or waiting. */
+  get calls(): IncomingCall[] {
+    return [...this.#running, ...this.#waiting.values()];
+  }
+
+  get running(): number {
+    return this.#running.length;
   }
 
   get waiting(): number {
@@ -54,10 +64,10 @@ export class Admission {
 
   /** Takes a call. With a `refusal`, only one that cannot be refused will run. */
   submit(call: IncomingCall, refusal: string | undefined): void {
-    this.#settings.callArrived(call);
-    if (this.#channel.link.tally) call.arrivedAt ??= performance.now();
+    call.arrivedAt = this.#channel.heardAt;
+    this.#settings.callArrived();
     if (refusal !== undefined && this.#refuse(call, refusal)) return;
-    const isNext = this.#waiting.size === 0 || this.#holds !== undefined;
+    const isNext = this.#waiting.size === 0 || this.#mustWait !== undefined;
     if (isNext && this.#mayStart(call)) return this.#start(call);
     if (this.#stalled && this.#refuse(call, this.#capped())) return;
     const overfull = this.#load.waiting >= MAX_WAITING ||
@@ -68,7 +78,7 @@ export class Admission {
       return this.#channel.overflowed();
     }
     this.#waiting.push(call);
-    this.#load.wait(call, 1);
+    this.#load.countWaiting(call, 1);
     this.pump();
   }
 
@@ -80,25 +90,29 @@ export class Admission {
 
   #left(call: IncomingCall, outcome: "ok" | "error" | "refused"): void {
     this.#settings.callLeft(call, outcome);
-    this.#channel.link.tally?.(outcome !== "ok", performance.now() - call.arrivedAt!);
+    this.#channel.link.tally?.(outcome !== "ok", performance.now() - call.arrivedAt);
   }
 
   finish(call: IncomingCall, failed: boolean): void {
-    this.running--;
-    this.#load.run(call, -1);
+    const last = this.#running.pop()!;
+    if (last !== call) {
+      last.slot = call.slot;
+      this.#running[call.slot] = last;
+    }
+    this.#load.countRunning(call, -1);
     this.#load.finished++;
     this.#left(call, failed ? "error" : "ok");
-    this.#load.takeTurns();
+    this.#load.shareOut();
     if (this.#waiting.size > 0) this.pump();
     else if (this.running === 0) this.#channel.checkIdle();
   }
 
-  /** Sets or ends the hold, and starts the calls that it lets pass. */
-  hold(holds: ((call: IncomingCall) => boolean) | undefined): void {
-    this.#holds = holds;
-    if (holds !== undefined) {
+  /** Says which calls must wait for the set-up, or that it is over, and starts the others. */
+  hold(mustWait: ((call: IncomingCall) => boolean) | undefined): void {
+    this.#mustWait = mustWait;
+    if (mustWait !== undefined) {
       const calls = this.#waiting.takeAll();
-      const held = new Set(calls.filter(holds));
+      const held = new Set(calls.filter(mustWait));
       for (const call of calls) if (!held.has(call)) this.#waiting.push(call);
       for (const call of held) this.#waiting.push(call);
     }
@@ -111,7 +125,7 @@ export class Admission {
     this.#pumping = true;
     while (this.#waiting.size > 0 && this.#mayStart(this.#waiting.peek()!)) {
       const call = this.#waiting.shift()!;
-      this.#load.wait(call, -1);
+      this.#load.countWaiting(call, -1);
       this.#start(call);
     }
     this.#pumping = false;
@@ -120,30 +134,31 @@ export class Admission {
       this.#stopWaiting();
       return this.#channel.checkIdle();
     }
-    this.#load.line?.add(this);
+    this.#load.waitingLinks?.add(this);
     if (!this.#alarm?.isCurrent && this.full && !this.#stalled) {
       const { finished } = this.#load;
       this.#alarm?.clear();
-      this.#alarm = new Alarm(() => this.#checkProgress(finished)).set(STALL_MS);
+      const isStuck = () => this.#load.finished === finished;
+      this.#alarm = new Alarm(() => this.#checkProgress(finished), isStuck).set(STALL_MS);
     }
   }
 
   /** Forgets the calls that have not started. */
   stop(): void {
     for (const call of this.#waiting.takeAll()) {
-      this.#load.wait(call, -1);
+      this.#load.countWaiting(call, -1);
       this.#left(call, "refused");
     }
     this.#stopWaiting();
   }
 
   #mayStart(call: IncomingCall): boolean {
-    return !this.full && !this.#channel.congested && !this.#holds?.(call);
+    return !this.full && !this.#channel.congested && !this.#mustWait?.(call);
   }
 
   #start(call: IncomingCall): void {
-    this.running++;
-    this.#load.run(call, 1);
+    call.slot = this.#running.push(call) - 1;
+    this.#load.countRunning(call, 1);
     this.#settings.context.run(start, call);
   }
 
@@ -152,7 +167,7 @@ export class Admission {
     if (this.#load.finished === finished && this.full && !this.#channel.congested) {
       this.#stalledAt = finished;
       for (const call of this.#waiting.takeAll()) {
-        if (this.#refuse(call, this.#capped())) this.#load.wait(call, -1);
+        if (this.#refuse(call, this.#capped())) this.#load.countWaiting(call, -1);
         else this.#waiting.push(call);
       }
     }
@@ -167,7 +182,7 @@ export class Admission {
   }
 
   #stopWaiting(): void {
-    this.#load.line?.delete(this);
+    this.#load.waitingLinks?.delete(this);
     this.#alarm?.clear();
     this.#alarm = undefined;
   }

@@ -3,6 +3,7 @@
 import { chunkReaderFor, encoderFor, type Slab } from "../../codec/internal.ts";
 import type { UnpackError } from "../../codec/mod.ts";
 import {
+  Alarm,
   type Deferred,
   deferred,
   type Link,
@@ -14,14 +15,17 @@ import { LimitError, MalformedMessageError, StreamClosedError } from "../transpo
 import { Admission } from "./admission.ts";
 import { BatchWriter } from "./batch_writer.ts";
 import type { Endpoint } from "./endpoint.ts";
+import { CLOSING } from "./errors.ts";
+import { Heartbeat } from "./heartbeat.ts";
 import type { IncomingCall } from "./incoming_call.ts";
 import { MessageReader } from "./message_reader.ts";
+import type { OutgoingCall } from "./outgoing_call.ts";
 import { Queue } from "./queue.ts";
 
-/** Unread answers beyond this hold back the peer's next calls. */
+/** While more of our answers than this are unread, the peer's next calls wait. */
 const HIGH_WATER = 1 << 20;
 /** Closing a socket with input unread resets it, which can destroy output on its way. */
-const LINGER_MS = 500;
+export const LINGER_MS = 500;
 
 /** RPC and the bus each add their messages. */
 export abstract class Channel implements Receiver {
@@ -30,17 +34,25 @@ export abstract class Channel implements Receiver {
   readonly reader: MessageReader;
   readonly writer: BatchWriter;
   readonly admission: Admission;
+  readonly heartbeat: Heartbeat;
   open = true;
   inputOpen = true;
   /** Rises whenever bytes arrive. */
   traffic = 0;
+  /** When bytes last arrived. */
+  heardAt = 0;
+  /** Set once the peer is draining it, and new calls go to the next channel. */
+  isRetired = false;
   readonly #maxQueued: number;
   /** Messages of ours that the peer has yet to answer, whether or not anyone still waits. */
-  #owed = 0;
+  #answersDue = 0;
   #paused = false;
   #waitingForRoom: Queue<() => void> | undefined = undefined;
   /** Present once something waits for the input to end. */
   #inputEnd: Deferred | undefined = undefined;
+  /** Present while something waits for the peer's first message. */
+  #onHeard: (() => void) | undefined = undefined;
+  #hearingAlarm: Alarm | undefined = undefined;
   #released = false;
   readonly #closed = deferred<Error | undefined>();
 
@@ -53,6 +65,7 @@ export abstract class Channel implements Receiver {
     const encoder = encoderFor(factory, codec);
     this.writer = new BatchWriter(this, encoder, this.reader.decoder.limits.bytes);
     this.admission = new Admission(endpoint.settings, this);
+    this.heartbeat = new Heartbeat(this, endpoint.pace);
   }
 
   /** Runs the user's set-up. What it returns, if anything, tells when that is done. */
@@ -68,13 +81,36 @@ export abstract class Channel implements Receiver {
   protected abstract inputEnded(): void;
   /** Frees what belonged to this channel, which has ended. */
   abstract free(reason: Error): void;
+  /** Asks for an answer, and says how many milliseconds of silence we bear. It is no call. */
+  abstract ping(patience: number): void;
+  abstract pong(): void;
+  /** Tells a peer that can understand it that we have begun to drain. */
+  announceDrain?(): void;
+
+  get hasHeard(): boolean {
+    return this.reader.hasRead;
+  }
+
+  /** Runs `action` once the peer has spoken, `patience` has passed or the channel has ended. */
+  whenHeard(patience: number, action: () => void): void {
+    if (patience === 0 || !this.open) return action();
+    this.#onHeard = action;
+    this.#hearingAlarm = new Alarm(() => this.#stopAwaitingPeer()).set(patience);
+  }
+
+  #stopAwaitingPeer(): void {
+    const action = this.#onHeard;
+    this.#hearingAlarm?.clear();
+    this.#onHeard = this.#hearingAlarm = undefined;
+    action?.();
+  }
 
   /** Resolves when the link has been closed: to an error if that cut our output off. */
   get closed(): Promise<Error | undefined> {
     return this.#closed.promise;
   }
 
-  /** Whether we have stopped reading, to hold the peer back. */
+  /** Whether we have stopped reading, as backpressure. */
   get paused(): boolean {
     return this.#paused;
   }
@@ -86,11 +122,13 @@ export abstract class Channel implements Receiver {
   data(chunk: Uint8Array | Slab, size: number): Error | void {
     if (!this.open) return;
     this.traffic++;
+    this.heardAt = performance.now();
     const isDatagram = this.link.maxDatagram !== undefined;
     const fault = this.endpoint.settings.context.run(() =>
       this.reader.feed(chunk, size, isDatagram)
     );
     if (this.writer.queuedAnswers > 0) this.writer.flush();
+    if (this.#onHeard && this.hasHeard) this.#stopAwaitingPeer();
     if (fault === undefined) return;
     if (!isDatagram) return this.fail(fault);
     this.report(fault);
@@ -102,7 +140,12 @@ export abstract class Channel implements Receiver {
   }
 
   interrupt(error: Error): void {
-    this.endpoint.calls.failAll(() => error, false);
+    this.endpoint.calls.failAll(() => error, (call) => this.carries(call));
+  }
+
+  /** Whether a call of ours is in flight here. */
+  carries(call: OutgoingCall): boolean {
+    return call.sent && (call.channel ?? this) === this;
   }
 
   end(error?: unknown): void {
@@ -117,23 +160,23 @@ export abstract class Channel implements Receiver {
 
   /** Starts a call from the peer, sooner or later, unless we are closing. */
   protected submit(call: IncomingCall): void {
-    // While the peer owes us an answer, its call may be a step towards that answer.
+    // While we await an answer, the peer's call may be a step towards it.
     const closing = this.endpoint.isDraining && !this.isOwed;
-    this.admission.submit(call, closing ? "the connection is closing" : undefined);
+    this.admission.submit(call, closing ? CLOSING : undefined);
   }
 
   /** Notes that we sent something that the peer will answer. */
   expectAnswer(): void {
-    this.#owed++;
+    this.#answersDue++;
     if (this.#paused) this.admission.pump();
   }
 
   gotAnswer(): void {
-    if (this.#owed > 0) this.#owed--;
+    if (this.#answersDue > 0) this.#answersDue--;
   }
 
   get isOwed(): boolean {
-    return this.#owed > 0;
+    return this.#answersDue > 0;
   }
 
   get hasRoom(): boolean {
@@ -162,15 +205,15 @@ export abstract class Channel implements Receiver {
 
   /**
    * If both ends stopped reading until their answers were taken, they would deadlock. An end with
-   * answers queued is owed nothing or keeps reading, and so one of the two always reads.
+   * answers queued awaits none or keeps reading, and so one of the two always reads.
    */
   get mayPause(): boolean {
-    return this.#owed === 0 && this.link.setPaused !== undefined;
+    return this.#answersDue === 0 && this.link.setPaused !== undefined;
   }
 
   /** Whether our answers are piling up unread. */
   get congested(): boolean {
-    const limit = this.#owed === 0 ? Math.min(HIGH_WATER, this.#maxQueued) : this.#maxQueued;
+    const limit = this.#answersDue === 0 ? Math.min(HIGH_WATER, this.#maxQueued) : this.#maxQueued;
     return this.writer.queuedAnswers >= limit || (this.#waitingForRoom?.size ?? 0) > 0;
   }
 
@@ -178,7 +221,7 @@ export abstract class Channel implements Receiver {
     if (paused !== this.#paused) this.link.setPaused?.(this.#paused = paused);
   }
 
-  /** A call can be neither held nor refused. */
+  /** A call can be neither queued nor refused. */
   overflowed(): void {
     const error = new LimitError(
       `Cannot serve ${this.link.remoteAddress}: its notifications exceed maxQueuedBytes`,
@@ -222,7 +265,7 @@ export abstract class Channel implements Receiver {
     // Closing again can bring the deadline forward.
     let done: Promise<unknown> = this.closed;
     if (this.open) {
-      const linger = this.#owed === 0;
+      const linger = this.#answersDue === 0;
       this.#stop(undefined);
       done = this.#finishWriting(linger);
     }
@@ -248,8 +291,10 @@ export abstract class Channel implements Receiver {
     if (!this.open) return;
     this.open = false;
     this.admission.stop();
+    this.heartbeat.stop();
     this.setPaused(false);
     this.endpoint.channelEnded(this, error);
+    this.#stopAwaitingPeer();
     for (const action of this.#waitingForRoom?.takeAll() ?? []) action();
   }
 

@@ -4,14 +4,27 @@ import { isError, messageOf, quote } from "../../codec/internal.ts";
 import { type Deferred, deferred, type Link, within } from "../transport/internal.ts";
 import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import type { Channel } from "./channel.ts";
-import { Heartbeat, type Pinging } from "./heartbeat.ts";
+import { AuthenticationError, ServerBusyError } from "./errors.ts";
+import type { Heartbeat, Pace } from "./heartbeat.ts";
 import type { CloseOptions, State } from "./options.ts";
 import type { OutgoingCall } from "./outgoing_call.ts";
+import type { CallInFlight } from "./peer.ts";
 import { PendingCalls } from "./pending_calls.ts";
+import { interruptions } from "./resubscribe.ts";
 import { guard, type Settings } from "./settings.ts";
 
 /** Sends something, or returns false if it must wait longer. */
 type Unsent = (channel: Channel) => boolean;
+
+/** Replaces a link that was lost. */
+export interface Redial {
+  start(lost: Channel, error: Error | undefined): void;
+  /** The endpoint has closed for good. */
+  stop(error: Error | undefined): void;
+}
+
+/** The most channels to keep for a peer that says that it is draining them, and never closes them. */
+const MAX_RETIRED = 8;
 
 export function closeTimeout({ timeout = 5000 }: CloseOptions = {}): number {
   if (typeof timeout === "number" && timeout >= 0) return timeout;
@@ -21,25 +34,29 @@ export function closeTimeout({ timeout = 5000 }: CloseOptions = {}): number {
 export abstract class Endpoint {
   readonly settings: Settings;
   readonly calls: PendingCalls<OutgoingCall>;
-  /** The channel that is open, if any. */
+  /** The channel that new calls go to, if there is one. */
   channel: Channel | undefined = undefined;
-  /** That channel's. */
-  heartbeat: Heartbeat | undefined = undefined;
   state: State = "connecting";
   remoteAddress = "";
+  /** Whether the target that was last dialled may be on another machine. */
+  isNetwork = false;
+  /** What the server's `authenticate` gave. */
+  identity: unknown = undefined;
+  /** The error that ended the last channel, if one did. */
+  reason: Error | undefined = undefined;
   /** What users hold: a session or a connection. */
   abstract readonly peer: object;
   onState: ((state: State, error: Error | undefined) => void) | undefined = undefined;
   /** Set where a lost link is replaced. */
-  redial: { start(error: Error | undefined): void; stop(): void } | undefined = undefined;
+  redial: Redial | undefined = undefined;
   /** What waits for a channel, in order, by its call or (for a notification) by itself. */
   #unsent: Map<unknown, Unsent> | undefined = undefined;
   /** The same from before this link, while the set-up's own calls go first. */
   #parked: Map<unknown, Unsent> | undefined = undefined;
   #draining: Deferred | undefined = undefined;
-  /** Channels that have ended but may still be writing, for a few seconds each. */
+  #drainAborter: AbortController | undefined = undefined;
+  /** Earlier channels that are still draining or writing, for a few seconds each. */
   #ending: Set<Channel> | undefined = undefined;
-  #reason: Error | undefined = undefined;
   readonly #closed = deferred<Error | undefined>();
 
   constructor(settings: Settings, firstId: number, idStep: number) {
@@ -56,7 +73,28 @@ export abstract class Endpoint {
     );
   }
 
-  protected abstract createChannel(link: Link): Channel & Pinging;
+  protected abstract createChannel(link: Link): Channel;
+  /** Fetches what the next link needs, while that is being dialled. */
+  prepareToDial?(): Promise<void> | undefined;
+
+  /** Whether a peer that lets us in always says something, unasked. */
+  get peerGreets(): boolean {
+    return false;
+  }
+
+  /** Whether the first connection counts as made only once the peer has spoken. */
+  get awaitsGreeting(): boolean {
+    return false;
+  }
+
+  /** The heartbeat of the next channel. */
+  get pace(): Pace | undefined {
+    return this.settings.pace;
+  }
+
+  get heartbeat(): Heartbeat | undefined {
+    return this.channel?.heartbeat;
+  }
 
   get closed(): Promise<Error | undefined> {
     return this.#closed.promise;
@@ -70,31 +108,71 @@ export abstract class Endpoint {
     return this.#draining !== undefined;
   }
 
-  /** Takes a link into use. It rejects, and drops the link, if the user's set-up fails. */
-  async attach(link: Link): Promise<void> {
+  get drainSignal(): AbortSignal {
+    this.#drainAborter ??= new AbortController();
+    if (this.isDraining || this.state === "closed") this.#signalDrain();
+    return this.#drainAborter.signal;
+  }
+
+  #signalDrain(): void {
+    const abort = () => this.#drainAborter?.abort(new ServerBusyError("The connection is closing"));
+    this.settings.context.run(abort);
+  }
+
+  callsInFlight(): CallInFlight[] {
+    const now = performance.now();
+    const calls = this.calls.values().map(({ method, madeAt }): CallInFlight => (
+      { method, direction: "outgoing", ms: now - madeAt! }
+    ));
+    for (const channel of [...this.#ending ?? [], this.channel]) {
+      for (const call of channel?.admission.calls ?? []) {
+        const { method } = call as unknown as { method: string };
+        calls.push({ method, direction: "incoming", ms: now - call.arrivedAt });
+      }
+    }
+    return calls.sort((a, b) => b.ms - a.ms);
+  }
+
+  /**
+   * Takes a link into use, and announces that once the peer has spoken or `patience` has passed.
+   * It rejects, and drops the link, if the user's set-up fails.
+   */
+  async attach(
+    link: Link,
+    patience = 0,
+    input: { start(channel: Channel): void } = link,
+  ): Promise<void> {
     if (this.state === "closed") return void link.close();
     this.remoteAddress = link.remoteAddress;
     const channel = this.channel = this.createChannel(link);
-    this.heartbeat = new Heartbeat(channel, this.settings.pace);
     this.state = "open";
     this.#parked = this.#unsent;
     this.#unsent = undefined;
     try {
       const { context } = this.settings;
-      context.run(() => link.start(channel));
+      context.run(() => input.start(channel));
       const ready = context.run(() => channel.setUp());
+      if (ready === undefined) this.#sendParked(channel);
+      const announced = deferred();
+      channel.whenHeard(patience, () => {
+        if (this.channel === channel) this.announce(undefined);
+        announced.resolve();
+      });
       if (ready !== undefined) {
-        this.announce(undefined);
         await ready;
+        this.#sendParked(channel);
       }
-      if (this.channel !== channel) return;
-      this.#unpark();
-      this.sendUnsent();
-      if (ready === undefined) this.announce(undefined);
+      await announced.promise;
     } catch (error) {
       channel.fail(isError(error) ? error : new Error(messageOf(error)));
       throw error;
     }
+  }
+
+  #sendParked(channel: Channel): void {
+    if (this.channel !== channel) return;
+    this.#unpark();
+    this.sendUnsent();
   }
 
   #unpark(): void {
@@ -115,14 +193,18 @@ export abstract class Endpoint {
   /** Throws unless something new may be sent, now or later. */
   checkOpen(method: string): void {
     if (this.state !== "closed" && (this.channel?.inputOpen !== false || this.redial)) return;
-    throw this.closedError(`call ${quote(method)}`, this.#reason);
+    throw this.closedError(`call ${quote(method)}`, this.reason);
   }
 
   closedError(action: string, cause: Error | undefined): Error {
     const why = cause ? ` (${cause.message})` : "";
     const text = `Cannot ${action}: the connection to ${this.remoteAddress} is closed${why}`;
-    const kind = cause instanceof MalformedMessageError ? MalformedMessageError : StreamClosedError;
-    return new kind(text, cause && { cause });
+    const kind = [MalformedMessageError, AuthenticationError].find((each) => cause instanceof each);
+    const error = new (kind ?? StreamClosedError)(text, cause && { cause });
+    // A message that was unreadable or too large would end the next link too.
+    const mayPass = kind === undefined && !(cause instanceof LimitError);
+    if (mayPass && this.redial && this.state !== "closed") interruptions.add(error);
+    return error;
   }
 
   /** Every failure is the call's own. */
@@ -186,40 +268,63 @@ export abstract class Endpoint {
     if (!admission || admission.running + admission.waiting === 0) this.#draining.resolve();
   }
 
+  /** The peer is draining a channel. With `reconnect`, new calls go to the next one. */
+  retire(channel: Channel): void {
+    if (channel !== this.channel || this.redial === undefined || this.isDraining) return;
+    channel.isRetired = true;
+    this.#detach(channel);
+    this.state = "connecting";
+    [...this.#ending!].at(-1 - MAX_RETIRED)?.close(0);
+    this.redial.start(channel, undefined);
+  }
+
   channelEnded(channel: Channel, error: Error | undefined): void {
+    const wasCurrent = channel === this.channel;
+    if (wasCurrent) {
+      this.#detach(channel);
+      const isFinal = this.redial === undefined || this.isDraining || this.state === "closed" ||
+        error instanceof AuthenticationError;
+      this.state = isFinal ? "closed" : "connecting";
+      this.reason = error;
+    }
+    this.failSent(channel, error);
+    this.settings.context.run(() => channel.free(this.closedError("go on", error)));
+    if (!wasCurrent) return;
+    if (this.state === "closed") this.#finish(error);
+    else this.redial!.start(channel, error);
+  }
+
+  #detach(channel: Channel): void {
     this.remoteAddress = channel.link.remoteAddress;
-    this.heartbeat!.stop();
-    this.channel = this.heartbeat = undefined;
+    this.channel = undefined;
     const ending = (this.#ending ??= new Set()).add(channel);
     channel.closed.then(() => ending.delete(channel));
     this.#unpark();
-    const final = this.redial === undefined || this.#draining !== undefined;
-    this.state = final || this.state === "closed" ? "closed" : "connecting";
-    this.#reason = error;
-    this.failSent(error);
-    this.settings.context.run(() => channel.free(this.closedError("go on", error)));
-    if (this.state === "closed") this.#finish(error);
-    else this.redial!.start(error);
   }
 
-  failSent(cause: Error | undefined): void {
-    this.calls.failAll((call) => this.closedError(`finish ${quote(call.method)}`, cause), false);
+  failSent(channel: Channel, cause: Error | undefined): void {
+    const errorFor = (call: OutgoingCall) =>
+      this.closedError(`finish ${quote(call.method)}`, cause);
+    this.calls.failAll(errorFor, (call) => channel.carries(call));
   }
 
   /** Ends for good while there is no channel. */
   giveUp(error: Error | undefined): void {
     if (this.state === "closed") return;
     this.state = "closed";
-    this.#finish(this.#reason = error);
+    this.reason = error;
+    this.#finish(error);
   }
 
   #finish(error: Error | undefined): void {
-    this.redial?.stop();
-    this.calls.failAll((call) => this.closedError(`call ${quote(call.method)}`, error), true);
+    this.redial?.stop(error);
+    for (const channel of this.#ending ?? []) if (channel.open) channel.close(closeTimeout());
+    this.calls.failAll((call) => this.closedError(`call ${quote(call.method)}`, error));
     const dropped = this.#unsent?.size;
     if (dropped) this.report(this.closedError(`send ${dropped} notifications`, error));
     this.#unsent = undefined;
     this.#draining?.resolve();
+    this.#signalDrain();
     this.announce(error);
     const released = [...this.#ending ?? []].map((channel) => channel.closed);
     Promise.all(released).then((cutOff) => this.#closed.resolve(error ?? cutOff.find(Boolean)));
@@ -227,10 +332,12 @@ export abstract class Endpoint {
 
   async flush(): Promise<void> {
     if (this.#unsent?.size) {
-      const turn = deferred();
-      const mark = () => (turn.resolve(), true);
-      this.defer(mark, mark);
-      await Promise.race([turn.promise, this.closed]);
+      const reached = deferred();
+      this.defer(reached, () => {
+        reached.resolve();
+        return true;
+      });
+      await Promise.race([reached.promise, this.closed]);
     }
     await this.channel?.writer.flushed();
     await this.channel?.link.flushed?.();
@@ -239,7 +346,12 @@ export abstract class Endpoint {
   async drain(options?: CloseOptions): Promise<void> {
     const timeout = closeTimeout(options);
     const start = performance.now();
-    this.#draining ??= deferred();
+    this.settings.warnOfUnknown(options, { timeout: true });
+    if (this.#draining === undefined) {
+      this.#draining = deferred();
+      this.channel?.announceDrain?.();
+      this.#signalDrain();
+    }
     if (this.state === "closed") this.#draining.resolve();
     this.checkIdle();
     await within(timeout, this.#draining.promise);
@@ -249,6 +361,7 @@ export abstract class Endpoint {
   async close(options?: CloseOptions): Promise<void> {
     const timeout = closeTimeout(options);
     const channel = this.channel;
+    this.settings.warnOfUnknown(options, { timeout: true });
     this.#ending?.forEach((earlier) => earlier.close(timeout));
     if (channel === undefined) {
       this.giveUp(undefined);

@@ -1,6 +1,28 @@
 /** The errors of a call. Those of a link are the transport's. */
 
-import { RpcError } from "../transport/mod.ts";
+import {
+  AddressError,
+  ConnectionRefusedError,
+  ConnectionTimeoutError,
+  LimitError,
+  MalformedMessageError,
+  NetworkUnreachableError,
+  PermissionError,
+  RpcError,
+  StreamClosedError,
+  TransportError,
+} from "../transport/mod.ts";
+
+/** All that a refused peer is told. */
+export const REFUSED = "Cannot connect: the server refused to authenticate this client";
+/** What a caller is told by a peer that is draining. */
+export const CLOSING = "the connection is closing";
+
+/** The server's `authenticate` refused this client. None of its calls ran. */
+export class AuthenticationError extends TransportError {
+  /** The code of this class's errors. */
+  static override readonly code: string = ".TransportError.AuthenticationError";
+}
 
 /** A call got no answer in time. It may still run. */
 export class TimeoutError extends RpcError {
@@ -53,3 +75,23 @@ export class RemoteError extends RpcError {}
 
 /** The peer's method failed with no code. */
 export class RuntimeError extends RemoteError {}
+
+/** The classes that have a code, by which a peer can name them. */
+export const CODED_ERRORS: readonly (typeof RpcError)[] = [
+  AddressError,
+  ArgumentError,
+  AuthenticationError,
+  CallError,
+  ConnectionRefusedError,
+  ConnectionTimeoutError,
+  LimitError,
+  MalformedMessageError,
+  NetworkUnreachableError,
+  NoMethodError,
+  PermissionError,
+  ServerBusyError,
+  ServerError,
+  StreamClosedError,
+  TimeoutError,
+  TransportError,
+];

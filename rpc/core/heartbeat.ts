@@ -8,7 +8,7 @@ import type { HeartbeatOptions } from "./options.ts";
 /** The method that a ping calls. Any peer but packbus lacks it, and its error is answer enough. */
 export const PING = "packbus.ping";
 
-/** The checks in an interval, and again in a timeout. A stuck loop of ours costs the peer only one. */
+/** How often we look for signs of life in an interval, and again in a timeout. */
 const CHECKS = 4;
 /** However impatient a peer is, this is the least time between two pongs that it did not ask for. */
 const MIN_PONG_MS = 10;
@@ -34,13 +34,13 @@ export function paceOf(option: HeartbeatOptions | boolean = false): Pace | undef
 }
 
 export class Heartbeat {
-  readonly #channel: Channel & Pinging;
+  readonly #channel: Channel;
   readonly #pace: Pace | undefined;
   #watch: Alarm | undefined = undefined;
-  #reassurance: Alarm | undefined = undefined;
+  #pongTimer: Alarm | undefined = undefined;
   #isIntroduced: boolean;
 
-  constructor(channel: Channel & Pinging, pace: Pace | undefined) {
+  constructor(channel: Channel, pace: Pace | undefined) {
     this.#channel = channel;
     this.#pace = pace;
     this.#isIntroduced = pace === undefined;
@@ -58,37 +58,57 @@ export class Heartbeat {
     this.#isIntroduced = true;
   }
 
+  /** It goes by elapsed time, since a hidden tab may run its timers only once a minute. */
   #startWatching({ interval, timeout }: Pace): void {
     const channel = this.#channel;
     const { writer, link } = channel;
-    let [silent, traffic, written, queued] = [0, 0, 0, 0];
-    this.#watch = new Alarm(() => {
-      // A peer that has stopped writing cannot answer, and has a deadline of its own.
-      if (!channel.inputOpen) return;
+    let last = { at: performance.now(), traffic: 0, written: 0, queued: 0 };
+    let aliveAt = last.at;
+    /** When the ping went that is still unanswered. */
+    let pingedAt = Infinity;
+
+    const written = () => writer.written - (link.buffered ?? 0);
+    const showsLife = () => {
       // The system takes some bytes even for a dead peer, but only a live one works off a backlog.
-      const isTaking = writer.written > written && writer.written < written + queued;
+      const isTaking = written() > last.written && written() < last.written + last.queued;
       // While we do not read, we cannot hear. If the reason is that the peer does not, it is silent.
       const isDeaf = channel.paused && !channel.congested;
-      silent = channel.traffic !== traffic || isTaking || isDeaf ? 0 : silent + 1;
-      ({ traffic } = channel);
-      ({ written, queued } = writer);
+      return channel.traffic !== last.traffic || isTaking || isDeaf;
+    };
+    const isDead = (now: number) => now - pingedAt >= timeout && !showsLife();
+    const check = (wokeAt: number) => {
+      if (isDead(wokeAt)) {
+        const reason = `it did not answer a heartbeat in ${timeout} ms`;
+        throw new StreamClosedError(`Cannot reach ${link.remoteAddress}: ${reason}`);
+      }
+      const now = performance.now();
+      if (showsLife()) {
+        // After a long gap, the sign of life may be as old as the gap.
+        aliveAt = now - last.at >= interval ? last.at : now;
+        pingedAt = Infinity;
+      }
+      const queued = writer.queued + (link.buffered ?? 0);
+      last = { at: now, traffic: channel.traffic, written: written(), queued };
+      const untilPing = aliveAt + interval - now;
+      if (untilPing > 0) return this.#watch!.set(Math.min(interval / CHECKS, untilPing));
+      // A datagram may be lost.
+      if (pingedAt === Infinity || link.maxDatagram) this.#ping();
+      pingedAt = Math.min(pingedAt, now);
+      this.#watch!.set(Math.min(timeout / CHECKS, pingedAt + timeout - now));
+    };
+    this.#watch = new Alarm((wokeAt) => {
       try {
-        if (silent === 2 * CHECKS) {
-          const reason = `it did not answer a heartbeat in ${timeout} ms`;
-          throw new StreamClosedError(`Cannot reach ${link.remoteAddress}: ${reason}`);
-        }
-        // A datagram may be lost.
-        if (silent === CHECKS || (silent > CHECKS && link.maxDatagram)) this.#ping();
-        this.#watch!.set((silent < CHECKS ? interval : timeout) / CHECKS);
+        // A peer that has stopped writing cannot answer, and has a deadline of its own.
+        if (channel.inputOpen) check(wokeAt);
       } catch (error) {
         channel.fail(error as Error);
       }
-    }).set(interval / CHECKS);
+    }, isDead).set(interval / CHECKS);
   }
 
   /**
-   * Answers a ping. The peer's next one may wait behind a long message, or unread while we hold the
-   * peer back, so from now on it gets pongs unasked at such times.
+   * Answers a ping. The peer's next one may wait behind a long message, or unread while we have
+   * paused reading, so from now on it gets pongs unasked at such times.
    */
   pinged(patience: unknown): void {
     const channel = this.#channel;
@@ -97,19 +117,19 @@ export class Heartbeat {
     const pong = () => writer.queued === 0 && channel.pong();
     pong();
     const ms = typeof patience === "bigint" ? Number(patience) : patience;
-    if (this.#reassurance !== undefined || typeof ms !== "number" || !(ms > 0)) return;
+    if (this.#pongTimer !== undefined || typeof ms !== "number" || !(ms > 0)) return;
     const period = Math.max(ms / CHECKS, MIN_PONG_MS);
     let [traffic, written] = [channel.traffic, writer.written];
-    this.#reassurance = new Alarm(() => {
+    this.#pongTimer = new Alarm(() => {
       if (!channel.inputOpen) return;
       if (writer.written === written && (channel.paused || channel.traffic !== traffic)) pong();
       [traffic, written] = [channel.traffic, writer.written];
-      this.#reassurance!.set(period);
-    }).set(period);
+      this.#pongTimer!.set(period);
+    }, () => false).set(period);
   }
 
   stop(): void {
     this.#watch?.clear();
-    this.#reassurance?.clear();
+    this.#pongTimer?.clear();
   }
 }

@@ -8,20 +8,26 @@ export const running: { call: IncomingCall | undefined } = { call: undefined };
 /** The functions that `validated` has made. They call `accept` before they run their handler. */
 export const validators: WeakSet<object> = new WeakSet();
 
-/** The context of the running call, which must be of this kind. */
+/** The context of the running call, which must be of this kind. `other` is the other protocol. */
 export function currentContext<Context>(
   kind: abstract new (...args: never[]) => IncomingCall<Context>,
+  other: "rpc" | "bus" = "rpc",
 ): Context {
   if (running.call instanceof kind) return running.call.context as Context;
-  throw new TypeError("Cannot tell the current call: ask in a handler, before its first await");
+  const advice = running.call === undefined
+    ? "ask in a handler, before its first await"
+    : `RPC and the bus each have a currentCall. Import this call's from @packbus/packbus/${other}`;
+  throw new TypeError(`Cannot tell the current call: ${advice}`);
 }
 
 /** Once started, it must be handed to its channel's `admission.finish` exactly once. */
 export abstract class IncomingCall<Context = unknown> {
   /** The method's name, once a handler of that name has run. The protocol sets it. */
   handled: string | undefined = undefined;
-  /** Set only while an observer times calls. */
-  arrivedAt: number | undefined = undefined;
+  /** When the chunk came that completed its message. */
+  arrivedAt = 0;
+  /** Its index among the running calls of its admission. */
+  slot = -1;
   /** The size of its message. */
   abstract readonly size: number;
   abstract readonly context: Context;

@@ -1,4 +1,4 @@
-/** What the caps on the peer's calls are held against: one link's calls, or those of a crowd. */
+/** Counts the peer's calls against the concurrency limits: those of one link, or of a group. */
 
 import type { Admission } from "./admission.ts";
 import type { IncomingCall } from "./incoming_call.ts";
@@ -8,44 +8,46 @@ export class Load {
   runningBytes = 0;
   waiting = 0;
   waitingBytes = 0;
+  /** How many calls have finished so far. */
   finished = 0;
-  /** In a crowd, those whose calls wait, in the order of their turns. */
-  readonly line: Set<Admission> | undefined;
-  #isTurning = false;
+  /** Where links share the limits: those that have calls waiting, served round-robin. */
+  readonly waitingLinks: Set<Admission> | undefined;
+  #isSharingOut = false;
 
-  constructor(isCrowd: boolean) {
-    this.line = isCrowd ? new Set() : undefined;
+  constructor(isShared: boolean) {
+    this.waitingLinks = isShared ? new Set() : undefined;
   }
 
-  run(call: IncomingCall, change: 1 | -1): void {
+  countRunning(call: IncomingCall, change: 1 | -1): void {
     this.running += change;
     this.runningBytes += change * call.size;
   }
 
-  wait(call: IncomingCall, change: 1 | -1): void {
+  countWaiting(call: IncomingCall, change: 1 | -1): void {
     this.waiting += change;
     this.waitingBytes += change * call.size;
   }
 
-  /** Offers the free places along the line. One that still waits afterwards joins its end. */
-  takeTurns(): void {
-    const { line } = this;
-    if (line === undefined || line.size === 0 || this.#isTurning) return;
-    this.#isTurning = true;
-    let turns = line.size;
-    for (const next of line) {
-      if (turns-- === 0 || next.full) break;
-      line.delete(next);
-      next.pump();
+  /** Lets each waiting link start calls while there is room. One that has more goes to the back. */
+  shareOut(): void {
+    const { waitingLinks } = this;
+    if (waitingLinks === undefined || waitingLinks.size === 0 || this.#isSharingOut) return;
+    this.#isSharingOut = true;
+    let left = waitingLinks.size;
+    for (const admission of waitingLinks) {
+      if (left-- === 0 || admission.full) break;
+      waitingLinks.delete(admission);
+      admission.pump();
     }
-    this.#isTurning = false;
+    this.#isSharingOut = false;
   }
 }
 
-const crowds = new WeakMap<object, Load>();
+const shared = new WeakMap<object, Load>();
 
-export function loadOf(crowd: object | undefined): Load {
-  if (crowd === undefined) return new Load(false);
-  if (!crowds.has(crowd)) crowds.set(crowd, new Load(true));
-  return crowds.get(crowd)!;
+/** The load that a group of links shares, or a new one for a link that is in none. */
+export function loadOf(group: object | undefined): Load {
+  if (group === undefined) return new Load(false);
+  if (!shared.has(group)) shared.set(group, new Load(true));
+  return shared.get(group)!;
 }

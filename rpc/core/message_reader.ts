@@ -21,6 +21,8 @@ const SHOWN_BYTES = 32;
 
 export class MessageReader {
   readonly decoder: Decoder;
+  /** Whether a whole message has come. */
+  hasRead = false;
   readonly #chunks: ChunkReader;
   readonly #channel: Channel;
   readonly #from: string;
@@ -45,12 +47,14 @@ export class MessageReader {
       const before = chunks.size;
       let problem: string | undefined;
       try {
-        if (!this.#channel.startsMessage(decoder.bytes[decoder.position]!)) {
-          problem = "this is not the start of a message";
+        const first = decoder.bytes[decoder.position]!;
+        if (!this.#channel.startsMessage(first)) {
+          problem = `this is not the start of a message${this.hasRead ? "" : likelyCause(first)}`;
         } else if (chunks.hasValue) {
           decoder.refusal = undefined;
           const message = chunks.read();
-          // In a crowd, a second message could pass for another peer's.
+          this.hasRead = true;
+          // Where peers share a link, a second message could pass for another peer's.
           problem = chunks.size > 0 && this.#channel.link.sharedLimits
             ? "more follows the message"
             : this.#channel.receive(message, before - chunks.size, decoder.refusal);
@@ -83,6 +87,14 @@ export class MessageReader {
       `Cannot read from ${this.#from}: it ends inside a message: ${shown}`,
     );
   }
+}
+
+/** What a peer speaks whose very first byte is this, and is none of our protocol's. */
+function likelyCause(byte: number): string {
+  if (byte >= 0xc7 && byte <= 0xc9) return " (the peer speaks the bus, and this end RPC)";
+  if (byte === 0x93 || byte === 0x94) return " (the peer speaks RPC, and this end the bus)";
+  if (byte === 0x15 || byte === 0x16) return " (the peer may speak TLS: use tls://)";
+  return "GHP".includes(String.fromCharCode(byte)) ? " (the peer may speak HTTP: use ws://)" : "";
 }
 
 function show(bytes: Uint8Array): string {

@@ -1,6 +1,6 @@
 /** Which methods of an object a peer may call, and which names a proxy keeps to itself. */
 
-import { quote } from "../../codec/internal.ts";
+import { kindOf, quote } from "../../codec/internal.ts";
 import { NoMethodError } from "./errors.ts";
 
 export type Method = (...args: unknown[]) => unknown;
@@ -14,11 +14,55 @@ const CLOSED = new Set<unknown>([
 
 const INHERITED = new Set(Object.getOwnPropertyNames(Object.prototype));
 
+/** An object that {@linkcode namespace} has marked. */
+export type Namespace<Members> = Members & {
+  /** For the type checker alone. */
+  readonly "~namespace": Members;
+};
+
+const namespaces = new WeakSet<object>();
+
 /**
- * The method that a peer may call by this name: a function held as plain data by the object or
- * its classes. It is never a constructor, an accessor, or something that every object inherits.
+ * Marks an object as part of an API, and returns it. Wherever a served object has it as a property,
+ * peers can call its methods, by names such as `users.list`.
+ *
+ * ```ts ignore
+ * const api = { users: namespace({ list: () => [] }), orders: namespace(new Orders()) };
+ * ```
  */
+export function namespace<Members extends object>(members: Members): Namespace<Members> {
+  if (typeof members !== "object" || members === null) {
+    throw new TypeError(`Cannot use ${kindOf(members)} as a namespace: give an object`);
+  }
+  namespaces.add(members);
+  return members as Namespace<Members>;
+}
+
+/** The method that a peer may call by this name. */
 export function findMethod(object: object, name: string): Method | undefined {
+  const member = findMember(object, name);
+  return typeof member === "function" ? member as Method : undefined;
+}
+
+/** The method that a dotted name leads to through namespaces, and the one that is its `this`. */
+export function findInNamespace(object: object, path: string): [object, Method] | undefined {
+  let owner = object;
+  let rest = path;
+  for (let dot = rest.indexOf("."); dot >= 0; dot = rest.indexOf(".")) {
+    owner = findMember(owner, rest.slice(0, dot)) as object;
+    if (!namespaces.has(owner)) return undefined;
+    rest = rest.slice(dot + 1);
+    const method = findMethod(owner, rest);
+    if (method !== undefined) return [owner, method];
+  }
+  return undefined;
+}
+
+/**
+ * What the object or its classes hold as plain data under this name. It is never a constructor, an
+ * accessor, or something that every object inherits.
+ */
+function findMember(object: object, name: string): unknown {
   if (name === "constructor") return undefined;
   let owner: object | null = object;
   for (; owner !== null && !CLOSED.has(owner); owner = Object.getPrototypeOf(owner)) {
@@ -26,7 +70,7 @@ export function findMethod(object: object, name: string): Method | undefined {
     if (found === undefined) continue;
     // This is how another realm's Object.prototype shows.
     if (INHERITED.has(name) && Object.hasOwn(owner, "isPrototypeOf")) return undefined;
-    return typeof found.value === "function" ? found.value : undefined;
+    return found.value;
   }
   return undefined;
 }

@@ -1,7 +1,33 @@
 /** The public options that RPC and the bus share. */
 
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
-import type { Ffi, TlsOptions, WebSocketLike } from "../transport/mod.ts";
+import type { Ffi, Target, TlsOptions, WebSocketLike } from "../transport/mod.ts";
+
+/** What to connect to, or a function that is asked for that at each attempt. */
+export type DialTarget = Target | (() => Target | Promise<Target>);
+
+/** What a server knows of a client that wants to be let in. */
+export interface Login {
+  /** What the client gave as its option `credentials`. RPC has none. */
+  readonly credentials: unknown;
+  /** The client's address. */
+  readonly remoteAddress: string;
+  /** The HTTP request that the client came with, if any. It has the cookies. */
+  readonly request: Request | undefined;
+  /** The client's certificate, with mutual TLS, where the runtime shows it. */
+  readonly certificate: object | undefined;
+}
+
+/** Tells who a client is. `undefined`, `null`, `false` or a throw refuses it. */
+export type Authenticate<Identity = unknown> = (
+  login: Login,
+) =>
+  | Identity
+  | undefined
+  | null
+  | false
+  | void
+  | PromiseLike<Identity | undefined | null | false | void>;
 
 /** Options for one call, or for several. */
 export interface CallOptions {
@@ -77,7 +103,11 @@ export interface DialOptions<P> extends PeerOptions<P> {
 }
 
 /** Options for the end that listens. */
-export interface ServerOptions<P> extends PeerOptions<P> {
+export interface ServerOptions<P, Identity = unknown> extends PeerOptions<P> {
+  /** Runs before anything is set up for a client. What it gives is the connection's `identity`. */
+  authenticate?: Authenticate<Identity>;
+  /** Milliseconds to allow a client to be authenticated. Default: 10,000. */
+  connectTimeout?: number;
   /** The most connections at once. Further ones are closed. Default: 10,000. */
   maxConnections?: number;
   /** Refuses a connection by giving `false`. A WebSocket comes with its request. */

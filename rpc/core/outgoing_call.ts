@@ -7,6 +7,10 @@ export interface OutgoingCall {
   deadline: number;
   /** Set once it is queued on a channel. From then on it is never sent again. */
   sent: boolean;
+  /** The channel that it is in flight on. */
+  channel?: Channel | undefined;
+  /** When it was made. */
+  madeAt?: number;
   readonly method: string;
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;

@@ -6,12 +6,28 @@ import type { CloseOptions, State } from "./options.ts";
 /** The methods of a peer or an object that no interface describes. */
 export type UntypedApi = Record<string, (...params: unknown[]) => unknown>;
 
+/** A call that has not finished. */
+export interface CallInFlight {
+  /** The method's name. */
+  readonly method: string;
+  /** Whether this end made it, or the peer. */
+  readonly direction: "outgoing" | "incoming";
+  /** Milliseconds since it was made, or since it arrived. */
+  readonly ms: number;
+}
+
 /** One end of a connection: what an RPC session and a bus connection have in common. */
 export interface Peer extends AsyncDisposable, Disposable {
   /** The address of the other end. */
   readonly remoteAddress: string;
   /** Where the connection stands. */
   readonly state: State;
+  /** On a server, what `authenticate` gave for this client. */
+  readonly identity: unknown;
+  /** The calls in flight in both directions, oldest first. */
+  readonly calls: readonly CallInFlight[];
+  /** Aborts when this end begins to drain, as in a server's `close`, or has closed. */
+  readonly draining: AbortSignal;
   /** Resolves once it has ended for good, to the error behind that, if any. It never rejects. */
   readonly closed: Promise<Error | undefined>;
   /** Resolves when all that was sent so far has been written. Await it for backpressure. */

@@ -2,7 +2,7 @@
 
 import type { Endpoint } from "./endpoint.ts";
 import type { CloseOptions, State } from "./options.ts";
-import type { Peer } from "./peer.ts";
+import type { CallInFlight, Peer } from "./peer.ts";
 
 /** For the rest of this package, and its tests. */
 export let endpointOf: (peer: Peer) => Endpoint;
@@ -29,6 +29,18 @@ export class PeerHandle implements Peer {
 
   get state(): State {
     return this.#endpoint.state;
+  }
+
+  get identity(): unknown {
+    return this.#endpoint.identity;
+  }
+
+  get calls(): readonly CallInFlight[] {
+    return this.#endpoint.callsInFlight();
+  }
+
+  get draining(): AbortSignal {
+    return this.#endpoint.drainSignal;
   }
 
   get closed(): Promise<Error | undefined> {

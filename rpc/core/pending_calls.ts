@@ -48,14 +48,14 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
     while (id === 0 || calls.get(id) !== undefined) id = id + this.#step >>> 0;
     this.nextId = id + this.#step >>> 0;
     calls.add(call.id = id, call);
-    this.restartClock(call);
+    this.restartClock(call, call.madeAt = performance.now());
     if (call.signal !== undefined) this.#watch(call, call.signal);
   }
 
-  restartClock(call: C): void {
+  restartClock(call: C, now?: number): void {
     if (call.timeout === Infinity) return;
-    call.deadline = performance.now() + call.timeout;
-    // Asking is slow on Deno, so of many calls in flight only some do.
+    call.deadline = (now ?? performance.now()) + call.timeout;
+    // `isCurrent` is slow on Deno, so of many calls in flight only some ask.
     const asks = this.#calls.size <= 16 || (call.id & 63) < 2;
     if (call.deadline < this.#alarmAt || (asks && !this.#alarm!.isCurrent)) {
       this.#arm(Math.min(call.deadline, this.#alarmAt));
@@ -64,6 +64,11 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
 
   get(id: number): C | undefined {
     return this.#calls.get(id);
+  }
+
+  /** Oldest first. */
+  values(): C[] {
+    return [...this.#calls.values()];
   }
 
   has(call: C): boolean {
@@ -82,10 +87,10 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
     call.fail(error);
   }
 
-  /** Fails the calls that were sent, or all. */
-  failAll(errorFor: (call: C) => unknown, unsentToo: boolean): void {
-    for (const call of [...this.#calls.values()]) {
-      if (call.sent || unsentToo) this.fail(call, errorFor(call));
+  /** Fails all calls, or those that `filter` picks. */
+  failAll(errorFor: (call: C) => unknown, filter: (call: C) => boolean = () => true): void {
+    for (const call of this.values()) {
+      if (filter(call)) this.fail(call, errorFor(call));
     }
     if (this.#calls.size === 0) this.#arm(Infinity);
   }
@@ -97,11 +102,17 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   #arm(at: number): void {
     this.#alarm?.clear();
     this.#alarmAt = at;
-    this.#alarm = new Alarm(() => this.#expire()).set(at - performance.now());
+    this.#alarm = new Alarm((now) => this.#expire(now), (now) => this.#hasOverdue(now));
+    this.#alarm.set(at - performance.now());
   }
 
-  #expire(): void {
-    const now = performance.now();
+  #hasOverdue(now: number): boolean {
+    for (const call of this.#calls.values()) if (call.deadline <= now) return true;
+    return false;
+  }
+
+  /** `now` is when the alarm woke. A call that fell due since then gets an alarm of its own. */
+  #expire(now: number): void {
     let next = Infinity;
     this.#alarmAt = Infinity;
     for (const call of this.#calls.values()) {

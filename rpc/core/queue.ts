@@ -26,8 +26,12 @@ export class Queue<T> {
     return item;
   }
 
+  values(): T[] {
+    return this.#items.slice(this.#head) as T[];
+  }
+
   takeAll(): T[] {
-    const items = this.#items.slice(this.#head) as T[];
+    const items = this.values();
     this.#items = [];
     this.#head = 0;
     return items;

@@ -11,6 +11,7 @@ import {
   type Listener,
   routesFrom,
   type Stack,
+  timeoutOption,
   type TransportOptions,
   upgrade,
   within,
@@ -23,21 +24,26 @@ import {
   type Target,
   type UpgradeInfo,
 } from "../transport/mod.ts";
+import { Authentication, type Handshake } from "./authentication.ts";
 import { closeTimeout, type Endpoint } from "./endpoint.ts";
 import type { CloseOptions, ServerOptions } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
-import type { Settings } from "./settings.ts";
+import { guard, type Settings } from "./settings.ts";
 
 export class PeerServer<P> implements Server<P> {
   readonly #settings: Settings;
   readonly #options: ServerOptions<never> & TransportOptions & { maxConnections: number };
   readonly #create: () => Endpoint;
+  readonly #handshake: Handshake | undefined;
+  readonly #loginTimeout: number;
   readonly #listeners: Listener[] = [];
   readonly #endpoints = new Set<Endpoint>();
   readonly #peers = new Set<P>();
   readonly #closed = deferred();
   /** A way to refuse each connection that the `admit` hook is deciding on. */
   readonly #admitting = new Set<(verdict: false) => void>();
+  /** The links that `authenticate` is deciding on, each with the end of that. */
+  readonly #authenticating = new Map<Authentication, Promise<unknown>>();
   #closing = false;
   #stops: Promise<unknown> | undefined = undefined;
   /** Set once the listeners have stopped. What they took until then is served. */
@@ -55,11 +61,14 @@ export class PeerServer<P> implements Server<P> {
     options: ServerOptions<never>,
     create: () => Endpoint,
     stack: Stack,
+    handshake: Handshake | undefined,
   ) {
     const maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
     this.#settings = settings;
     this.#options = { ...options, ...stack, maxConnections, accepting: true };
     this.#create = create;
+    this.#handshake = handshake;
+    this.#loginTimeout = timeoutOption("connectTimeout", options.connectTimeout, 10_000);
   }
 
   static async listen<P>(
@@ -68,8 +77,9 @@ export class PeerServer<P> implements Server<P> {
     options: ServerOptions<never>,
     create: () => Endpoint,
     stack: Stack,
+    handshake?: Handshake,
   ): Promise<Server<P>> {
-    const server = new PeerServer<P>(settings, options, create, stack);
+    const server = new PeerServer<P>(settings, options, create, stack, handshake);
     // All at once, so that a port misses no message while an address is bound.
     const outcomes = await Promise.allSettled(
       routesFrom([targets].flat(), server.#options).map((route) => bind(route, server.#acceptor)),
@@ -119,16 +129,17 @@ export class PeerServer<P> implements Server<P> {
 
   observe(observer: ServerObserver): () => void {
     const settings = this.#settings;
-    settings.context.run(() => {
-      for (const _ of this.#peers) observer.connectionOpened?.();
-      for (let count = settings.callsUnderWay; count > 0; count--) observer.callStarted?.();
-    });
+    const tell = (hook: () => unknown) =>
+      guard(() => settings.context.run(hook), (error) => settings.report(error));
+    for (const _ of this.#peers) tell(() => observer.connectionOpened?.());
+    for (let left = settings.callsUnderWay; left > 0; left--) tell(() => observer.callStarted?.());
     settings.observers = [...settings.observers, observer];
     return () => void (settings.observers = settings.observers.filter((each) => each !== observer));
   }
 
   async close(options?: CloseOptions): Promise<void> {
     const timeout = closeTimeout(options);
+    this.#settings.warnOfUnknown(options, { timeout: true });
     const first = !this.#closing;
     this.#closing = true;
     const stops = first ? this.#listeners.flatMap((listener) => listener.stop() ?? []) : [];
@@ -136,9 +147,12 @@ export class PeerServer<P> implements Server<P> {
     if (this.#stops) await within(timeout, this.#stops);
     this.#stopped = true;
     for (const refuse of this.#admitting) refuse(false);
-    await Promise.all([...this.#endpoints].map((endpoint) => endpoint.drain({ timeout })));
+    for (const authentication of this.#authenticating.keys()) authentication.drop();
+    const drains = [...this.#endpoints].map((endpoint) => endpoint.drain({ timeout }));
+    await Promise.all([...drains, ...this.#authenticating.values()]);
     if (first) {
-      await Promise.all(this.#listeners.map((listener) => listener.close?.()));
+      await Promise.all(this.#listeners.map((listener) => listener.close?.()))
+        .catch((error) => this.#settings.report(error));
       this.#closed.resolve();
     }
     await this.closed;
@@ -162,7 +176,8 @@ export class PeerServer<P> implements Server<P> {
   }
 
   get #isFull(): boolean {
-    return this.#endpoints.size + this.#admitting.size >= this.#options.maxConnections;
+    const count = this.#endpoints.size + this.#admitting.size + this.#authenticating.size;
+    return count >= this.#options.maxConnections;
   }
 
   #hasPlace(from: string): boolean {
@@ -200,9 +215,21 @@ export class PeerServer<P> implements Server<P> {
   }
 
   #serve(link: Link): void {
+    const { authenticate } = this.#options;
+    if (!authenticate || this.#stopped) return this.#open(link);
+    const authentication = new Authentication(link, this.#settings, this.#handshake!);
+    const done = authentication.run(authenticate, this.#loginTimeout).then((isAccepted) => {
+      this.#authenticating.delete(authentication);
+      if (isAccepted) this.#open(link, authentication);
+    });
+    this.#authenticating.set(authentication, done.catch(this.#acceptor.report));
+  }
+
+  #open(link: Link, authentication?: Authentication): void {
     // It may have been admitted a moment before we began to close.
     if (this.#stopped) return void link.close();
     const endpoint = this.#create();
+    endpoint.identity = authentication?.identity;
     endpoint.onState = (state, error) => {
       if (state !== "closed") return;
       this.#peers.delete(endpoint.peer as P);
@@ -214,6 +241,6 @@ export class PeerServer<P> implements Server<P> {
     this.#endpoints.add(endpoint);
     this.#peers.add(endpoint.peer as P);
     this.#settings.tell("connectionOpened");
-    endpoint.attach(link).catch((error) => endpoint.report(error));
+    endpoint.attach(link, 0, authentication).catch((error) => endpoint.report(error));
   }
 }

@@ -13,10 +13,30 @@ import { AsyncContext, timeoutOption } from "../transport/internal.ts";
 import { type Pace, paceOf } from "./heartbeat.ts";
 import type { IncomingCall } from "./incoming_call.ts";
 import { isThenable, type Method } from "./methods.ts";
+import {
+  type CallDetails,
+  chain,
+  type Hook,
+  type Middleware,
+  middlewareOption,
+} from "./middleware.ts";
+import { ignoredOption, PEER_OPTIONS, unknownOptions } from "./option_names.ts";
 import type { PeerOptions } from "./options.ts";
 import type { ServerObserver } from "./peer.ts";
 
-const HOOKS = ["admit", "intercept", "onError", "onState", "setup"];
+const HOOKS = ["admit", "authenticate", "intercept", "onError", "onState", "setup"];
+/** The most unknown options to warn of. */
+const MAX_WARNINGS = 100;
+
+/** Options that have been checked. A pool makes all its sessions with one object. */
+const checked = new WeakSet<object>();
+
+/** What both protocols have, each with its own type for a call. */
+interface HookOptions {
+  use?: readonly Middleware<never>[];
+  intercept?: Hook<never>;
+  methods?: readonly string[];
+}
 
 export class Settings {
   /** That of `listen` or `connect`. All of the user's code starts in it, never in a call's. */
@@ -28,12 +48,23 @@ export class Settings {
   readonly maxCallsInProgress: number;
   readonly maxPendingCalls: number;
   readonly maxQueuedBytes: number;
+  /** The only names that the peer may call, if there is such a list. */
+  readonly allowed: ReadonlySet<string> | undefined;
+  /** What runs around each call, if anything: the middleware and, inside that, `intercept`. */
+  readonly incomingHook: Hook<never> | undefined;
+  readonly outgoingHook: Hook<CallDetails> | undefined;
   /** For an observer that comes late. */
   callsUnderWay = 0;
   observers: readonly ServerObserver[] = [];
   readonly #onError: (error: unknown, peer: never) => void;
+  readonly #warnedOf = new Set<string>();
 
-  constructor(options: PeerOptions<never>, defaultTimeout: number) {
+  /** `ownOptions` names the options that the protocol adds. */
+  constructor(
+    options: PeerOptions<never> & HookOptions,
+    defaultTimeout: number,
+    ownOptions?: object,
+  ) {
     for (const name of HOOKS) {
       const hook = (options as Record<string, unknown>)[name];
       if (hook && typeof hook !== "function") {
@@ -47,7 +78,15 @@ export class Settings {
     this.maxCallsInProgress = limitOption("maxCallsInProgress", options.maxCallsInProgress, 1024);
     this.maxPendingCalls = limitOption("maxPendingCalls", options.maxPendingCalls, 250_000);
     this.maxQueuedBytes = limitOption("maxQueuedBytes", options.maxQueuedBytes, 64 << 20);
+    this.allowed = options.methods && new Set(options.methods);
+    const use = middlewareOption(options.use);
+    this.incomingHook = chain(use, "incoming", options.intercept);
+    this.outgoingHook = chain(use, "outgoing");
     this.#onError = options.onError ?? logError;
+    if (ownOptions && !checked.has(options)) {
+      checked.add(options);
+      this.warnOfUnknown(options, { ...PEER_OPTIONS, ...ownOptions });
+    }
     // Bad codec options should fail now, not on the first connection.
     chunkReaderFor(this.factory, this.codec);
     encoderFor(this.factory, this.codec);
@@ -58,18 +97,25 @@ export class Settings {
     this.context.run(() => guard(() => this.#onError(error, peer as never), logError));
   }
 
-  callArrived(call: IncomingCall): void {
+  /** Reports each option that `names` lacks, once. Releases have ignored them, so none is refused. */
+  warnOfUnknown(options: unknown, names: object): void {
+    for (const path of unknownOptions(options, names)) {
+      if (this.#warnedOf.has(path) || this.#warnedOf.size >= MAX_WARNINGS) continue;
+      this.#warnedOf.add(path);
+      this.report(ignoredOption(path, names));
+    }
+  }
+
+  callArrived(): void {
     this.callsUnderWay++;
-    if (this.observers.length === 0) return;
-    if (this.observers.some((each) => each.callFinished)) call.arrivedAt = performance.now();
-    this.tell("callStarted");
+    if (this.observers.length > 0) this.tell("callStarted");
   }
 
   callLeft({ handled, arrivedAt }: IncomingCall, outcome: "ok" | "error" | "refused"): void {
     this.callsUnderWay--;
     if (this.observers.length === 0) return;
     this.tell("callEnded", outcome !== "ok");
-    if (arrivedAt === undefined) return;
+    if (!this.observers.some((each) => each.callFinished)) return;
     this.tell("callFinished", handled, outcome, (performance.now() - arrivedAt) / 1000);
   }
 
@@ -79,11 +125,9 @@ export class Settings {
     ...args: Parameters<Required<ServerObserver>[Event]>
   ): void {
     for (const observer of this.observers) {
-      try {
-        if (observer[event]) this.context.run(() => (observer[event] as Method)(...args));
-      } catch (error) {
-        this.report(error);
-      }
+      if (!observer[event]) continue;
+      const hook = () => (observer[event] as Method)(...args);
+      guard(() => this.context.run(hook), (error) => this.report(error));
     }
   }
 }

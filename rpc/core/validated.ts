@@ -100,7 +100,7 @@ export function validated(
       call?.accept();
       return Reflect.apply(handler, this, values);
     };
-    const verdicts = schemas.map((schema, index) => schema["~standard"].validate(params[index]));
+    const verdicts = verdictsOn(params, schemas);
     if (!verdicts.some(isThenable)) return run(verdicts);
     return Promise.all(verdicts).then((ready) => resume(call, () => run(ready)));
   }
@@ -108,6 +108,18 @@ export function validated(
   // The bus tells a generator method by this, and gives it no block as an argument.
   const tag = Reflect.get(handler, Symbol.toStringTag);
   return Object.defineProperty(checked, Symbol.toStringTag, { value: tag });
+}
+
+function verdictsOn(params: unknown[], schemas: readonly StandardSchema[]): unknown[] {
+  const verdicts: unknown[] = [];
+  try {
+    schemas.forEach((schema, index) => verdicts.push(schema["~standard"].validate(params[index])));
+  } catch (error) {
+    // An earlier schema may still reject, and nobody would hear it.
+    Promise.allSettled(verdicts);
+    throw error;
+  }
+  return verdicts;
 }
 
 function parsedValues(verdicts: Verdict[]): unknown[] {

@@ -9,7 +9,7 @@ export type { EventBuffer } from "./routing/event_buffer.ts";
 export type { Link, Receiver } from "./link.ts";
 export { accept, bind, bunHandlers, upgrade } from "./routing/listening.ts";
 export { dial } from "./routing/dialling.ts";
-export { isNetwork, routesFrom, routeTo } from "./routing/route.ts";
+export { isNetwork, type Route, routesFrom, routeTo } from "./routing/route.ts";
 export { messageWithoutSecrets, withoutSecrets } from "./routing/secrets.ts";
 export { bufferWebSocket } from "./routing/web_rows.ts";
 export { isDeno, nodeProcess } from "./runtime/runtime.ts";

@@ -36,6 +36,8 @@ export interface Link {
   readonly sharedLimits?: object;
   /** Hears of each call from the peer as it ends. */
   readonly tally?: (failed: boolean, milliseconds: number) => void;
+  /** Hears that `authenticate` has refused the peer, just before the link is closed. */
+  refuse?(error: Error): void;
   start(receiver: Receiver): void;
   /** Stops or resumes reading. Absent where there is no backpressure. */
   setPaused?(paused: boolean): void;

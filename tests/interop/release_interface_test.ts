@@ -11,7 +11,22 @@ type Reasons = Record<string, `${"widened" | "corrected"}: ${string}`>;
  * The names whose line has changed, as the first two words of that line, such as `"./codec pack"`.
  * A line may change only by widening, or to correct a wrong type.
  */
-const AFTER_0_2: Reasons = {};
+const AFTER_0_2: Reasons = {
+  "./bus ServerOptions": "widened: an optional type parameter for the identity",
+  "./rpc ServerOptions": "widened: the same",
+  "./rpc ListenOptions": "widened: the same",
+  "./rpc Session": "widened: the same",
+  "./rpc Handlers": "widened: the same",
+  "./rpc HandlerFactory": "widened: the same, and it is given the identity",
+  "./rpc listen": "widened: the same",
+  "./rpc connect": "widened: a function as the target",
+  "./rpc Call": "widened: it has what middleware sees",
+  "./rpc Caller.call": "widened: dotted names",
+  "./rpc Caller.notify": "widened: dotted names",
+  "./rpc MethodName": "widened: dotted names",
+  "./rpc Remote": "widened: namespaces",
+  "./rpc Result": "corrected: a Map with string keys arrives as an object",
+};
 
 const AFTER_0_1: Reasons = {
   "./bus Connection.with": "widened: it takes readAhead too",

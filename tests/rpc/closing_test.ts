@@ -76,7 +76,7 @@ Deno.test("the deadline timer stays off when a call that times out ends all othe
   using timers = watchTimers();
   const failed = recorder();
   const calls = new PendingCalls(1, 1, 10, () => {});
-  const fail = (error: unknown) => (failed(error), calls.failAll(() => "closed", true));
+  const fail = (error: unknown) => (failed(error), calls.failAll(() => "closed"));
   for (const timeout of [60_000, 1]) {
     calls.add({ id: 0, deadline: 0, sent: true, method: "m", timeout, signal: undefined, fail });
   }

@@ -1,12 +1,14 @@
 /** Deadlines when our own loop is stuck, and when a test has faked the timers. */
 
-import { assertEquals, assertRejects } from "@std/assert";
+import { assertEquals, assertMatch, assertRejects } from "@std/assert";
 import { existsSync } from "node:fs";
 import * as bus from "../../bus/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import type { Service } from "../fixtures/slow_server.ts";
-import { LOOPBACK, never } from "../support/events.ts";
+import { LOOPBACK, never, until } from "../support/events.ts";
 import { denoScript, start, tempDir } from "../support/processes.ts";
+import { silentRelay } from "../support/silent_relay.ts";
+import { throttleTimers } from "../support/throttled.ts";
 import { ca } from "../support/tls.ts";
 
 /** Blocks the loop for `ms`, and then until `isDone`. */
@@ -101,4 +103,43 @@ Deno.test("a pool that was first used under fake timers still closes idle sessio
     await pool.get(server.address);
   }
   assertEquals(await (await pool.get(server.address)).closed, undefined);
+});
+
+Deno.test("each of several calls in a row is answered while our loop is stuck", async () => {
+  using dir = tempDir();
+  await using server = start(denoScript("tests/fixtures/slow_server.ts"));
+  const [[address]] = JSON.parse(await server.line()) as [[string]];
+  await using session = await rpc.connect<Service>(address, { timeout: 30 });
+  for (let round = 0; round < 6; round++) {
+    const path = `${dir.path}/${round}`;
+    const call = session.remote.answer(path, 10);
+    await session.flush();
+    stick(140, () => existsSync(path));
+    assertEquals((await call).length, 10);
+  }
+});
+
+Deno.test("with throttled timers, a call times out at the first tick", async () => {
+  await using server = await rpc.listen(LOOPBACK, { never });
+  await using session = await rpc.connect(server.address, { timeout: 10 });
+  {
+    using clock = throttleTimers(600);
+    await assertRejects(() => session.call("never"), rpc.TimeoutError);
+    assertEquals(clock.ticks, 1);
+  }
+  await server.close({ timeout: 0 });
+});
+
+Deno.test("with throttled timers, a live link stays open and a dead one ends in two ticks", async () => {
+  await using server = await rpc.listen(LOOPBACK, { ping() {} });
+  await using relay = silentRelay(server.address);
+  using clock = throttleTimers(300);
+  const options = { heartbeat: { interval: 20, timeout: 40 } };
+  await using session = await rpc.connect(relay.address, options);
+  await until(() => clock.ticks >= 3);
+  await session.call("ping");
+  relay.silence();
+  const silencedAt = clock.ticks;
+  assertMatch(`${await session.closed}`, /heartbeat/);
+  assertEquals(clock.ticks - silencedAt, 2);
 });

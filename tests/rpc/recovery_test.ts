@@ -105,3 +105,66 @@ Deno.test("a pool closes idle sessions, keeps busy ones, and has a cap", async (
   await pool.get(server.addresses[2]!);
   await busy.closed;
 });
+
+Deno.test("a link that closes before the peer has spoken is a failed attempt", async () => {
+  let dials = 0;
+  await using server = await listen(LOOPBACK, {}, { admit: () => ++dials < 0 });
+  const onState = recorder<string>();
+  const options = { reconnect: { ...reconnect, maxAttempts: 3 }, onState };
+  await using session = await connect(server.address, options);
+  assertInstanceOf(await session.closed, rpc.ConnectionRefusedError);
+  // An RPC server never speaks first, so the first link looks like any other.
+  assertEquals([dials, onState.seen], [3, ["open", "connecting", "connecting", "closed"]]);
+});
+
+Deno.test("a function as the target is asked at each dial, and may fail", async () => {
+  await using server = await listen([], { ping: () => "pong" });
+  let asked = 0;
+  const target = () => {
+    if (++asked === 2) return Promise.reject(new Error("no port now"));
+    const { port1, port2 } = new MessageChannel();
+    server.accept(port1);
+    return port2;
+  };
+  const onState = recorder<string>();
+  await using session = await connect(target, { reconnect, onState });
+  await session.call("ping");
+  await [...server.peers][0]!.close();
+  await onState.nth(2);
+  assertEquals([await session.call("ping"), asked], ["pong", 3]);
+  await assertRejects(() => connect(never, { connectTimeout: 5 }), rpc.ConnectionTimeoutError);
+  await assertRejects(() => connect(never, { signal: AbortSignal.timeout(1) }), DOMException);
+});
+
+for (const heartbeat of [true, false]) {
+  Deno.test(`while a server drains, new calls go to the next (heartbeat: ${heartbeat})`, async () => {
+    const finish = Promise.withResolvers<string>();
+    const started = recorder<AbortSignal>();
+    const slow = () => (started(currentCall().session.draining), finish.promise);
+    await using old = await listen(LOOPBACK, { slow, who: () => "old" });
+    await using next = await listen(LOOPBACK, { who: () => "next" });
+    const addresses = [old.address, next.address];
+    const onState = recorder<string>();
+    await using session = await connect(() => addresses.shift()!, {
+      reconnect,
+      heartbeat,
+      onState,
+    });
+    const call = session.call("slow");
+    const draining = await started.nth(1);
+    assert(!draining.aborted);
+    const closing = old.close({ timeout: Infinity });
+    await aborted(draining);
+    if (!heartbeat) await assertRejects(() => session.call("who"), rpc.ServerBusyError);
+    assertEquals(await onState.nth(2), "connecting");
+    assertEquals(await session.call("who"), "next");
+    finish.resolve("finished");
+    assertEquals(await call, "finished");
+    await closing;
+    assertEquals([await session.call("who"), onState.seen], ["next", [
+      "open",
+      "connecting",
+      "open",
+    ]]);
+  });
+}

@@ -32,3 +32,19 @@ Deno.test("calls are checked against an interface", async () => {
   const anything = await untyped.call("add", 1, 2);
   same<typeof anything, unknown>(true);
 });
+
+Deno.test("the types say what a Map arrives as", async () => {
+  const api = {
+    stock: () => ({ shelves: [new Map([["tea", 1]])], at: new Date(0) }),
+    names: (count: number) => new Map(Array.from({ length: count }, (_, id) => [id, "Eva"])),
+  };
+  await using server = await listen(LOOPBACK, api);
+  await using session = await connect<typeof api>(server.address);
+  const stock = await session.remote.stock();
+  same<typeof stock, { shelves: Record<string, number>[]; at: Date }>(true);
+  assertEquals(stock.shelves, [{ tea: 1 }]);
+  const names = await session.call("names", 1);
+  assertEquals(names instanceof Map && names.get(0), "Eva");
+  // @ts-expect-error: an empty one arrives as an object
+  assertEquals((await session.call("names", 0)).size, undefined);
+});

@@ -80,6 +80,8 @@ export class CallLink implements Link {
   #sent = 0;
   #isConfirming = false;
   #isClosed = false;
+  /** What the peer's calls fail with, if `authenticate` has refused it. */
+  #refusal: Error | undefined = undefined;
 
   constructor(broker: Broker, options: CallLinkOptions) {
     this.remoteAddress = options.remoteAddress;
@@ -111,7 +113,9 @@ export class CallLink implements Link {
   /** Takes what the peer sent of its own accord. */
   take(bytes: Uint8Array, reply: string): void {
     this.active = true;
-    if (this.#isClosed) return this.#refuse(bytes, reply, this.#notStarted("it turned you away"));
+    if (this.#isClosed) {
+      return this.#refuse(bytes, reply, this.#refusal ?? this.#notStarted("it turned you away"));
+    }
     if (this.#early !== undefined) return this.#buffer(bytes, reply);
     const receiver = this.receiver!;
     const envelope = wire.envelopeOf(bytes);
@@ -273,6 +277,10 @@ export class CallLink implements Link {
 
   async flushed(): Promise<void> {
     await this.#broker.flush();
+  }
+
+  refuse(error: Error): void {
+    this.#refusal = error;
   }
 
   finish(): Promise<void> {
