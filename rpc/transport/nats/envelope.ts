@@ -14,10 +14,14 @@ export interface Envelope {
   readonly idEnd: number;
 }
 
+/** The length of an array's header, by its first byte. The short forms hold three or four items. */
+const HEADER_LENGTHS: Record<number, number> = { 0x93: 1, 0x94: 1, 0xdc: 3, 0xdd: 5 };
+
 /** Where the number at `at` ends. Past the bytes if there is none. */
 function endOf(bytes: Uint8Array, at: number): number {
   const format = bytes[at]!;
   if (format < 0x80 || format >= 0xe0) return at + 1;
+  // The last two bits of each of these formats give its width.
   return format >= 0xca && format <= 0xd3 ? at + 1 + (1 << (format & 3)) : Infinity;
 }
 
@@ -28,8 +32,8 @@ function valueOf(bytes: Uint8Array, at: number, end: number): number {
 }
 
 export function envelopeOf(bytes: Uint8Array): Envelope | undefined {
-  const first = bytes[0];
-  const at = first === 0x94 || first === 0x93 ? 1 : first === 0xdc ? 3 : first === 0xdd ? 5 : -1;
+  const at = HEADER_LENGTHS[bytes[0]!];
+  if (at === undefined) return undefined;
   const idStart = endOf(bytes, at);
   if (idStart > bytes.length) return undefined;
   const type = valueOf(bytes, at, idStart);

@@ -140,7 +140,9 @@ function receiveCalls(service: Service, acceptor: Acceptor, tally: Link["tally"]
       sharedLimits: links,
       tally,
       report: acceptor.report,
-      onClose: () => links.get(sender) === link && links.delete(sender),
+      onClose(): void {
+        if (links.get(sender) === link) links.delete(sender);
+      },
     });
     links.set(sender, link);
     link.take(message.data, reply);

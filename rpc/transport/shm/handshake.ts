@@ -45,7 +45,8 @@ export async function ask(link: Link, memories: Memories): Promise<Link> {
 /** The server's side. It serves by the socket from the start, since most clients never ask. */
 export class AcceptedLink implements Link {
   readonly #memories: Memories;
-  #way: Link;
+  /** The socket, and after the handshake perhaps the rings. */
+  #link: Link;
   #lastWrite: Promise<void> | undefined = undefined;
   /** Present from the question until the client's last word. Writes wait for it. */
   #moving: Promise<void> | undefined = undefined;
@@ -53,25 +54,30 @@ export class AcceptedLink implements Link {
   #isClosed = false;
 
   constructor(link: Link, memories: Memories) {
-    this.#way = link;
+    this.#link = link;
     this.#memories = memories;
   }
 
   get remoteAddress(): string {
-    return this.#way.remoteAddress;
+    return this.#link.remoteAddress;
   }
 
-  async start(receiver: Receiver): Promise<void> {
-    const socket = this.#way = new Socket(this.#way);
+  start(receiver: Receiver): void {
+    this.#handshake().then(() => this.#link.start(receiver)).catch((error) => receiver.end(error));
+  }
+
+  async #handshake(): Promise<void> {
+    const socket = new Socket(this.#link);
+    this.#link = socket;
     const mayAsk = (heard: Uint8Array) => MAGIC.every((byte, at) => byte === (heard[at] ?? byte));
     const isHeard = await socket.until((heard) => heard.length >= QUESTION || !mayAsk(heard));
-    if (isHeard && mayAsk(socket.heard)) {
-      const question = socket.heard.slice(0, QUESTION);
-      socket.heard = socket.heard.subarray(QUESTION);
-      if (!this.#hasEnded) await (this.#moving = this.#offer(socket, question));
-      this.#moving = undefined;
-    }
-    this.#way.start(receiver);
+    if (!isHeard || !mayAsk(socket.heard)) return;
+    const question = socket.heard.slice(0, QUESTION);
+    socket.heard = socket.heard.subarray(QUESTION);
+    if (this.#hasEnded) return;
+    this.#moving = this.#offer(socket, question);
+    await this.#moving;
+    this.#moving = undefined;
   }
 
   async #offer(socket: Socket, question: Uint8Array): Promise<void> {
@@ -88,31 +94,32 @@ export class AcceptedLink implements Link {
     socket.heard = socket.heard.subarray(1);
     if (memory === undefined) return;
     this.#memories.closeFile(memory.file);
-    if (isMapped) this.#way = new RingLink(socket, memory, true);
+    if (isMapped) this.#link = new RingLink(socket, memory, true);
     else memory.unmap();
   }
 
   write(bytes: Uint8Array): Promise<void> {
-    if (this.#moving) return this.#moving.then(() => this.#way.write(bytes));
-    return this.#lastWrite = this.#way.write(bytes);
+    if (this.#moving) return this.#moving.then(() => this.#link.write(bytes));
+    this.#lastWrite = this.#link.write(bytes);
+    return this.#lastWrite;
   }
 
   setPaused(paused: boolean): void {
-    this.#way.setPaused!(paused);
+    this.#link.setPaused!(paused);
   }
 
   async flushed(): Promise<void> {
-    await this.#way.flushed?.();
+    await this.#link.flushed?.();
   }
 
   async closeWrite(): Promise<void> {
     this.#hasEnded = true;
     await this.#moving;
-    await this.#way.closeWrite!();
+    await this.#link.closeWrite!();
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    await Promise.all([this.#way.close(), this.#moving]);
+    await Promise.allSettled([this.#link.close(), this.#moving]);
   }
 }

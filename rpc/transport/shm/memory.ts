@@ -10,8 +10,13 @@ import { RING_BYTES } from "./ring.ts";
 const SIZE = 2 * RING_BYTES;
 
 /** These are the same on x86-64 and ARM64. */
-const MFD_CLOEXEC = 1, MFD_ALLOW_SEALING = 2, O_CLOEXEC = 0x80000, O_PATH = 0x200000, SEEK_END = 2;
-const F_ADD_SEALS = 1033, F_GET_SEALS = 1034;
+const MFD_CLOEXEC = 1;
+const MFD_ALLOW_SEALING = 2;
+const O_CLOEXEC = 0x80000;
+const O_PATH = 0x200000;
+const SEEK_END = 2;
+const F_ADD_SEALS = 1033;
+const F_GET_SEALS = 1034;
 /** Against more seals, shrinking and growing. */
 const SEALS = 1 | 2 | 4;
 
@@ -70,7 +75,7 @@ export class Memories {
   /** Opens another process's. The peer chose the numbers, so they may stand for any file at all. */
   open(name: string, process: number, descriptor: number): Memory | undefined {
     const { readlink, fcntl, lseek } = this.#linux;
-    // This holds on to the file without opening it, which for a device could have effects.
+    // This refers to the file without opening it, which for a device could have effects.
     const theirs = textOf(`/proc/${process}/fd/${descriptor}`);
     const handle = this.#libc.call("open", theirs, O_PATH | O_CLOEXEC);
     if (handle < 0) return undefined;

@@ -24,7 +24,7 @@ async function prepare(options: TransportOptions) {
   try {
     return { fs, memories: Memories.of(options.ffi as Ffi | undefined) };
   } catch (cause) {
-    // Of this kind, it is not dialled again.
+    // `reconnect` gives up on an AddressError, and trying again would not help.
     throw new AddressError((cause as Error).message, { cause });
   }
 }

@@ -8,7 +8,11 @@ const HEADER = 4096;
 export const RING_BYTES = HEADER + CAPACITY;
 
 /** The header's 32-bit words, 128 bytes apart so that no two share a cache line. */
-const WRITTEN = 0, READ = 32, READER_SLEEPS = 64, WRITER_SLEEPS = 96, ENDED = 128;
+const WRITTEN = 0;
+const READ = 32;
+const READER_SLEEPS = 64;
+const WRITER_SLEEPS = 96;
+const ENDED = 128;
 
 /** Up to here, a loop copies faster than a view can be made. */
 const SHORT = 48;
@@ -55,7 +59,8 @@ abstract class Ring {
   /** Publishes our position, and tells whether the peer must be woken. */
   protected advance(size: number, own: number, sleeper: number): boolean {
     const { words } = this;
-    Atomics.store(words, own, this.position = (this.position + size) | 0);
+    this.position = (this.position + size) | 0;
+    Atomics.store(words, own, this.position);
     return Atomics.load(words, sleeper) !== 0 && Atomics.exchange(words, sleeper, 0) !== 0;
   }
 }

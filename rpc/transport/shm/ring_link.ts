@@ -10,6 +10,7 @@ import { nextTurn, type Polled, Waiter } from "./spinner.ts";
 
 /** A long write shows itself in pieces, so that the peer copies out while we copy in. */
 const PIECE = 64 << 10;
+/** The byte that wakes a sleeping peer, by the socket. To "ring" is to send it. */
 const BELL = new Uint8Array(1);
 
 export class RingLink implements Link, Polled {
@@ -106,7 +107,9 @@ export class RingLink implements Link, Polled {
       if (done === bytes.length) return nextTurn();
       this.#blocked = { ...deferred(), rest: bytes.subarray(done) };
       this.#waiter.wake();
-      return this.#blocked.promise.then((error) => error && Promise.reject(error));
+      return this.#blocked.promise.then((error) => {
+        if (error) throw error;
+      });
     } catch (error) {
       // The writer is in the middle of a message, and cannot hear of the end yet.
       return Promise.resolve().then(() => this.#fail(error));

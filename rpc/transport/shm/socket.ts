@@ -7,29 +7,29 @@ import type { Link, Receiver } from "../link.ts";
 /** What a server may send before it comes to the client's question. */
 const MAX_HEARD = 64 << 20;
 
-type Hearer = Pick<Receiver, "data" | "end">;
+type Reader = Pick<Receiver, "data" | "end">;
 
 export class Socket implements Link {
   readonly remoteAddress: string;
-  /** What has arrived, and is for nobody yet. */
+  /** What has arrived while there is no receiver. */
   heard: Uint8Array = new Uint8Array();
   readonly #link: Link;
-  #hearer: Hearer | undefined = undefined;
+  #reader: Reader | undefined = undefined;
   #ended: { error: unknown } | undefined = undefined;
   #changed: (() => void) | undefined = undefined;
 
   constructor(link: Link) {
     this.remoteAddress = link.remoteAddress;
     this.#link = link;
-    const hearer: Hearer = {
+    const reader: Reader = {
       data: (chunk, size) =>
-        this.#hearer ? this.#hearer.data(chunk, size) : this.#keep(chunk, size),
-      end: (error) => this.#hearer ? this.#hearer.end(error) : this.#end(error),
+        this.#reader ? this.#reader.data(chunk, size) : this.#keep(chunk, size),
+      end: (error) => this.#reader ? this.#reader.end(error) : this.#end(error),
     };
-    link.start(hearer as Receiver);
+    link.start(reader as Receiver);
   }
 
-  /** Reads on until `isEnough` holds. False if the socket ends first. */
+  /** Reads on until `isEnough` is true. False if the socket ends first. */
   async until(isEnough: (heard: Uint8Array) => boolean): Promise<boolean> {
     while (!isEnough(this.heard)) {
       if (this.#ended) return false;
@@ -67,14 +67,14 @@ export class Socket implements Link {
     return heard;
   }
 
-  start(hearer: Hearer): void {
+  start(reader: Reader): void {
     // Later, since a channel's set-up comes before its first message.
     Promise.resolve().then(() => {
-      if (!this.#ended) this.#hearer = hearer;
+      if (!this.#ended) this.#reader = reader;
       this.setPaused(false);
       const heard = this.take();
-      if (heard.length > 0) hearer.data(heard, heard.length);
-      if (this.#ended) hearer.end(this.#ended.error);
+      if (heard.length > 0) reader.data(heard, heard.length);
+      if (this.#ended) reader.end(this.#ended.error);
     });
   }
 

@@ -56,15 +56,22 @@ let roundsToClock = 0;
 let turn: Promise<void> | undefined = undefined;
 
 function spin(): void {
-  if (--roundsToClock < 0) [time, roundsToClock] = [now(), ROUNDS_PER_CLOCK];
+  if (--roundsToClock < 0) {
+    time = now();
+    roundsToClock = ROUNDS_PER_CLOCK;
+  }
   for (let index = 0; index < awake.length;) {
     if (awake[index]!.step()) index++;
     else awake.splice(index, 1);
   }
   isRunning = awake.length > 0;
   if (!isRunning) return;
-  if (time < sliceEnd) RESOLVED.then(spin);
-  else (turn = scheduler.yield()).then(resume);
+  if (time < sliceEnd) {
+    RESOLVED.then(spin);
+  } else {
+    turn = scheduler.yield();
+    turn.then(resume);
+  }
 }
 
 function resume(): void {
@@ -88,7 +95,9 @@ export class Waiter {
   #patience = LINGER_MS;
   /** The time of the first poll that found nothing, or 0 before it. */
   #since = 0;
+  /** Rises by `MISS` with each spin in vain, and falls by one with each that got its answer. */
   #debt = 0;
+  /** How many writes go by before the next spin. */
   #skips = 0;
 
   constructor(link: Polled) {
@@ -97,20 +106,28 @@ export class Waiter {
 
   /** We are about to write, so the peer may soon answer. */
   expect(isPeerAsleep: boolean): void {
-    if (this.#skips > 0) return void (this.#skips -= isPeerAsleep ? 1 : JOINING);
+    if (this.#skips > 0) {
+      this.#skips -= isPeerAsleep ? 1 : JOINING;
+      return;
+    }
     this.#patience = isPeerAsleep ? WAKING_MS : SPIN_MS;
     this.wake();
   }
 
   /** Polls soon, but not within this call. */
   wake(): void {
-    this.#since = roundsToClock = 0;
+    this.#restartClock();
     if (this.#isAwake || this.#isStopped) return;
     this.#isAwake = true;
     this.#link.setAsleep(false);
     awake.push(this);
     if (!isRunning) RESOLVED.then(spin);
     isRunning = true;
+  }
+
+  #restartClock(): void {
+    this.#since = 0;
+    roundsToClock = 0;
   }
 
   /** The peer has woken us. */
@@ -145,7 +162,7 @@ export class Waiter {
       return false;
     }
     if (link.poll()) {
-      this.#since = roundsToClock = 0;
+      this.#restartClock();
       if (patience !== LINGER_MS && this.#debt > 0) this.#debt--;
     } else {
       this.#patience = patience;

@@ -35,7 +35,9 @@ export class SocketLink extends Gate implements Link {
 
   async #read(receiver: Receiver): Promise<void> {
     let slab = takeSlab(SMALLEST_READ);
-    for (let size; (size = await this.#socket.read(slab.bytes)) !== null;) {
+    while (true) {
+      const size = await this.#socket.read(slab.bytes);
+      if (size === null) break;
       receiver.data(slab, size);
       // Two turns let the call that an answer prompts be written before the next read.
       await this.opened;
@@ -92,7 +94,8 @@ export function listenDeno(address: Address, acceptor: Acceptor): Listener {
     : boundAddress(address, (listener.addr as Deno.NetAddr).port);
   const stopped = new AbortController();
   const accepting = (async () => {
-    for (let failing = false; !stopped.signal.aborted;) {
+    let failing = false;
+    while (!stopped.signal.aborted) {
       try {
         acceptor.accept(linkOf(await listener.accept(), address));
         failing = false;

@@ -99,16 +99,18 @@ function canonical(ip: string): string {
   return ip.includes(":") ? new URL(`http://[${ip.replace(/%.*/, "")}]`).hostname : ip;
 }
 
+/** The loopback address to bind, so that a client of a local server is not open to the network. */
+function loopbackFor(ip: string): string | undefined {
+  if (/^(127\.|0\.0\.0\.0$)/.test(ip)) return "127.0.0.1";
+  return /^\[::1?\]$/.test(canonical(ip)) ? "::1" : undefined;
+}
+
 export async function dial(text: string): Promise<Link> {
   const { host, port } = parseHost(text);
   refuseOldDeno(`connect to ${text}`);
   const ip = (await lookUp(host))[0]!;
   const server = canonical(ip);
-  const local = /^(127\.|0\.0\.0\.0$)/.test(ip)
-    ? "127.0.0.1"
-    : /^\[::1?\]$/.test(server)
-    ? "::1"
-    : undefined;
+  const local = loopbackFor(ip);
   const socket = await open(ip, (socket, done) => {
     socket.bind(0, local, () => socket.connect(port, ip, done));
   });
@@ -169,7 +171,9 @@ export async function listen(
     const link: DatagramLink = new DatagramLink(
       remote,
       (reply, done) => socket.send(reply, from.port, from.address, done),
-      () => void (links.get(remote) === link && links.delete(remote)),
+      () => {
+        if (links.get(remote) === link) links.delete(remote);
+      },
     );
     links.set(remote, link);
     link.deliver(bytes);

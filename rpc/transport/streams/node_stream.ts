@@ -74,7 +74,10 @@ class DuplexLink extends NodeLink {
   }
 
   override async write(bytes: Uint8Array): Promise<void> {
-    await super.write(await bytes.slice());
+    const copy = bytes.slice();
+    // An answer from within the write must not reach a caller that is still sending.
+    await Promise.resolve();
+    await super.write(copy);
   }
 
   override async close(): Promise<void> {

@@ -28,22 +28,27 @@ class StreamLink extends Gate implements Link {
       const hasExited = exit && await within(EXIT_MS, exit);
       receiver.end(hasExited ? await exit : undefined);
     }, (error) => receiver.end(error));
-    // A grandchild may hold the pipe open, so the end of the output cannot be awaited.
+    // A grandchild may keep the pipe open, so the end of the output cannot be awaited.
     exit?.then(async (error) => {
       if (error === undefined) return;
-      do await this.opened; while (
-        !await within(LAST_OUTPUT_MS, reading) && this.opened !== undefined
-      );
+      // The time for its last output runs only while we read.
+      while (true) {
+        await this.opened;
+        const isRead = await within(LAST_OUTPUT_MS, reading);
+        if (isRead || this.opened === undefined) break;
+      }
       receiver.end(error);
     });
   }
 
   async #read(receiver: Receiver): Promise<void> {
-    for (let next; !(next = await this.#reader.read()).done;) {
-      if (!isUint8Array(next.value)) {
+    while (true) {
+      const { done, value } = await this.#reader.read();
+      if (done) return;
+      if (!isUint8Array(value)) {
         throw new MalformedMessageError("Cannot read a stream that gives no bytes");
       }
-      receiver.data(next.value, next.value.length);
+      receiver.data(value, value.length);
       if (this.opened !== undefined) await this.opened;
     }
   }
