@@ -36,6 +36,7 @@ export class BatchWriter {
   #gatheredAnswers = 0;
   #answerCount = 0;
   #scheduled = false;
+  #scheduledAt: number | undefined = undefined;
   #stopped = false;
   #total = 0;
   #waiters: { mark: number; resolve: () => void }[] = [];
@@ -54,6 +55,11 @@ export class BatchWriter {
   /** The bytes that the link has taken so far. */
   get written(): number {
     return this.#total - this.queued + this.#piecesWritten;
+  }
+
+  /** The time, read once for a whole batch: the clock costs a twentieth of a call. */
+  get now(): number {
+    return this.#scheduled ? this.#scheduledAt ??= performance.now() : performance.now();
   }
 
   /** Starts a message, and returns where to pack it. End it with `commit` or `abandon`. */
@@ -125,6 +131,7 @@ export class BatchWriter {
 
   readonly #flushLater = (): void => {
     this.#scheduled = false;
+    this.#scheduledAt = undefined;
     this.flush();
   };
 

@@ -217,6 +217,7 @@ export abstract class Endpoint {
     try {
       this.checkOpen(call.method);
       this.calls.add(call);
+      call.madeAt = this.channel?.writer.now ?? performance.now();
       return true;
     } catch (error) {
       call.fail(error);

@@ -48,13 +48,13 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
     while (id === 0 || calls.get(id) !== undefined) id = id + this.#step >>> 0;
     this.nextId = id + this.#step >>> 0;
     calls.add(call.id = id, call);
-    this.restartClock(call, call.madeAt = performance.now());
+    this.restartClock(call);
     if (call.signal !== undefined) this.#watch(call, call.signal);
   }
 
-  restartClock(call: C, now?: number): void {
+  restartClock(call: C): void {
     if (call.timeout === Infinity) return;
-    call.deadline = (now ?? performance.now()) + call.timeout;
+    call.deadline = performance.now() + call.timeout;
     // `isCurrent` is slow on Deno, so of many calls in flight only some ask.
     const asks = this.#calls.size <= 16 || (call.id & 63) < 2;
     if (call.deadline < this.#alarmAt || (asks && !this.#alarm!.isCurrent)) {
