@@ -6,13 +6,11 @@ import { IMPORT_MAP, output } from "./processes.ts";
 type Body = (t: Deno.TestContext) => void | Promise<void>;
 
 const ALONE = "PACKBUS_TEST_ALONE";
-const FLAGS = [
-  "-A",
-  "--no-check",
-  "--v8-flags=--expose-gc",
-  "--sanitize-ops",
-  "--sanitize-resources",
-];
+/** The oldest Deno has no flags for the sanitizers, which are on there by default. */
+const SANITIZERS = Deno.version.deno.startsWith("2.7.")
+  ? []
+  : ["--sanitize-ops", "--sanitize-resources"];
+const FLAGS = ["-A", "--no-check", "--v8-flags=--expose-gc", ...SANITIZERS];
 
 /** For tests that are slow by nature. `deno task test` skips them, and every other way runs them. */
 export const slow = {
