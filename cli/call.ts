@@ -34,7 +34,8 @@ async function run(args: Arguments): Promise<void> {
       if (!(error instanceof rpc.TransportError && /packbus\.greeting/.test(error.message))) {
         throw error;
       }
-      throw new CommandError(`${address} is a bus: add --object NAME, which for expose() is main`);
+      const advice = "add --object NAME, which for expose() is main";
+      throw new CommandError(`${session.remoteAddress} is a bus: ${advice}`);
     } finally {
       await session.close();
     }

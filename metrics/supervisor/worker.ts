@@ -12,6 +12,7 @@ import {
 import { limitOption, messageOf, quote } from "../../codec/internal.ts";
 import { closeTimeout, guard, logError } from "../../rpc/core/internal.ts";
 import { type CloseOptions, type Target, TransportError } from "../../rpc/core/mod.ts";
+import { withoutSecrets } from "../../rpc/transport/internal.ts";
 import { Registry } from "../registry.ts";
 import { loadFs, ownProcess } from "../runtime.ts";
 import { locate } from "../files.ts";
@@ -198,7 +199,7 @@ export class Worker implements AsyncDisposable {
 }
 
 function stillWaiting(target: Target, cause: Error): Error {
-  const where = typeof target === "string" ? ` at ${quote(target, 200)}` : "";
+  const where = typeof target === "string" ? ` at ${quote(withoutSecrets(target), 200)}` : "";
   return new TransportError(`Still waiting for a supervisor${where}: ${messageOf(cause)}`, {
     cause,
   });

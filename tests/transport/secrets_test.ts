@@ -4,6 +4,7 @@ import { assert, assertEquals, assertRejects } from "@std/assert";
 import * as bus from "../../bus/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { withoutSecrets } from "../../rpc/transport/internal.ts";
+import { cli } from "../cli/in_process.ts";
 
 function assertSilent(error: unknown): void {
   const all = Deno.inspect(error, { depth: 10, showHidden: true });
@@ -55,4 +56,11 @@ Deno.test("a query reaches the server, and no message of the connection", async 
   assertEquals(session.remoteAddress, server.address);
   await session.close();
   assertSilent(await assertRejects(() => session.call("late"), rpc.StreamClosedError));
+});
+
+Deno.test("the command line shows no query", async () => {
+  await using server = await bus.expose("ws://127.0.0.1:0/", {}, { onError() {} });
+  const { code, stderr } = await cli(["call", `${server.address}?token=hunter2`, "echo"]);
+  assertEquals(code, 2);
+  assertSilent(stderr);
 });
