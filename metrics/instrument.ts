@@ -1,6 +1,7 @@
 /** Counts the work of an RPC or bus server. */
 
 import type { ServerObserver } from "../rpc/core/mod.ts";
+import { measureOnce } from "./once.ts";
 import type { Namespace } from "./registry.ts";
 
 /** The metrics that {@linkcode instrument} keeps. Spread them into `Schema.build`. */
@@ -23,7 +24,10 @@ export interface InstrumentOptions {
   buckets?: readonly number[];
 }
 
-/** Counts the connections and calls of an RPC or bus server, until the result is called. */
+/**
+ * Counts the connections and calls of an RPC or bus server, until the result is called. Asking twice
+ * counts once.
+ */
 export function instrument(
   server: { observe(observer: ServerObserver): () => void },
   registry: Namespace,
@@ -32,34 +36,51 @@ export function instrument(
   if (options.buckets && !options.methods) {
     throw new TypeError("Cannot use buckets without methods");
   }
-  const connections = tally(registry.namespace("connections"));
-  const calls = tally(registry.namespace("calls"));
-  const stop = server.observe({
-    connectionOpened: connections.begin,
-    connectionClosed: connections.end,
-    callStarted: calls.begin,
-    callEnded: calls.end,
-    ...options.methods && { callFinished: byMethod(registry, options.buckets) },
-  });
+  // This one first, since it throws at bad buckets, and nothing should be left running then.
+  const stopMethods = options.methods ? countMethods(server, registry, options.buckets) : undefined;
+  const stopTotals = countTotals(server, registry);
   return () => {
-    stop();
-    connections.abandon();
-    calls.abandon();
+    stopMethods?.();
+    stopTotals();
   };
 }
 
-function byMethod(
+type Observable = Parameters<typeof instrument>[0];
+
+function countTotals(server: Observable, registry: Namespace): () => void {
+  const connections = tally(registry.namespace("connections"));
+  const calls = tally(registry.namespace("calls"));
+  return measureOnce(server, registry.metric("calls_total"), () => {
+    const stop = server.observe({
+      connectionOpened: connections.begin,
+      connectionClosed: connections.end,
+      callStarted: calls.begin,
+      callEnded: calls.end,
+    });
+    return () => {
+      stop();
+      connections.abandon();
+      calls.abandon();
+    };
+  });
+}
+
+function countMethods(
+  server: Observable,
   registry: Namespace,
   buckets: readonly number[] | undefined,
-): NonNullable<ServerObserver["callFinished"]> {
+): () => void {
   const labels = ["method", "outcome"] as const;
   const calls = registry.counter("calls_finished_total", { help: "Calls that have ended", labels });
   const help = "How long calls took, from their arrival";
   const durations = registry.histogram("call_duration_seconds", { help, labels, buckets });
-  return (method, outcome, seconds) => {
-    calls.labels({ method, outcome }).increment();
-    durations.labels({ method, outcome }).observe(seconds);
-  };
+  return measureOnce(server, calls, () =>
+    server.observe({
+      callFinished(method, outcome, seconds): void {
+        calls.labels({ method, outcome }).increment();
+        durations.labels({ method, outcome }).observe(seconds);
+      },
+    }));
 }
 
 function tally(names: Namespace): { begin(): void; end(failed: boolean): void; abandon(): void } {

@@ -20,13 +20,9 @@ export { instrument, type InstrumentOptions, SERVER_FIELDS } from "./instrument.
 export type { Mode, SegmentOptions } from "./memory.ts";
 export type { Metric } from "./metric.ts";
 export { Observer, type ObserverOptions } from "./segments/observer.ts";
-export {
-  type MetricSource,
-  type PrometheusHandler,
-  prometheusHandler,
-  type PrometheusOptions,
-  toPrometheus,
-} from "./prometheus/page.ts";
+export { type PrometheusHandler, prometheusHandler } from "./prometheus/handler.ts";
+export { type MetricSource, type PrometheusOptions, toPrometheus } from "./prometheus/page.ts";
+export { exponentialBuckets, linearBuckets } from "./series/buckets.ts";
 export { instrumentProcess } from "./process.ts";
 export type * from "./series/types.ts";
 export { type MetricObserver, type Namespace, Registry, type RegistryOptions } from "./registry.ts";

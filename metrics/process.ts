@@ -1,15 +1,17 @@
 /** The usual metrics of a process: CPU, memory, and how late its event loop runs. */
 
+import { measureOnce } from "./once.ts";
 import type { Namespace } from "./registry.ts";
 import { inBackground, ownProcess } from "./runtime.ts";
 import type { Counter } from "./series/types.ts";
 
-const TICK = 100, TICKS_A_READING = 10;
+const TICK = 100;
+const TICKS_A_READING = 10;
 const DELAY_BUCKETS = [0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
 
 /**
  * Keeps this process's CPU time, memory and event-loop delay in a registry, until the result is
- * called. It does not keep the process alive.
+ * called. It does not keep the process alive. Asking twice measures once.
  */
 export function instrumentProcess(registry: Namespace): () => void {
   const process = ownProcess();
@@ -46,11 +48,14 @@ export function instrumentProcess(registry: Namespace): () => void {
     }
   };
   read();
-  let [ticks, last] = [0, performance.now()];
-  return inBackground(TICK, () => {
-    const now = performance.now();
-    delay.observe(Math.max(now - last - TICK, 0) / 1000);
-    last = now;
-    if (++ticks % TICKS_A_READING === 0) read();
+  return measureOnce(process, delay, () => {
+    let ticks = 0;
+    let last = performance.now();
+    return inBackground(TICK, () => {
+      const now = performance.now();
+      delay.observe(Math.max(now - last - TICK, 0) / 1000);
+      last = now;
+      if (++ticks % TICKS_A_READING === 0) read();
+    });
   });
 }

@@ -2,17 +2,18 @@
 
 import { limitOption, quote } from "../codec/internal.ts";
 import { guard, logError } from "../rpc/core/internal.ts";
-import { Catalog } from "./series/catalog.ts";
-import { EntryList } from "./series/entry_list.ts";
+import { Catalog, defaultLabels } from "./series/catalog.ts";
 import type {
   Counter,
+  CounterOptions,
   Family,
-  FamilyOptions,
   FamilySample,
-  Gauge,
+  GaugeFamily,
   GaugeOptions,
   HistogramFamily,
   HistogramOptions,
+  Labels,
+  PromClientRegistry,
 } from "./series/types.ts";
 import { Cell } from "./segments/cell.ts";
 import type { Metric } from "./metric.ts";
@@ -29,13 +30,13 @@ export interface Namespace {
   /** The family of counters with this name. Asking again takes the same options, or none. */
   counter<Label extends string = never>(
     name: string,
-    options?: FamilyOptions<Label>,
+    options?: CounterOptions<Label>,
   ): Family<Counter, Label>;
   /** The family of gauges with this name. */
   gauge<Label extends string = never>(
     name: string,
     options?: GaugeOptions<Label>,
-  ): Family<Gauge, Label>;
+  ): GaugeFamily<Label>;
   /** The family of histograms with this name. */
   histogram<Label extends string = never>(
     name: string,
@@ -55,16 +56,23 @@ export interface Namespace {
 
 /** Options for a {@linkcode Registry}. */
 export interface RegistryOptions {
-  /** Hears of a failing observer, a value that does not fit, or a cap. Default: standard error. */
+  /**
+   * Hears of a cap, a value that does not fit, and a failing observer or collector.
+   * Default: standard error.
+   */
   onError?: (error: unknown) => void;
   /** The most flat metrics, past which asking throws, and the most families. Default: 10,000. */
   maxMetrics?: number;
-  /** The most series. Further ones are counted under `__overflow__`. Default: 20,000. */
+  /** The most series of all families together. Default: 20,000 for each family. */
   maxSeries?: number;
+  /** Labels for every series that does not give them itself. */
+  labels?: Labels<string>;
+  /** The milliseconds that a scrape waits for a collector. Default: 1,000. */
+  collectTimeout?: number;
 }
 
-/** What a worker shares of a registry, beside its flat metrics. */
-export let entriesOf: (registry: Registry) => EntryList;
+/** The families of a registry, for a worker to share and for a scrape to wait for. */
+export let catalogOf: (registry: Registry) => Catalog;
 
 /**
  * The metrics of a process: families of labelled series, and flat metrics for a segment.
@@ -91,15 +99,21 @@ export class Registry implements Namespace {
   #observer: MetricObserver | undefined = undefined;
 
   static {
-    entriesOf = (registry) => registry.#catalog.entries;
+    catalogOf = (registry) => registry.#catalog;
   }
 
   /** Creates a registry with no metrics and no observer. */
-  constructor({ onError = logError, maxMetrics, maxSeries }: RegistryOptions = {}) {
+  constructor(options: RegistryOptions = {}) {
+    const { onError = logError, maxMetrics, maxSeries } = options;
     this.#maxMetrics = limitOption("maxMetrics", maxMetrics, 10_000);
     this.#report = (error) => guard(() => onError(error), logError);
-    const entries = new EntryList(limitOption("maxSeries", maxSeries, 20_000), this.#report);
-    this.#catalog = new Catalog(entries, this.#maxMetrics);
+    this.#catalog = new Catalog({
+      labels: defaultLabels(options.labels),
+      maxFamilies: this.#maxMetrics,
+      maxSeries: maxSeries === undefined ? undefined : limitOption("maxSeries", maxSeries, 0),
+      timeout: limitOption("collectTimeout", options.collectTimeout, 1000),
+      report: this.#report,
+    });
   }
 
   /** Keeps Vue from wrapping it in a proxy, which could not reach its private fields. */
@@ -126,15 +140,30 @@ export class Registry implements Namespace {
     return Object.fromEntries(this.#cells.map(({ name, value }) => [name, value]));
   }
 
-  /** The figures of every counter, gauge and histogram. */
+  /** The figures of every family. It runs their collectors, but waits for none. */
   collect(): FamilySample[] {
+    this.#catalog.refresh();
     return this.#catalog.sample();
+  }
+
+  /**
+   * Adds the metrics of a prom-client registry, present and future, under their exact names. They
+   * are read at each scrape or, in a worker, every second and at exit.
+   */
+  include(registry: PromClientRegistry): void {
+    this.#catalog.included.add(registry);
+  }
+
+  /** Sets every series and flat metric to 0. Handles stay in use. What is included is left alone. */
+  reset(): void {
+    this.#catalog.reset();
+    for (const cell of this.#cells) cell.set(0);
   }
 
   /** The family of counters with this name. Asking again takes the same options, or none. */
   counter<Label extends string = never>(
     name: string,
-    options?: FamilyOptions<Label>,
+    options?: CounterOptions<Label>,
   ): Family<Counter, Label> {
     return this.#catalog.family("counter", name, options) as Family<Counter, Label>;
   }
@@ -143,8 +172,8 @@ export class Registry implements Namespace {
   gauge<Label extends string = never>(
     name: string,
     options?: GaugeOptions<Label>,
-  ): Family<Gauge, Label> {
-    return this.#catalog.family("gauge", name, options) as Family<Gauge, Label>;
+  ): GaugeFamily<Label> {
+    return this.#catalog.family("gauge", name, options) as GaugeFamily<Label>;
   }
 
   /** The family of histograms with this name. */

@@ -13,6 +13,8 @@ interface Process {
   cpuUsage(): { user: number; system: number };
   memoryUsage(): { rss: number; heapUsed: number; heapTotal: number; external: number };
   uptime(): number;
+  on(event: "exit", listener: () => void): unknown;
+  off(event: "exit", listener: () => void): unknown;
 }
 
 /** Node's `process`, which Deno and Bun have too. */
@@ -47,6 +49,34 @@ export function inBackground(interval: number, action: () => void): () => void {
   if (isDeno && typeof timer === "number") Deno.unrefTimer(timer);
   else (timer as { unref?(): void }).unref?.();
   return () => clearInterval(timer);
+}
+
+/** Deno emits no `exit` at `Deno.exit`, and not even `unload` when an error ends it. */
+const DENO_EXIT_EVENTS = isDeno ? ["unload", "error", "unhandledrejection"] : [];
+const exitActions = new Set<() => void>();
+
+/** The newest goes first, since it may update metrics that an older one writes. */
+function runExitActions(): void {
+  for (const action of [...exitActions].reverse()) action();
+}
+
+/**
+ * Calls `action` when this process or thread is about to end, which it may yet survive. The result
+ * cancels that. No signal is handled: a handler would keep it from ending a process that is stuck.
+ */
+export function atExit(action: () => void): () => void {
+  const process = ownProcess();
+  if (exitActions.size === 0) {
+    process.on("exit", runExitActions);
+    for (const event of DENO_EXIT_EVENTS) addEventListener(event, runExitActions);
+  }
+  exitActions.add(action);
+  return () => {
+    exitActions.delete(action);
+    if (exitActions.size > 0) return;
+    process.off("exit", runExitActions);
+    for (const event of DENO_EXIT_EVENTS) removeEventListener(event, runExitActions);
+  };
 }
 
 export async function writeHeapSnapshot(path: string): Promise<void> {

@@ -3,7 +3,17 @@
  * somewhere after it a log of records. docs/metrics.md describes both.
  */
 
-export const AREA_VERSION = 1;
+import type { Definition } from "../series/definition.ts";
+
+/** A supervisor reads them all. A worker writes the newest that its supervisor reads. */
+export const FIRST_VERSION = 1;
+export const NEWEST_VERSION = 2;
+
+/** The first version that can hold a family. They differ in nothing else. */
+export function versionFor({ included, labels }: Definition): number {
+  return included || labels.length > 16 ? 2 : 1;
+}
+
 /** "pbsa", on a little-endian machine. */
 export const MAGIC = 0x61736270;
 export const HEADER_BYTES = 64;
@@ -31,9 +41,10 @@ export const RECORD = { textLength: 0, count: 1, checksum: 2, isRemoved: 3 } as 
 export const SERIAL = 2;
 export const RECORD_HEAD_BYTES = 24;
 
-/** A registry takes no new entry once those that it has take this much. */
+/** Once its entries take this much, a registry gives only small families more, from the reserve. */
 export const MAX_ENTRY_BYTES = 16 << 20;
-/** A log gets twice the room that its entries need, and a few may pass the cap. */
+export const RESERVE_BYTES = 512 << 10;
+/** A log gets twice the room that its entries need, and the last of them may pass the cap. */
 export const MAX_LOG_BYTES = 34 << 20;
 /** A new log goes before the old one if it fits there, and else after it. */
 export const MAX_AREA_BYTES = 3 * MAX_LOG_BYTES + HEADER_BYTES;

@@ -1,15 +1,16 @@
 /** The supervisor's side of an area: makes the file, and reads it without trusting it. */
 
 import {
-  AREA_VERSION,
   type Block,
   blockOf,
   checksumOf,
+  FIRST_VERSION,
   HEADER,
   HEADER_BYTES,
   HEARTBEAT,
   MAGIC,
   MAX_LOG_BYTES,
+  NEWEST_VERSION,
   RECORD,
   RECORD_HEAD_BYTES,
   recordSize,
@@ -59,7 +60,9 @@ export class AreaReader {
   header(): Header | undefined {
     const { bytes, words, floats } = head;
     if (!this.#read(bytes, HEADER_BYTES, 0)) return undefined;
-    if (words[HEADER.magic] !== MAGIC || words[HEADER.version] !== AREA_VERSION) return undefined;
+    const version = words[HEADER.version]!;
+    const isKnown = version >= FIRST_VERSION && version <= NEWEST_VERSION;
+    if (words[HEADER.magic] !== MAGIC || !isKnown) return undefined;
     const generation = words[HEADER.generation]!;
     const range = HEADER.ranges + (generation & 1) * 2;
     return {

@@ -6,7 +6,6 @@ import type { Fs } from "../runtime.ts";
 import type { Entry } from "../series/entry.ts";
 import type { Area, EntryList } from "../series/entry_list.ts";
 import {
-  AREA_VERSION,
   type Block,
   blockOf,
   checksumOf,
@@ -44,6 +43,15 @@ export function openArea(fs: Fs, path: string, options: SegmentOptions): SharedF
   });
 }
 
+export interface AreaSettings {
+  readonly version: number;
+  /** Whether this registry has been with this supervisor before. */
+  readonly isReturning: boolean;
+  readonly flushInterval: number;
+  /** Hears of each entry that is too new for this version, and so is left out. */
+  readonly onLeftOut: () => void;
+}
+
 /** The header or a log. */
 type Part = Block & Pick<Memory, "flush">;
 
@@ -56,6 +64,7 @@ export class AreaWriter implements Area {
   readonly #file: SharedFile;
   readonly #header: Part;
   readonly #entries: EntryList;
+  readonly #settings: AreaSettings;
   readonly #timer: ReturnType<typeof setInterval>;
   /** Where in the log each entry's record starts. */
   readonly #offsets = new Map<Entry, number>();
@@ -65,20 +74,22 @@ export class AreaWriter implements Area {
   #generation = 0;
   #hasReported = false;
 
-  constructor(file: SharedFile, entries: EntryList, isReturning: boolean, flushInterval: number) {
+  constructor(file: SharedFile, entries: EntryList, settings: AreaSettings) {
+    const { version, isReturning, flushInterval } = settings;
+    this.#settings = settings;
     this.#file = file;
     this.#header = this.#partAt(0, HEADER_BYTES);
     this.#entries = entries;
     const { words } = this.#header;
-    words[HEADER.version] = AREA_VERSION;
+    words[HEADER.version] = version;
     words[HEADER.isReturning] = Number(isReturning);
     words[HEADER.descriptor] = file.descriptor;
     entries.area = this;
     this.#moveLog();
     Atomics.store(words, HEADER.magic, MAGIC);
-    this.#flush();
+    this.flush();
     const interval = Math.min(HEARTBEAT_INTERVAL, file.mode === "file" ? flushInterval : Infinity);
-    this.#timer = setInterval(() => this.#flush(), interval);
+    this.#timer = setInterval(() => this.flush(), interval);
   }
 
   get mode(): "mapped" | "file" {
@@ -86,22 +97,36 @@ export class AreaWriter implements Area {
   }
 
   add(entry: Entry): void {
-    const size = recordSize(entry.text.length, entry.numbers.length);
+    const size = recordSize(entry.description.text.length, entry.numbers.length);
     if (this.#length + size > this.#log!.bytes.length) return this.#moveLog();
     this.#append(entry);
     Atomics.store(this.#header.words, this.#range + 1, this.#length);
   }
 
   remove(entry: Entry): void {
-    Atomics.store(this.#log!.words, this.#offsets.get(entry)! / 4 + RECORD.isRemoved, 1);
+    const at = this.#offsets.get(entry);
+    if (at === undefined) return;
+    Atomics.store(this.#log!.words, at / 4 + RECORD.isRemoved, 1);
     this.#offsets.delete(entry);
+  }
+
+  /** Writes a heartbeat and, in file mode, whatever has changed. */
+  flush(): void {
+    this.#header.floats[HEARTBEAT] = Date.now();
+    try {
+      this.#log?.flush();
+      // The header comes last, so that it never tells of a record that is not there.
+      this.#header.flush();
+    } catch (error) {
+      this.#fail(error);
+    }
   }
 
   close(): void {
     clearInterval(this.#timer);
     // Another worker may have taken the registry over.
     if (this.#entries.area === this) this.#entries.withdraw();
-    this.#flush();
+    this.flush();
     this.#file.close();
   }
 
@@ -116,7 +141,8 @@ export class AreaWriter implements Area {
   }
 
   #append(entry: Entry): void {
-    const { serial, text, numbers } = entry;
+    const { serial, description: { text, version }, numbers } = entry;
+    if (version > this.#settings.version) return this.#settings.onLeftOut();
     const { bytes, words, floats } = this.#log!;
     const at = this.#length;
     words[at / 4 + RECORD.textLength] = text.length;
@@ -148,19 +174,7 @@ export class AreaWriter implements Area {
     words.set([start, this.#length], this.#range);
     Atomics.store(words, HEADER.generation, this.#generation);
     // The next move may overwrite the log that the file still points to.
-    this.#flush();
-  }
-
-  /** Writes a heartbeat and, in file mode, whatever has changed. */
-  #flush(): void {
-    this.#header.floats[HEARTBEAT] = Date.now();
-    try {
-      this.#log?.flush();
-      // The header comes last, so that it never tells of a record that is not there.
-      this.#header.flush();
-    } catch (error) {
-      this.#fail(error);
-    }
+    this.flush();
   }
 
   #fail(error: unknown): void {

@@ -1,8 +1,8 @@
-/** Gives the figures of a registry or a supervisor to Prometheus, as text or over HTTP. */
+/** Gives the figures of a registry or a supervisor to Prometheus, as a page of text. */
 
-import { messageOf } from "../../codec/internal.ts";
-import { render, type Section } from "./text.ts";
-import { Registry } from "../registry.ts";
+import { choiceOption } from "../../codec/internal.ts";
+import { type Naming, render, type Section } from "./text.ts";
+import { catalogOf, Registry } from "../registry.ts";
 import type { FamilySample, SeriesSample } from "../series/types.ts";
 import { counterTest } from "../supervisor/ledger.ts";
 import type { Sample } from "../supervisor/sample.ts";
@@ -12,8 +12,10 @@ export type MetricSource = Registry | { sample(): Sample };
 
 /** Options for Prometheus text. */
 export interface PrometheusOptions {
-  /** The start of every name, which may be empty. Default: `packbus`. */
+  /** The start of every name, but those included. Default: `packbus`, or none with exact names. */
   prefix?: string;
+  /** `"conventional"` (default) makes snake case, and ends a counter in `_total`. `"exact"` does neither. */
+  names?: "conventional" | "exact";
   /** For a registry, the flat metrics that are counters. Default: those named `total` or `*_total`. */
   counters?: readonly string[];
   /** For a supervisor, adds each worker's own figures as `<prefix>_worker_<name>`. */
@@ -22,37 +24,61 @@ export interface PrometheusOptions {
   help?: Record<string, string>;
 }
 
-/** Answers a request of `node:http`, or one of `Deno.serve` and its kin. */
-export interface PrometheusHandler {
-  /** For `node:http`, and for frameworks that are built on it. */
-  (request: { method?: string | undefined }, response: {
-    writeHead(status: number, headers: Record<string, string>): unknown;
-    end(body: string): unknown;
-  }): void;
-  /** For `Deno.serve` and `Bun.serve`. */
-  (request: Request): Response;
+/** The figures in Prometheus's text format, version 0.0.4. It waits for no collector. */
+export function toPrometheus(source: MetricSource, options: PrometheusOptions = {}): string {
+  const { collect } = source as { collect?(options: { workers: boolean }): FamilySample[] };
+  const families = collect?.call(source, { workers: options.workers ?? false }) ?? [];
+  return pageOf(source, families, options);
 }
 
-const HEADERS = {
-  "content-type": "text/plain; version=0.0.4; charset=utf-8",
-  "x-content-type-options": "nosniff",
-};
-const ALLOWED = { allow: "GET, HEAD" };
+/** The same text, but it waits if a registry has asynchronous collectors. */
+export function scrape(source: MetricSource, options: PrometheusOptions): string | Promise<string> {
+  if (!(source instanceof Registry)) return toPrometheus(source, options);
+  const catalog = catalogOf(source);
+  const page = () => pageOf(source, catalog.sample(), options);
+  return catalog.refresh()?.then(page) ?? page();
+}
 
-/** The figures in Prometheus's text format, version 0.0.4. */
-export function toPrometheus(source: MetricSource, options: PrometheusOptions = {}): string {
-  const { prefix = "packbus", help = {}, workers = false } = options;
-  const sections = flatSections(source, options);
-  const { collect } = source as { collect?(options: { workers: boolean }): FamilySample[] };
-  for (const family of collect?.call(source, { workers }) ?? []) {
-    for (const scope of ["", "worker"] as const) {
-      const series = family.series.filter(({ worker }) => (worker === undefined) === !scope);
-      if (series.length > 0) sections.push({ ...family, scope, series });
-    }
-  }
+export function namingOf({ names, prefix }: PrometheusOptions): Naming {
+  const isExact = choiceOption("names", names, ["conventional", "exact"]) === "exact";
+  return { isExact, prefix: prefix === undefined && !isExact ? "packbus" : prefix ?? "" };
+}
+
+function pageOf(
+  source: MetricSource,
+  families: FamilySample[],
+  options: PrometheusOptions,
+): string {
+  const { help = {}, workers = false } = options;
+  const sections = [
+    ...flatSections(source, options),
+    ...families.flatMap((family) => sectionsOf(family, workers)),
+  ];
   const helpOf = ({ name, help: own }: Section) =>
     Object.hasOwn(help, name) ? help[name]! : own || name;
-  return render(sections.map((section) => ({ ...section, help: helpOf(section) })), prefix);
+  const described = sections.map((section) => ({ ...section, help: helpOf(section) }));
+  return render(described, namingOf(options));
+}
+
+/** Workers' figures get a name of their own, so that a sum over one name counts nothing twice. */
+function sectionsOf(family: FamilySample, showsWorkers: boolean): Section[] {
+  let main = family.series.filter(({ worker }) => worker === undefined);
+  let byWorker = family.series.filter(({ worker }) => worker !== undefined);
+  if (family.included) {
+    // What has no total keeps its name, and gets the label `worker`.
+    if (main.length === 0) main = byWorker;
+    else if (family.type === "summary") main = [...main, ...byWorker.map(quantilesOnly)];
+    if (!showsWorkers) byWorker = [];
+  }
+  const sections: Section[] = [
+    { ...family, scope: "", series: main },
+    { ...family, scope: "worker", series: byWorker },
+  ];
+  return sections.filter(({ series }) => series.length > 0);
+}
+
+function quantilesOnly(series: SeriesSample): SeriesSample {
+  return { ...series, counts: undefined };
 }
 
 function flatSections(source: MetricSource, options: PrometheusOptions): Section[] {
@@ -70,35 +96,12 @@ function flatSections(source: MetricSource, options: PrometheusOptions): Section
       sections.get(key)!.series.push({ labels: {}, ...whose, value });
     }
   };
-  if (source instanceof Registry) add(source.values, {});
+  if (source instanceof Registry) add(source.values, { labels: catalogOf(source).labels });
   for (const [service, values] of Object.entries(sample?.services ?? {})) add(values, { service });
-  for (const { id, service, values } of options.workers && sample?.workers || []) {
-    add(values, { service, worker: id });
+  if (options.workers) {
+    for (const { id, service, values } of sample?.workers ?? []) {
+      add(values, { service, worker: id });
+    }
   }
   return [...sections.values()];
-}
-
-/** A handler that answers every GET with the figures, for `Deno.serve` or `node:http`. */
-export function prometheusHandler(
-  source: MetricSource,
-  options?: PrometheusOptions,
-): PrometheusHandler {
-  type Reply = { writeHead(status: number, headers: object): unknown; end(body: string): unknown };
-  return ((request: { method?: string }, reply?: Reply) => {
-    const isRead = request.method === "GET" || request.method === "HEAD";
-    if (typeof reply?.writeHead !== "function") {
-      return isRead
-        ? new Response(toPrometheus(source, options), { headers: HEADERS })
-        : new Response(null, { status: 405, headers: ALLOWED });
-    }
-    let [status, body] = [405, ""];
-    try {
-      if (isRead) [status, body] = [200, toPrometheus(source, options)];
-    } catch (error) {
-      // Node would end the process, where Deno answers 500.
-      [status, body] = [500, messageOf(error)];
-    }
-    reply.writeHead(status, isRead ? HEADERS : ALLOWED);
-    reply.end(body);
-  }) as PrometheusHandler;
 }

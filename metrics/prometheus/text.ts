@@ -12,23 +12,31 @@ export interface Section {
   readonly type: FamilyType | undefined;
   readonly help: string;
   readonly series: SeriesSample[];
+  readonly included?: true;
 }
 
-const ENDINGS = ["", "_bucket", "_sum", "_count"];
-const BATCH = 128;
-const SERVICE = /^(exported_)*service$/, SERVICE_OR_WORKER = /^(exported_)*(service|worker)$/;
+export interface Naming {
+  readonly prefix: string;
+  readonly isExact: boolean;
+}
 
-export function render(sections: Section[], prefix: string): string {
-  const taken = new Map<string, number>();
-  // Sorted, with clean names first, so that names which collide are numbered alike at each scrape.
-  const ranked = sections.map((section) => {
-    const { scope, name } = section;
-    return { section, rank: `${sanitize(name) === name ? 0 : 1}${scope}:${name}` };
-  }).sort((a, b) => a.rank < b.rank ? -1 : a.rank > b.rank ? 1 : 0);
+/** The endings of the lines that a family of each type writes. */
+const ENDINGS = {
+  counter: [""],
+  gauge: [""],
+  histogram: ["", "_bucket", "_sum", "_count"],
+  summary: ["", "_sum", "_count"],
+};
+const BATCH = 128;
+const SERVICE = /^(exported_)*service$/;
+const SERVICE_OR_WORKER = /^(exported_)*(service|worker)$/;
+
+export function render(sections: Section[], naming: Naming): string {
+  const names = new Names(naming);
   const parts: string[] = [];
-  for (const { section: { scope, name: field, type, help, series } } of ranked) {
-    const short = scope === "" && field === "worker_count" && !type ? "workers" : field;
-    const name = claim(taken, sanitize([prefix, scope, short].filter(Boolean).join("_")), type);
+  for (const section of names.inOrder(sections)) {
+    const { type, help, series } = section;
+    const name = names.assign(section);
     // Prometheus reserves these endings for other types than a gauge.
     const shown = type ?? (/_(total|count|sum|bucket)$/.test(name) ? "untyped" : "gauge");
     parts.push(`# HELP ${name} ${escapeText(help)}\n# TYPE ${name} ${shown}\n`);
@@ -40,29 +48,98 @@ export function render(sections: Section[], prefix: string): string {
   return parts.join("");
 }
 
-/** The name, with a number if it, or one of a histogram's three, is taken. */
-function claim(taken: Map<string, number>, full: string, type: Section["type"]): string {
-  const [stem, suffix] = type === "counter" ? [full.replace(/_total$/, ""), "_total"] : [full, ""];
-  const endings = type === "histogram" ? ENDINGS : [""];
-  let name = stem + suffix;
-  for (let number = taken.get(name) ?? 1; endings.some((ending) => taken.has(name + ending));) {
-    name = `${stem}_${++number}${suffix}`;
-    if (taken.has(stem + suffix)) taken.set(stem + suffix, number);
+/** Gives each section of a page a valid name, with a number if another has that name. */
+class Names {
+  readonly #naming: Naming;
+  /** Each name in use, with the last number that was given to a namesake. */
+  readonly #taken = new Map<string, number>();
+
+  constructor(naming: Naming) {
+    this.#naming = naming;
   }
-  for (const ending of endings) taken.set(name + ending, 1);
-  return name;
+
+  /**
+   * Included names come first, and then those that need no change, so that these are not the ones
+   * to be numbered. The order is the same at each scrape, and so are the numbers.
+   */
+  inOrder(sections: Section[]): Section[] {
+    const ranked = sections.map((section) => {
+      const { scope, name } = section;
+      const isClean = this.#clean(name, section) === name;
+      const group = keepsName(section) ? 0 : isClean ? 1 : 2;
+      return { section, rank: `${group}${scope}:${name}` };
+    });
+    ranked.sort((a, b) => a.rank < b.rank ? -1 : a.rank > b.rank ? 1 : 0);
+    return ranked.map(({ section }) => section);
+  }
+
+  assign(section: Section): string {
+    const endings = ENDINGS[section.type ?? "gauge"];
+    const name = keepsName(section) ? validName(section.name) : this.#freeName(section, endings);
+    for (const ending of endings) this.#taken.set(name + ending, 1);
+    return name;
+  }
+
+  #freeName(section: Section, endings: string[]): string {
+    const { scope, name: own, type } = section;
+    const short = scope === "" && own === "worker_count" && !type ? "workers" : own;
+    const full = this.#clean(
+      [this.#naming.prefix, scope, short].filter(Boolean).join("_"),
+      section,
+    );
+    const endsInTotal = type === "counter" && (!this.#isExact(section) || full.endsWith("_total"));
+    const stem = endsInTotal ? full.replace(/_total$/, "") : full;
+    const suffix = endsInTotal ? "_total" : "";
+    const wanted = stem + suffix;
+    let name = wanted;
+    let number = this.#taken.get(wanted) ?? 1;
+    while (endings.some((ending) => this.#taken.has(name + ending))) {
+      number++;
+      name = `${stem}_${number}${suffix}`;
+    }
+    if (this.#taken.has(wanted)) this.#taken.set(wanted, number);
+    return name;
+  }
+
+  #isExact({ included }: Section): boolean {
+    return included ?? this.#naming.isExact;
+  }
+
+  #clean(name: string, section: Section): string {
+    return this.#isExact(section) ? validName(name) : snakeCase(name);
+  }
+}
+
+function keepsName({ included, scope }: Section): boolean {
+  return included === true && scope === "";
+}
+
+function validName(name: string): string {
+  return name.replace(/[^\w:]/g, "_").replace(/^(?=\d|$)/, "_");
+}
+
+function snakeCase(name: string): string {
+  return validName(name.replace(/([a-z\d])([A-Z])/g, "$1_$2")).replaceAll(":", "_").toLowerCase();
 }
 
 function linesOf(name: string, series: SeriesSample): string {
-  const { value, buckets, counts } = series;
+  const { value, buckets, counts, quantiles } = series;
   const pairs = pairsOf(series);
   const labels = pairs && `{${pairs}}`;
-  if (counts === undefined) return `${name}${labels} ${formatValue(value)}\n`;
-  const bucket = `${name}_bucket{${pairs && `${pairs},`}le="`;
-  const lines = counts.map((count, index) => `${bucket}${buckets![index] ?? "+Inf"}"} ${count}\n`);
-  lines.push(
-    `${name}_sum${labels} ${formatValue(value)}\n${name}_count${labels} ${counts.at(-1)}\n`,
-  );
+  if (!counts && !quantiles) return `${name}${labels} ${formatValue(value)}\n`;
+  const opening = `{${pairs && `${pairs},`}`;
+  const lines: string[] = [];
+  if (buckets && counts) {
+    const start = `${name}_bucket${opening}le="`;
+    counts.forEach((count, at) => lines.push(`${start}${buckets[at] ?? "+Inf"}"} ${count}\n`));
+  }
+  for (const { quantile, value } of quantiles ?? []) {
+    lines.push(`${name}${opening}quantile="${quantile}"} ${formatValue(value)}\n`);
+  }
+  if (counts) {
+    lines.push(`${name}_sum${labels} ${formatValue(value)}\n`);
+    lines.push(`${name}_count${labels} ${counts.at(-1)}\n`);
+  }
   return lines.join("");
 }
 
@@ -76,11 +153,6 @@ function pairsOf({ labels, service, worker }: SeriesSample): string {
     text += `${text && ","}${shown}="${escapeLabel(labels[name]!)}"`;
   }
   return text;
-}
-
-function sanitize(name: string): string {
-  return name.replace(/([a-z\d])([A-Z])/g, "$1_$2").replace(/\W/g, "_").replace(/^(?=\d|$)/, "_")
-    .toLowerCase();
 }
 
 /** The format has escapes for a backslash and a newline. Other controls are spelled out. */

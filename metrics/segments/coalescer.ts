@@ -2,6 +2,7 @@
 
 import { after, type Timer } from "../../rpc/transport/internal.ts";
 import type { Memory } from "../memory.ts";
+import { atExit } from "../runtime.ts";
 import type { Schema } from "./schema.ts";
 import { Slot } from "./slot.ts";
 
@@ -20,6 +21,7 @@ export class Coalescer {
   readonly #local: Uint8Array;
   /** The same fields, end to end as in the file. */
   readonly #image: Uint8Array;
+  readonly #cancelAtExit: () => void;
   #timer: Timer | undefined = undefined;
 
   constructor(
@@ -44,6 +46,7 @@ export class Coalescer {
       local.set(this.#image.subarray(offset, offset + slot.size), index * 8);
       this.slots.set(name, slot);
     });
+    this.#cancelAtExit = atExit(() => this.#tryFlush());
   }
 
   readonly changed = (): void => {
@@ -61,20 +64,25 @@ export class Coalescer {
 
   stop(): void {
     clearTimeout(this.#timer);
+    this.#cancelAtExit();
   }
 
   #tick(isFirst: boolean): void {
-    let wrote = false;
     // Set first, so that an error hook which updates a metric does not come back here.
     this.#timer = after(this.#interval, () => this.#tick(false));
-    try {
-      wrote = this.flush();
-    } catch (error) {
-      this.#report(error);
-    }
+    const wrote = this.#tryFlush();
     if (wrote || isFirst) return;
-    this.stop();
+    clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#onQuiet();
+  }
+
+  #tryFlush(): boolean {
+    try {
+      return this.flush();
+    } catch (error) {
+      this.#report(error);
+      return false;
+    }
   }
 }

@@ -1,11 +1,7 @@
-/** The entries of a registry, kept within their caps, and the area that they are shared through. */
+/** The entries of a registry, kept within its caps, and the area that they are shared through. */
 
-import { quote } from "../../codec/internal.ts";
-import { LimitError } from "../../rpc/core/mod.ts";
-import { OVERFLOW } from "./definition.ts";
+import { MAX_ENTRY_BYTES, recordSize, RESERVE_BYTES } from "../areas/format.ts";
 import type { Entry } from "./entry.ts";
-import { MAX_ENTRY_BYTES, recordSize } from "../areas/format.ts";
-import { Series } from "./series.ts";
 
 /** Where entries are shared. Neither method throws. */
 export interface Area {
@@ -14,55 +10,45 @@ export interface Area {
   remove(entry: Entry): void;
 }
 
-const encoder = new TextEncoder();
-
 export class EntryList {
-  /** In the order of their making, so a definition comes before its series. */
+  /** In the order of their serials, so a definition comes before its series. */
   readonly all = new Set<Entry>();
   readonly report: (error: unknown) => void;
   area: Area | undefined = undefined;
   /** What the entries take in an area. */
   bytes = 0;
-  /** Held for the one series that each family may add past the caps. */
-  reservedBytes = 0;
+  /** Set aside for the overflow series that each family may add past the caps. */
+  overflowBytes = 0;
   readonly #maxSeries: number;
   #seriesCount = 0;
   #lastSerial = 0;
-  #hasReported = false;
 
   constructor(maxSeries: number, report: (error: unknown) => void) {
     this.#maxSeries = maxSeries;
     this.report = report;
   }
 
+  /**
+   * Why no entry can be added, if none can. Past the caps lies a reserve for families that are
+   * still small, so that one which has taken all the room does not starve the others.
+   */
+  whyFull(mayUseReserve: boolean): string | undefined {
+    const maxBytes = MAX_ENTRY_BYTES + (mayUseReserve ? RESERVE_BYTES : 0);
+    if (this.bytes + this.overflowBytes >= maxBytes) {
+      return `the registry's series take ${MAX_ENTRY_BYTES >> 20} MiB`;
+    }
+    if (this.#seriesCount >= this.#maxSeries * (mayUseReserve ? 2 : 1)) {
+      return `the registry has maxSeries (${this.#maxSeries})`;
+    }
+    return undefined;
+  }
+
   get hasBytes(): boolean {
-    return this.bytes + this.reservedBytes < MAX_ENTRY_BYTES;
-  }
-
-  /** Whether a family may add a series. The first refusal is reported. */
-  hasRoom(family: string): boolean {
-    if (this.#seriesCount < this.#maxSeries && this.hasBytes) return true;
-    if (this.#hasReported) return false;
-    this.#hasReported = true;
-    const reason = this.hasBytes
-      ? `there are maxSeries (${this.#maxSeries})`
-      : `the registry's series take ${MAX_ENTRY_BYTES >> 20} MiB`;
-    this.report(
-      new LimitError(
-        `Cannot add a series to ${
-          quote(family)
-        }: ${reason}, so new ones are counted as ${OVERFLOW}`,
-      ),
-    );
-    return false;
-  }
-
-  /** The serial and the text for a new entry. */
-  describe(content: unknown): [serial: number, text: Uint8Array] {
-    return [++this.#lastSerial, encoder.encode(JSON.stringify(content))];
+    return this.bytes + this.overflowBytes < MAX_ENTRY_BYTES + RESERVE_BYTES;
   }
 
   add(entry: Entry): void {
+    entry.serial = ++this.#lastSerial;
     this.all.add(entry);
     this.#count(entry, 1);
     this.area?.add(entry);
@@ -81,8 +67,8 @@ export class EntryList {
     for (const entry of this.all) entry.moveTo();
   }
 
-  #count(entry: Entry, sign: 1 | -1): void {
-    this.bytes += sign * recordSize(entry.text.length, entry.numbers.length);
-    if (entry instanceof Series) this.#seriesCount += sign;
+  #count({ description, numbers }: Entry, sign: 1 | -1): void {
+    this.bytes += sign * recordSize(description.text.length, numbers.length);
+    if (numbers.length > 0) this.#seriesCount += sign;
   }
 }

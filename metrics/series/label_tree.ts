@@ -1,5 +1,6 @@
 /** Finds a series by its labels. There is a level for each label, so no key is ever built. */
 
+/** Labels as a caller gives them. */
 export type Given = Readonly<Record<string, unknown>>;
 /** Text that spells a number is there under that number too, so a status needs no converting. */
 type Level<S> = Map<unknown, Level<S> | S>;
@@ -11,8 +12,9 @@ export class LabelTree<S> {
   readonly #root: Level<S> = new Map();
 
   /**
-   * Puts a quick way before `otherwise`, for when each label, and no other, is a string or a number
-   * that is in the tree. Code of the family's own reads the labels as fast as the caller's would.
+   * Makes a family's `labels` function. If the given labels are just the family's, and lead to a
+   * series, it returns that. In every other case it calls `otherwise`. It is compiled for each
+   * family, since a property is read much faster by a fixed name than by a variable.
    */
   finder(names: readonly string[], otherwise: (given: Given) => S): (given: Given) => S {
     if (names.length === 0 || !mayCompile) return otherwise;
@@ -37,12 +39,17 @@ export class LabelTree<S> {
   }
 
   set(path: string[], series: S): void {
+    const steps = stepsOf(path);
     let level = this.#root;
-    stepsOf(path).forEach((text, depth, { length }) => {
-      const next = depth === length - 1 ? series : level.get(text) ?? new Map();
+    for (const [depth, text] of steps.entries()) {
+      const next = depth === steps.length - 1 ? series : level.get(text) ?? new Map();
       for (const key of keysOf(text)) level.set(key, next);
       level = next as Level<S>;
-    });
+    }
+  }
+
+  clear(): void {
+    this.#root.clear();
   }
 
   delete(path: string[]): void {
@@ -50,6 +57,7 @@ export class LabelTree<S> {
   }
 }
 
+/** A family with no labels keeps its one series under the empty text. */
 function stepsOf(path: string[]): string[] {
   return path.length > 0 ? path : [""];
 }

@@ -1,29 +1,39 @@
 /** The handles of counters, gauges and histograms. An update is a store or two, and allocates nothing. */
 
 import { kindOf, quote } from "../../codec/internal.ts";
-import { type Definition, numbersIn } from "./definition.ts";
+import type { Definition, LabelSet } from "./definition.ts";
 import { Entry } from "./entry.ts";
+import { numbersIn } from "./numbers.ts";
+import type { SeriesSet } from "./series_set.ts";
 import { track } from "../metric.ts";
 import type { Counter, Gauge, Histogram } from "./types.ts";
 
+/** Stops a clock, records the seconds, and returns them. It may be given labels. */
+export type Timer = (given?: unknown) => number;
+
 /** What a series needs of its family. */
 export interface Parent {
-  readonly definition: Definition;
-  reportOnce(topic: string, error: () => Error): void;
+  readonly set: SeriesSet;
+  /** Where a timer that was started on `series` belongs, if it is stopped with `given`. */
+  relabel(series: Series, given: unknown): Series;
 }
 
 export abstract class Series extends Entry {
-  readonly labels: Readonly<Record<string, string>>;
+  readonly labels: LabelSet;
   readonly #parent: Parent;
 
-  constructor(serial: number, text: Uint8Array, labels: Record<string, string>, parent: Parent) {
-    super(serial, text, numbersIn(parent.definition));
+  constructor(labels: LabelSet, parent: Parent) {
+    super(parent.set.describe(labels), numbersIn(parent.set.definition));
     this.labels = labels;
     this.#parent = parent;
   }
 
   get [Symbol.toStringTag](): string {
     return "Series";
+  }
+
+  protected timer(): Timer {
+    return startTimer((given) => given === undefined ? this : this.#parent.relabel(this, given));
   }
 
   protected notANumber(value: unknown): TypeError {
@@ -33,17 +43,17 @@ export abstract class Series extends Entry {
   /** One NaN would spoil a total for good. It may come from a request's data, so nothing is thrown. */
   protected leaveOut(value: number): void {
     if (typeof value !== "number") throw this.notANumber(value);
-    if (value < 0 && this.#parent.definition.type === "counter") {
+    if (value < 0 && this.#parent.set.definition.type === "counter") {
       throw new RangeError(`Cannot add ${value} to ${this.#name}: a counter only rises`);
     }
-    this.#parent.reportOnce(
+    this.#parent.set.reportOnce(
       "value",
       () => new RangeError(`Cannot count ${value} in ${this.#name}: it is left out`),
     );
   }
 
   get #name(): string {
-    return quote(this.#parent.definition.name);
+    return quote(this.#parent.set.definition.name);
   }
 }
 
@@ -81,6 +91,10 @@ export class GaugeSeries extends Series implements Gauge {
   track<T>(work: () => T): T {
     return track(this, work);
   }
+
+  startTimer(): Timer {
+    return this.timer();
+  }
 }
 
 /** In an array, since a fraction in a variable would be allocated at each update. */
@@ -91,21 +105,25 @@ export class LatestSeries extends GaugeSeries {
   override set(value: number): void {
     super.set(value);
     const now = Date.now();
-    const isSameMoment = Math.floor(lastStamp[0]!) === now;
-    this.put(
-      1,
-      lastStamp[0] = isSameMoment ? Math.min(lastStamp[0]! + 2 ** -10, now + 0.999) : now,
-    );
+    const last = lastStamp[0]!;
+    const stamp = Math.floor(last) === now ? Math.min(last + 2 ** -10, now + 0.999) : now;
+    lastStamp[0] = stamp;
+    this.put(1, stamp);
   }
 }
 
+/** The bounds of each family, ending in Infinity, so that a search needs no other end. */
+const boundsByFamily = new WeakMap<Definition, Float64Array>();
+
 export class HistogramSeries extends Series implements Histogram {
-  /** Shared by the family. It ends in Infinity, so the search needs no other end. */
   readonly #bounds: Float64Array;
 
-  constructor(bounds: Float64Array, ...rest: ConstructorParameters<typeof Series>) {
-    super(...rest);
-    this.#bounds = bounds;
+  constructor(labels: LabelSet, parent: Parent) {
+    super(labels, parent);
+    const { definition } = parent.set;
+    this.#bounds = boundsByFamily.get(definition) ??
+      Float64Array.of(...definition.buckets, Infinity);
+    boundsByFamily.set(definition, this.#bounds);
   }
 
   observe(value: number): void {
@@ -117,16 +135,19 @@ export class HistogramSeries extends Series implements Histogram {
     this.add(bucket + 1, 1);
   }
 
-  startTimer(): () => number {
-    return startTimer(() => this);
+  startTimer(): Timer {
+    return this.timer();
   }
 }
 
-export function startTimer<T>(seriesFor: (given?: T) => Histogram): (given?: T) => number {
+/** Starts a clock. `seriesFor` finds the histogram or the gauge from what it is stopped with. */
+export function startTimer(seriesFor: (given: unknown) => Series): Timer {
   const start = performance.now();
   return (given) => {
     const seconds = (performance.now() - start) / 1000;
-    seriesFor(given).observe(seconds);
+    const series = seriesFor(given);
+    if (series instanceof HistogramSeries) series.observe(seconds);
+    else if (series instanceof GaugeSeries) series.set(seconds);
     return seconds;
   };
 }

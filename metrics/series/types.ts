@@ -20,6 +20,8 @@ export interface Gauge {
   decrement(amount?: number): void;
   /** Counts one more while `work` runs, and until a promise that it returns has settled. */
   track<T>(work: () => T): T;
+  /** Starts a clock. Calling the result sets the value to the seconds since, and returns them. */
+  startTimer(): () => number;
 }
 
 /** One series that counts observations by their size. */
@@ -43,13 +45,27 @@ export type Family<Series, Label extends string = never> = Series & {
   labels(labels: Labels<Label>): Series;
   /** Removes a series, and tells whether there was one. Its handle is no longer read. */
   remove(labels: Labels<Label>): boolean;
+  /** Removes every series. */
+  clear(): void;
 };
 
+/** The timers of a family, which take their labels at the start, at the end, or some at each. */
+export interface Timers<Label extends string = never> {
+  /** Starts a clock. Calling the result records the seconds since, and returns them. */
+  startTimer(labels?: Partial<Labels<Label>>): (labels?: Partial<Labels<Label>>) => number;
+  /** Some of the labels, for a timer that brings the rest. */
+  labels<Some extends Partial<Labels<Label>>>(
+    labels: Some & (Some extends Labels<Label> ? never : unknown),
+  ): { startTimer(): (labels?: Partial<Labels<Label>>) => number };
+}
+
+/** A family of gauges. */
+export type GaugeFamily<Label extends string = never> = Timers<Label> & Family<Gauge, Label>;
+
 /** A family of histograms. */
-export type HistogramFamily<Label extends string = never> = {
-  /** Starts a clock, for labels that are known only at the end, such as a status. */
-  startTimer(): (labels?: Labels<Label>) => number;
-} & Family<Histogram, Label>;
+export type HistogramFamily<Label extends string = never> =
+  & Timers<Label>
+  & Family<Histogram, Label>;
 
 /** Options for a counter, a gauge or a histogram. */
 export interface FamilyOptions<Label extends string = never> {
@@ -57,22 +73,40 @@ export interface FamilyOptions<Label extends string = never> {
   help?: string;
   /** The names of its labels. Their values come at run time. */
   labels?: readonly Label[];
+  /** The most series. Further ones are counted under `__overflow__`. Default: the registry's. */
+  maxSeries?: number;
+}
+
+/** Options for a counter. */
+export interface CounterOptions<Label extends string = never> extends FamilyOptions<Label> {
+  /** Brings the family up to date before it is read. It may be asynchronous. */
+  collect?(this: Family<Counter, Label>, counter: Family<Counter, Label>): unknown;
 }
 
 /** Options for a gauge. */
 export interface GaugeOptions<Label extends string = never> extends FamilyOptions<Label> {
   /** How a supervisor makes one value of its workers' values. Default: `"sum"`. */
   aggregate?: "sum" | "max" | "min" | "latest";
+  /** Brings the family up to date before it is read. It may be asynchronous. */
+  collect?(this: GaugeFamily<Label>, gauge: GaugeFamily<Label>): unknown;
 }
 
 /** Options for a histogram. */
 export interface HistogramOptions<Label extends string = never> extends FamilyOptions<Label> {
   /** The upper bounds, rising. Default: eleven, from 0.005 to 10. */
   buckets?: readonly number[];
+  /** Brings the family up to date before it is read. It may be asynchronous. */
+  collect?(this: HistogramFamily<Label>, histogram: HistogramFamily<Label>): unknown;
 }
 
-/** The kinds of family. */
-export type FamilyType = "counter" | "gauge" | "histogram";
+/** A `Registry` of the package prom-client, version 13 or later, such as its `register`. */
+export interface PromClientRegistry {
+  /** Gives its metrics. */
+  getMetricsAsArray(): unknown;
+}
+
+/** The kinds of family. Only prom-client makes summaries. */
+export type FamilyType = "counter" | "gauge" | "histogram" | "summary";
 
 /** A family's figures at one moment. */
 export interface FamilySample {
@@ -84,6 +118,8 @@ export interface FamilySample {
   readonly help: string;
   /** Its series. */
   readonly series: SeriesSample[];
+  /** Set if it is a metric of prom-client's, whose name is never changed. */
+  readonly included?: true;
 }
 
 /** One series's figures. */
@@ -94,10 +130,12 @@ export interface SeriesSample {
   readonly service?: string;
   /** From a supervisor: the id of the worker, if the figures are one worker's alone. */
   readonly worker?: number;
-  /** The value or, of a histogram, the sum of its observations. */
+  /** The value or, of a histogram or a summary, the sum of its observations. */
   readonly value: number;
   /** Of a histogram: the upper bounds. */
   readonly buckets?: readonly number[];
-  /** Of a histogram: how many observations were at most each bound, and then how many in all. */
+  /** How many observations were at most each bound, if it has bounds, and then how many in all. */
   readonly counts?: number[];
+  /** Of a summary, unless the figures are those of several workers. */
+  readonly quantiles?: { readonly quantile: number; readonly value: number }[];
 }

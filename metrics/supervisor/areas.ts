@@ -2,16 +2,17 @@
 
 import { messageOf, quote } from "../../codec/internal.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
-import { type Fs, mayUseFile } from "../runtime.ts";
-import { AREA_VERSION } from "../areas/format.ts";
+import { FIRST_VERSION, NEWEST_VERSION } from "../areas/format.ts";
 import { AreaReader } from "../areas/reader.ts";
 import { SegmentError } from "../errors.ts";
+import { type Fs, mayUseFile } from "../runtime.ts";
 import type { FamilySample, SeriesSample } from "../series/types.ts";
+import { aggregate } from "./aggregate.ts";
 import { AreaTracker, type Counted } from "./area_tracker.ts";
 import { Departed } from "./departed.ts";
 import type { Member } from "./member.ts";
 import type { AreaOffer } from "./protocol.ts";
-import { Collection, fold, type SeriesTotal, startOf, Totals } from "./totals.ts";
+import { Totals } from "./totals.ts";
 
 /** Each holds a file open, and must not starve the connections of descriptors. */
 const MAX_AREAS = 5000;
@@ -37,7 +38,7 @@ export class Areas {
 
   /** An empty file beside the segments, or the reason why there is none. */
   offer(member: Member): AreaOffer {
-    const offer = { version: AREA_VERSION, supervisor: this.#id };
+    const offer = { version: FIRST_VERSION, newestVersion: NEWEST_VERSION, supervisor: this.#id };
     const path = `${this.#path}.${this.#id.slice(0, 8)}-${member.id}`;
     try {
       if (this.#areas.size >= MAX_AREAS) throw new LimitError(`${MAX_AREAS} workers share theirs`);
@@ -49,11 +50,14 @@ export class Areas {
     }
   }
 
-  /** Starts following a worker's area, if it has taken the offer up. Tells how it holds the file. */
+  /** Starts tracking a worker's area, if it has accepted the offer. Tells how it has the file open. */
   open(member: Member): { descriptor: number; inode: number } | undefined {
     const area = this.#areas.get(member);
     const header = area?.header();
-    if (area === undefined || header === undefined) return void this.close(member);
+    if (area === undefined || header === undefined) {
+      this.close(member);
+      return undefined;
+    }
     area.removeName();
     const counted = this.#departed.take(member.identity)[0] ??
       (header.isReturning ? "all" : new Map());
@@ -66,7 +70,7 @@ export class Areas {
     return { descriptor: header.descriptor, inode: area.inode };
   }
 
-  /** Takes a last read, and lets go of the area. */
+  /** Reads the area a last time, and closes it. */
   close(member: Member): void {
     const area = this.#areas.get(member);
     if (area === undefined) return;
@@ -88,24 +92,11 @@ export class Areas {
 
   collect(byWorker: boolean): FamilySample[] {
     for (const tracker of this.#trackers.values()) tracker.read();
-    const shown = new Set(this.#totals.settle());
-    const gauges = new Map<SeriesTotal, number[]>();
-    for (const tracker of this.#trackers.values()) sumInto(gauges, tracker, true);
-    const collection = new Collection();
-    for (const family of shown) {
-      for (const series of family.series.values()) {
-        collection.add(series, gauges.get(series) ?? series.numbers);
-      }
-    }
+    const families = aggregate(new Set(this.#totals.settle()), this.#trackers, byWorker);
     const stuck: SeriesSample[] = [];
-    for (const [{ id: worker, service }, tracker] of this.#trackers) {
-      const value = tracker.stuckSeconds;
+    for (const [{ id: worker, service }, { stuckSeconds: value }] of this.#trackers) {
       if (value !== undefined) stuck.push({ labels: {}, service, worker, value });
-      for (const [series, numbers] of byWorker ? sumInto(new Map(), tracker, false) : []) {
-        if (shown.has(series.family)) collection.add(series, numbers, worker);
-      }
     }
-    const families = [...collection.families.values()];
     const help = "How long the worker's event loop has been stuck, as its supervisor sees it";
     if (stuck.length > 0) {
       families.push({ name: "stuck_seconds", type: "gauge", help, series: stuck });
@@ -118,18 +109,4 @@ export class Areas {
     // A table takes the memory of a few series even when it is empty.
     this.#departed.remember(identity, counted, counted.size + 10);
   }
-}
-
-function sumInto(
-  sums: Map<SeriesTotal, number[]>,
-  tracker: AreaTracker,
-  gaugesOnly: boolean,
-): Map<SeriesTotal, number[]> {
-  for (const { total, family: { definition }, numbers } of tracker.series) {
-    if (total === undefined || (gaugesOnly && definition.type !== "gauge")) continue;
-    let sum = sums.get(total);
-    if (sum === undefined) sums.set(total, sum = startOf(definition));
-    fold(definition, sum, numbers);
-  }
-  return sums;
 }

@@ -11,9 +11,11 @@ export const SUPERVISOR_ADDRESS = "unix:supervisor.ipc";
 /** The key in a worker's state that tells it from every other, across connections. */
 export const INSTANCE_KEY = "packbus_instance";
 
-/** Goes only to a worker with an instance, which takes it up by writing the area's header. */
+/** Goes only to a worker with an instance, which accepts it by writing the area's header. */
 export interface AreaOffer {
+  /** The oldest and the newest version of the area that the supervisor reads. 0.2 gives only one. */
   readonly version: number;
+  readonly newestVersion?: number;
   /** Tells this run of the supervisor from every other. */
   readonly supervisor: string;
   /** An empty file, or why there is none. */

@@ -111,7 +111,8 @@ export class Supervisor implements AsyncDisposable {
 
   /**
    * Reads the counters, gauges and histograms in the same way, added up by service. With `workers`,
-   * each worker's own come too. The last family, `stuck_seconds`, is always by worker.
+   * each worker's own come too. Quantiles, metrics that prom-client would `omit`, and the last
+   * family, `stuck_seconds`, always come by worker.
    */
   collect(options: { workers?: boolean } = {}): FamilySample[] {
     return this.#readable.areas.collect(options.workers === true);

@@ -2,9 +2,17 @@
 
 import { quote } from "../../codec/internal.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
-import { type Definition, numbersIn, OVERFLOW, sampleOf, shapeOf } from "../series/definition.ts";
 import { SegmentError } from "../errors.ts";
-import type { FamilySample } from "../series/types.ts";
+import {
+  type Definition,
+  keyOf,
+  type LabelSet,
+  OVERFLOW,
+  overflowLabels,
+  shapeOf,
+} from "../series/definition.ts";
+import { addendsIn } from "../series/numbers.ts";
+import { SMALL_FAMILY } from "../series/series_set.ts";
 
 const MAX_FAMILIES = 50_000;
 
@@ -21,14 +29,17 @@ export interface FamilyTotal {
 export interface SeriesTotal {
   readonly family: FamilyTotal;
   readonly key: string;
-  readonly labels: Readonly<Record<string, string>>;
-  /** Empty for a gauge, whose value comes from the workers that are here. */
+  readonly labels: LabelSet;
+  /** Empty unless its family accumulates. */
   readonly numbers: number[];
+  /** The connected workers that have it. */
   workers: number;
+  /** Whether it holds the counts of a worker that has left. */
+  hasDeparted: boolean;
 }
 
 export class Totals {
-  /** By name, each list oldest first. */
+  /** By the key of their name, each list oldest first. */
   readonly #families = new Map<string, FamilyTotal[]>();
   readonly #maxSeries: number;
   readonly #report: (error: unknown) => void;
@@ -45,7 +56,7 @@ export class Totals {
   retainFamily(service: string, definition: Definition): FamilyTotal | undefined {
     const { name } = definition;
     const shape = shapeOf(definition);
-    const namesakes = this.#families.get(name) ?? [];
+    const namesakes = this.#families.get(nameKeyOf(definition)) ?? [];
     let family = namesakes.find((other) => other.service === service && other.shape === shape);
     if (family === undefined) {
       if (this.#familyCount >= MAX_FAMILIES) {
@@ -54,7 +65,7 @@ export class Totals {
       }
       this.#familyCount++;
       family = { service, definition, shape, series: new Map(), workers: 0 };
-      this.#families.set(name, [...namesakes, family]);
+      this.#families.set(nameKeyOf(definition), [...namesakes, family]);
     }
     if (family.workers++ > 0) return family;
     const rival = namesakes.find((other) => other.workers > 0 && clash(other, family));
@@ -73,23 +84,27 @@ export class Totals {
   }
 
   /** Counts one more worker that has a series or, if there are too many, the family's overflow. */
-  retainSeries(family: FamilyTotal, names: readonly string[], values: string[]): SeriesTotal {
-    const pairs = names.map((name, index) => [name, values[index]!] as const);
-    // To Prometheus, an empty label is no label, and their order means nothing.
-    const key = JSON.stringify(pairs.filter(([, value]) => value !== "").sort());
+  retainSeries(family: FamilyTotal, labels: LabelSet): SeriesTotal {
+    const { definition } = family;
+    const key = keyOf(labels);
     let series = family.series.get(key);
     if (series === undefined) {
-      const own = family.definition.labels;
-      const isOverflow = `${names}` === `${own}` && values.every((value) => value === OVERFLOW);
-      if (this.#seriesWeight >= this.#maxSeries && !isOverflow) {
+      if (!this.#hasRoom(family) && key !== keyOf(overflowLabels(definition))) {
         this.#atCap(
           `there are maxSeries (${this.#maxSeries}), so new ones are counted as ${OVERFLOW}`,
-          family.definition.name,
+          definition.name,
         );
-        return this.retainSeries(family, own, own.map(() => OVERFLOW));
+        return this.retainSeries(family, overflowLabels(definition));
       }
-      const labels = Object.freeze(Object.fromEntries(pairs));
-      series = { family, key, labels, numbers: startOf(family.definition), workers: 0 };
+      const numbers = Array(accumulates(definition) ? addendsIn(definition) : 0).fill(0);
+      series = {
+        family,
+        key,
+        labels: Object.freeze(labels),
+        numbers,
+        workers: 0,
+        hasDeparted: false,
+      };
       family.series.set(key, series);
       this.#seriesWeight += weightOf(series);
     }
@@ -97,16 +112,21 @@ export class Totals {
     return series;
   }
 
-  /** With its last worker, a series goes if that one removed it, or if it is a gauge. */
-  releaseSeries(series: SeriesTotal, isRemoved: boolean): void {
-    if (--series.workers > 0 || !(isRemoved || series.family.definition.type === "gauge")) return;
+  /** When its last worker departs, a count stays. When its last worker removes it, it goes. */
+  releaseSeries(series: SeriesTotal, reason: "departed" | "removed"): void {
+    const { definition } = series.family;
+    series.hasDeparted ||= reason === "departed";
+    if (--series.workers > 0) return;
+    // prom-client's `reset()` looks like a removal, and must not take away what others counted.
+    const isKept = definition.included ? series.hasDeparted : reason === "departed";
+    if (isKept && accumulates(definition)) return;
     series.family.series.delete(series.key);
     this.#seriesWeight -= weightOf(series);
   }
 
   /**
-   * The families to show. Of two that clash, it is the older while a worker has it, and the other
-   * counts on unseen. One that no worker has gives way for good.
+   * The families to show. Of two that clash, the older is shown while a worker has it, and the
+   * newer goes on counting unseen. A family that loses a clash and has no worker is dropped.
    */
   settle(): FamilyTotal[] {
     const shown: FamilyTotal[] = [];
@@ -125,8 +145,14 @@ export class Totals {
     return shown;
   }
 
+  /** A small family may go past the cap, so that one with endless labels does not starve it. */
+  #hasRoom({ series }: FamilyTotal): boolean {
+    const isSmall = series.size < Math.min(SMALL_FAMILY, this.#maxSeries);
+    return this.#seriesWeight < this.#maxSeries * (isSmall ? 2 : 1);
+  }
+
   #drop(family: FamilyTotal): void {
-    const { name } = family.definition;
+    const name = nameKeyOf(family.definition);
     const others = this.#families.get(name)!.filter((other) => other !== family);
     if (others.length > 0) this.#families.set(name, others);
     else this.#families.delete(name);
@@ -152,32 +178,12 @@ function weightOf({ key }: SeriesTotal): number {
   return 1 + (key.length >> 10);
 }
 
-export function startOf(definition: Definition): number[] {
-  return definition.type === "gauge" ? [] : Array(numbersIn(definition)).fill(0);
+/** Whether its counts outlive a worker. Any other value comes from the workers that are here. */
+export function accumulates({ type, aggregate }: Definition): boolean {
+  return type !== "gauge" && aggregate === "sum";
 }
 
-/** Adds one worker's numbers to others of the same shape. */
-export function fold({ type, aggregate }: Definition, sum: number[], numbers: number[]): void {
-  if (type !== "gauge") return numbers.forEach((number, index) => sum[index]! += number);
-  const value = numbers[0]!;
-  if (sum.length === 0) sum.push(value, numbers[1]!);
-  else if (aggregate === "sum") sum[0]! += value;
-  else if (aggregate !== "latest") sum[0] = Math[aggregate](sum[0]!, value);
-  else if (numbers[1]! > sum[1]!) sum.splice(0, 2, ...numbers);
-}
-
-/** Groups series by the name of their family. */
-export class Collection {
-  readonly families = new Map<string, FamilySample>();
-
-  add({ family, labels }: SeriesTotal, numbers: number[], worker?: number): void {
-    const { definition, service } = family;
-    const { name, type, help } = definition;
-    let sample = this.families.get(name);
-    if (sample === undefined) this.families.set(name, sample = { name, type, help, series: [] });
-    const series = sampleOf(definition, labels, numbers);
-    series.service = service;
-    if (worker !== undefined) series.worker = worker;
-    sample.series.push(series);
-  }
+/** An included family gets no prefix, so it is not the namesake of one of a registry's own. */
+export function nameKeyOf({ name, included }: Definition): string {
+  return `${included ? "included" : "own"} ${name}`;
 }

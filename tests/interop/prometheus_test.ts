@@ -10,45 +10,12 @@ import {
   toPrometheus,
   Worker,
 } from "../../metrics/mod.ts";
-import { LOOPBACK, until } from "../support/events.ts";
+import { LOOPBACK } from "../support/events.ts";
 import { denoScript, run, start, tempDir } from "../support/processes.ts";
-import { freePort, testsWith } from "./peers.ts";
+import { testsWith } from "./peers.ts";
+import { scraping } from "./prometheus_server.ts";
 
 const test = await testsWith("prometheus");
-
-/** A real Prometheus, which scrapes one target. */
-function scraping(target: string, folder: string) {
-  const job = {
-    job_name: "packbus",
-    scrape_interval: "500ms",
-    static_configs: [{ targets: [target] }],
-  };
-  Deno.writeTextFileSync(`${folder}/config`, JSON.stringify({ scrape_configs: [job] }));
-  const host = `127.0.0.1:${freePort()}`;
-  return {
-    ...start([
-      "prometheus",
-      `--config.file=${folder}/config`,
-      `--storage.tsdb.path=${folder}/data`,
-      `--web.listen-address=${host}`,
-      "--log.level=error",
-    ]),
-    /** Waits for the query to have a result. */
-    async ask(query: string) {
-      let result: { metric: Record<string, string>; value: [number, string] }[] = [];
-      const url = `http://${host}/api/v1/query?${new URLSearchParams({ query })}`;
-      await until(
-        async () => {
-          const answer = await fetch(url).then((response) => response.json()).catch(() => {});
-          return (result = answer?.data?.result ?? []).length > 0;
-        },
-        60_000,
-        100,
-      );
-      return result;
-    },
-  };
-}
 
 test("promtool accepts our text, and a real Prometheus scrapes it", async () => {
   using dir = tempDir();

@@ -12,6 +12,16 @@ type Reasons = Record<string, `${"widened" | "corrected"}: ${string}`>;
  * A line may change only by widening, or to correct a wrong type.
  */
 const AFTER_0_2: Reasons = {
+  "./metrics Family": "widened: it has clear",
+  "./metrics FamilyType": "widened: an included family may be a summary",
+  "./metrics HistogramFamily": "widened: a timer takes labels at its start too",
+  "./metrics Namespace.counter": "widened: it takes collect too",
+  "./metrics Namespace.gauge": "widened: the family has timers",
+  "./metrics Registry.counter": "widened: it takes collect too",
+  "./metrics Registry.gauge": "widened: the family has timers",
+  "./metrics Registry.constructor": "widened: it takes labels and collectTimeout too",
+  "./metrics PrometheusHandler": "widened: it reads the request's headers, and may send bytes",
+  "./metrics prometheusHandler": "widened: its options have a default",
   "./bus ServerOptions": "widened: an optional type parameter for the identity",
   "./rpc ServerOptions": "widened: the same",
   "./rpc ListenOptions": "widened: the same",

@@ -1,7 +1,7 @@
 /** Series cross between today's source and 0.2. With 0.1, flat metrics still work beside them. */
 
 import { assertEquals, assertMatch } from "@std/assert";
-import { Schema, type Supervisor, toPrometheus, Worker } from "../../metrics/mod.ts";
+import { Registry, Schema, type Supervisor, toPrometheus, Worker } from "../../metrics/mod.ts";
 import { supervising, valuesOf } from "../metrics/supervised.ts";
 import { recorder, until } from "../support/events.ts";
 import { tempDir } from "../support/processes.ts";
@@ -68,6 +68,33 @@ for (const mode of ["mapped", "file"] as const) {
     bothWays((reading, writing) => shareAreas(reading, writing, mode), "0.2"),
   );
 }
+
+test("under 0.2's supervisor what it cannot read is left out, and the user is told once", async () => {
+  const { metrics: old } = await loadRelease("0.2");
+  using dir = tempDir();
+  const onError = recorder();
+  await using supervisor = await old.Supervisor.listen(`unix://${dir.path}/s`, {
+    path: `${dir.path}/shm`,
+    onError,
+  });
+  const registry = new Registry({ labels: { app: "shop" } });
+  const get = () => ({ name: "theirs", type: "counter", values: [{ value: 1 }] });
+  const metrics = [{ name: "theirs", get }];
+  registry.include({ getMetricsAsArray: () => metrics });
+  registry.gauge("size", { collect: (gauge) => gauge.set(2) });
+  await using _worker = await Worker.connect(supervisor.address, { registry, onError });
+  const info = registry.gauge("info", { labels: Array.from({ length: 17 }, (_, at) => `l${at}`) });
+  info.set(1);
+  info.clear();
+  registry.counter("jobs", { maxSeries: 1 }).increment();
+  await onError.nth(1);
+  assertEquals(old.toPrometheus(supervisor, { prefix: "" }).match(/^\w+\{.*app.*/gm), [
+    'jobs_total{service="unknown",app="shop"} 1',
+    'size{service="unknown",app="shop"} 2',
+  ]);
+  assertEquals([valuesOf(supervisor, "theirs"), onError.seen.length], [{}, 1]);
+  assertMatch(String(onError.seen[0]), /included metrics, or a family with over 16 labels/);
+});
 
 test("under 0.1's supervisor flat metrics work, and the user is told once of the rest", async () => {
   const { metrics: old } = await loadRelease("0.1");

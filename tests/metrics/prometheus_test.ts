@@ -1,7 +1,6 @@
 import { assertEquals } from "@std/assert";
 import { prometheusHandler, Registry, toPrometheus } from "../../metrics/mod.ts";
-
-const samples = (text: string) => text.split("\n").filter((line) => line && !line.startsWith("#"));
+import { samples } from "./supervised.ts";
 
 Deno.test("a registry becomes counters and gauges", async () => {
   const registry = new Registry();

@@ -6,21 +6,12 @@ import {
   instrumentProcess,
   prometheusHandler,
   Registry,
-  type RegistryOptions,
   toPrometheus,
 } from "../../metrics/mod.ts";
 import * as rpc from "../../rpc/mod.ts";
 import { LOOPBACK, until } from "../support/events.ts";
 import { output } from "../support/processes.ts";
-import { valuesOf } from "./supervised.ts";
-
-function watched(options: RegistryOptions = {}) {
-  const errors: string[] = [];
-  const registry = new Registry({ ...options, onError: (error) => errors.push(String(error)) });
-  return { registry, errors, values: (name: string) => valuesOf(registry, name) };
-}
-
-const samples = (text: string) => text.split("\n").filter((line) => line && !line.startsWith("#"));
+import { samples, watched } from "./supervised.ts";
 
 Deno.test("labels find one series, in any order and as any type", () => {
   const { registry, errors, values } = watched();

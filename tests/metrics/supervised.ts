@@ -1,8 +1,9 @@
-/** A supervisor in a folder of its own, and ways to look at its series. */
+/** A supervisor in a folder of its own, a registry that keeps its errors, and ways to look at both. */
 
 import { assertEquals } from "@std/assert";
 import {
-  type Registry,
+  Registry,
+  type RegistryOptions,
   Supervisor,
   type SupervisorOptions,
   Worker,
@@ -46,3 +47,13 @@ export function valuesOf(source: Registry | Supervisor, name: string) {
     counts ? [...counts, value] : value,
   ]));
 }
+
+export function watched(options: RegistryOptions = {}) {
+  const errors: string[] = [];
+  const registry = new Registry({ ...options, onError: (error) => errors.push(String(error)) });
+  return { registry, errors, values: (name: string) => valuesOf(registry, name) };
+}
+
+/** The lines of a page that are no comments. */
+export const samples = (text: string) =>
+  text.split("\n").filter((line) => line && !line.startsWith("#"));
