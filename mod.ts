@@ -39,6 +39,7 @@
  * | To                                                        | Import                     |
  * | --------------------------------------------------------- | -------------------------- |
  * | Call between TypeScript processes, workers, pages or Ruby | `@packbus/packbus/bus`     |
+ * | The same from a page or a worker, in a smaller bundle     | `@packbus/packbus/web`     |
  * | Call Python, Go, Neovim or any other MessagePack-RPC peer | `@packbus/packbus/rpc`     |
  * | Spread either over many instances, through NATS           | `@packbus/packbus/nats`    |
  * | Turn values into bytes and back, whole or streaming       | `@packbus/packbus/codec`   |

@@ -22,19 +22,86 @@
  * @module
  */
 
-export * from "../rpc/core/mod.ts";
+import { ALL_TRANSPORTS } from "../rpc/transport/all.ts";
+import { connectWith, listenWith } from "./core/connect.ts";
+import { exposeWith, wrapWith } from "./core/expose.ts";
+import type {
+  Connection,
+  ConnectOptions,
+  ListenOptions,
+  Server,
+  Setup,
+  Target,
+  UntypedApi,
+  Wrapped,
+} from "./core/mod.ts";
+import type { Parts } from "./core/parts.ts";
+import { PIPELINING } from "./pipelining/mod.ts";
+import { OLDER_PEERS, RUBY } from "./ruby/mod.ts";
+import { SIGNALS } from "./signals/mod.ts";
+import { STREAMS } from "./streams/mod.ts";
+import { VALUES } from "./values/mod.ts";
+
+export * from "./core/mod.ts";
+export { pipeline } from "./pipelining/mod.ts";
+export { block, isSymbol, keywords, RubyClass, symbol, symbolKeys } from "./ruby/mod.ts";
+export type { RubySymbol } from "./wire/symbol.ts";
 export { spawn, stdio } from "../rpc/transport/all.ts";
-export { block, keywords } from "./calls/arguments.ts";
-export { connect, type ConnectOptions, listen, type ListenOptions } from "./connect.ts";
-export type * from "./connection.ts";
-export { Controller } from "./references/controller.ts";
-export { NameError, StaleReferenceError, Throw } from "./errors.ts";
-export { currentCall } from "./calls/incoming_call.ts";
-export { pipeline } from "./calls/pipeline.ts";
-export { connectionOf, expose, wrap } from "./expose.ts";
-export { onRelease } from "./references/lifetime.ts";
-export { release, retain, withOptions } from "./proxy.ts";
-export type * from "./remote.ts";
-export { RubyClass } from "./ruby/ruby_class.ts";
-export { isSymbol, type RubySymbol, symbol } from "./ruby/symbol.ts";
-export { symbolKeys } from "./ruby/keys.ts";
+
+const PARTS: Parts = {
+  features: [RUBY, VALUES, SIGNALS, STREAMS, PIPELINING],
+  olderPeers: OLDER_PEERS,
+  transports: ALL_TRANSPORTS,
+};
+
+/** The same as Ruby's. */
+const DEFAULT_ADDRESS = "unix:bus.ipc";
+
+/**
+ * Serves an object's methods, under the name `main`. Given a function, it asks that for the object
+ * of each connection. It is `listen` with exact values and, on a network, a heartbeat.
+ */
+export function expose(
+  targets: Target | readonly Target[],
+  api: ((connection: Connection) => object | Promise<object>) | object,
+  options: ListenOptions = {},
+): Promise<Server<Connection>> {
+  return exposeWith(PARTS, targets, api, options);
+}
+
+/**
+ * Connects, and gives a proxy of the object that the peer exposes. Disposing of it closes the
+ * connection. It is `connect` with exact values and, on a network, a heartbeat. `Registered` are
+ * the classes that both ends have registered with the codec, which keep their types.
+ */
+export function wrap<Api = UntypedApi, Registered = never>(
+  target: Target,
+  options: ConnectOptions = {},
+): Promise<Wrapped<Api, Registered>> {
+  return wrapWith(PARTS, target, options) as Promise<never>;
+}
+
+/** Connects to an address, a pair of streams or a port. The default is the socket `bus.ipc`. */
+export function connect(
+  target: Target = DEFAULT_ADDRESS,
+  options: ConnectOptions = {},
+): Promise<Connection> {
+  return connectWith(PARTS, target, options);
+}
+
+/** Listens on the socket `bus.ipc`, and runs `setup` on each connection. */
+export function listen(setup: Setup, options?: ListenOptions): Promise<Server<Connection>>;
+/** Listens on one target or several, and runs `setup` on each connection. */
+export function listen(
+  targets: Target | readonly Target[] | undefined,
+  setup: Setup,
+  options?: ListenOptions,
+): Promise<Server<Connection>>;
+export function listen(
+  targets: Target | readonly Target[] | Setup = DEFAULT_ADDRESS,
+  setup?: Setup | ListenOptions,
+  options: ListenOptions = {},
+): Promise<Server<Connection>> {
+  if (typeof targets === "function") return listen(undefined, targets, setup as ListenOptions);
+  return listenWith(PARTS, targets, setup as Setup, options);
+}

@@ -56,7 +56,13 @@ async function linesOf(entry: string, path: string): Promise<string[]> {
 
 Deno.test("the public interface is the one in the snapshot, and has no `any`", async () => {
   const entries = Object.entries(config.exports).map(([entry, path]) => linesOf(entry, path));
-  const lines = (await Promise.all(entries)).flat().sort();
+  const all = (await Promise.all(entries)).flat().sort();
+  // Of what ./web shares with ./bus, the name is enough.
+  const lines = all.flatMap((line) => {
+    const [entry, name] = line.split(" ", 2);
+    if (entry !== "./web" || !all.includes(line.replace("./web", "./bus"))) return [line];
+    return name!.includes(".") ? [] : [`./web ${name} as in ./bus`];
+  });
   const path = repoPath("tests/fixtures/interface.txt");
   if (Deno.env.get("UPDATE_INTERFACE")) Deno.writeTextFileSync(path, `${lines.join("\n")}\n`);
   const known = Deno.readTextFileSync(path).trimEnd().split("\n");

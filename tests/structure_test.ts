@@ -78,6 +78,48 @@ Deno.test("a room is entered by its door, and the command line uses only what us
   );
 });
 
+/** The bus's folders, in layers. Each imports only from itself and from those of an earlier layer. */
+const busFolderOf = (file: string) => /^bus\/(\w+)\//.exec(file)?.[1];
+const busLayerOf = (file: string) => {
+  const folder = busFolderOf(file);
+  if (folder === undefined) return 4;
+  return { wire: 0, core: 1, ruby: 3 }[folder] ?? 2;
+};
+const busFiles = files.filter((file) => roomOf(file) === "bus");
+
+Deno.test("the bus's folders import one way, types included, and no feature knows another", () => {
+  const wrong = busFiles.filter(busFolderOf).flatMap((file) =>
+    imports(file).filter((target) => {
+      if (roomOf(target) !== "bus" || busFolderOf(target) === busFolderOf(file)) return false;
+      return busLayerOf(target) >= Math.min(busLayerOf(file), 2);
+    }).map((target) => `${file} imports ${target}`)
+  );
+  assertEquals(wrong, []);
+});
+
+Deno.test("the bus's wire knows no connection", () => {
+  const used = busFiles.filter((file) => busFolderOf(file) === "wire").flatMap((f) => imports(f));
+  assertEquals(used.filter((file) => !/^(codec|bus\/wire)\//.test(file)), []);
+});
+
+Deno.test("only bus/ruby/ asks what the peer is", () => {
+  const asks = /isPackbus|isRuby|RubyDialect|firstRelease|dialect instanceof|\.version\b/;
+  const others = busFiles.filter((file) => busFolderOf(file) !== "ruby");
+  assertEquals(others.filter((file) => asks.test(code.get(file)!)), []);
+});
+
+Deno.test("./web reaches no import(), no socket and nothing of Ruby's", () => {
+  const reached = new Set(["bus/web.ts"]);
+  for (const file of reached) for (const target of imports(file, true)) reached.add(target);
+  const unwanted = /^bus\/ruby\/|^rpc\/transport\/(sockets|shm|mapping|nats)\//;
+  assertEquals(
+    [...reached].filter((file) =>
+      unwanted.test(file) || /(?<!typeof )\bimport\(/.test(code.get(file)!)
+    ),
+    [],
+  );
+});
+
 Deno.test("no file needs itself in order to load", () => {
   const done = new Set<string>();
   const cycles: string[] = [];

@@ -1,7 +1,7 @@
 /** The everyday methods of Ruby's Array. */
 
 import { ArgumentError } from "../../rpc/core/mod.ts";
-import { checkUnchanged } from "../calls/callbacks.ts";
+import { checkUnchanged } from "../core/calls/built_ins.ts";
 import { among, findIndex, sort, sortBy, uniq, unique } from "./enumerable_methods.ts";
 import { dig } from "./hash_methods.ts";
 import { ANY, type Receiver, type Row } from "./receiver.ts";

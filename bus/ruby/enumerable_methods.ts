@@ -1,7 +1,7 @@
 /** The everyday methods of Ruby's Enumerable, which an Array, a Map and a Set share. */
 
 import { ArgumentError } from "../../rpc/core/mod.ts";
-import { mergeSort } from "../calls/callbacks.ts";
+import { mergeSort } from "../core/calls/built_ins.ts";
 import type { Receiver, Row } from "./receiver.ts";
 import { RubyClass } from "./ruby_class.ts";
 import { isText } from "./symbol.ts";

@@ -1,10 +1,11 @@
 /** The keys of Ruby's hashes and keywords, which a plain object must remember the kind of. */
 
 import { indexOfKey, isPlain, keepSparse } from "../../codec/internal.ts";
+import { setField } from "../core/values/exceptions.ts";
+import type { Entry } from "../wire/messages.ts";
 import { isSymbol, isText, symbol } from "./symbol.ts";
 
-type Entry = [key: unknown, value: unknown];
-
+/** Has a subclass put its fields on a given object, in place of a new one. */
 class Borrower {
   constructor(object: object) {
     return object;
@@ -97,9 +98,4 @@ function objectOf(entries: Entry[]): Record<string, unknown> | undefined {
     else object[key] = value;
   }
   return object;
-}
-
-/** Gives an object a field whose name is a peer's, which assignment could mistake for a setter. */
-export function setField(object: object, key: string, value: unknown, enumerable = true): void {
-  Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
 }

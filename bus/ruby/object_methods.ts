@@ -2,8 +2,9 @@
 
 import { isPlain } from "../../codec/internal.ts";
 import { noMethod } from "../../rpc/core/internal.ts";
-import { Controller } from "../references/controller.ts";
-import { methodOf } from "../references/own_handle.ts";
+import { Controller } from "../core/references/controller.ts";
+import { methodOf } from "../core/references/own_handle.ts";
+import { RubyDialect } from "./dialect.ts";
 import { ANY, type Receiver, type Row } from "./receiver.ts";
 import { RubyClass } from "./ruby_class.ts";
 import { isText, symbol } from "./symbol.ts";
@@ -55,8 +56,9 @@ function nameOf(kind: unknown): string {
 
 /** The nearest class that the peer can resolve, since any other would end its connection. */
 function knownClass({ target, call: { channel } }: Receiver): RubyClass {
+  const { dialect } = channel;
   const isKnown = (name: string) =>
-    channel.dialect!.isPackbus || channel.rubyClasses.canResolve(name);
+    !(dialect instanceof RubyDialect) || dialect.classes.canResolve(name);
   return new RubyClass(ancestors(target).find(isKnown)!);
 }
 
@@ -67,9 +69,9 @@ async function differs({ target, call }: Receiver, other: unknown): Promise<bool
   return !isTrue(await equals.call(target, other));
 }
 
-/** `unwrap` has taken every `send` that names a method. */
+/** `Alias` has taken every `send` that names a method. */
 function sendNothing({ call }: Receiver, name: unknown): never {
-  if (call.channel.dialect!.isPackbus || isText(name)) throw noMethod(call.message.method);
+  if (!(call.channel.dialect instanceof RubyDialect) || isText(name)) throw noMethod(call.method);
   throw new TypeError(`${inspect(name)} is not a symbol nor a string`);
 }
 

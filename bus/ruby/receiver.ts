@@ -2,8 +2,8 @@
 
 import { isMap } from "../../codec/internal.ts";
 import { ArgumentError } from "../../rpc/core/mod.ts";
-import type { Block } from "../calls/arguments.ts";
-import type { BusIncomingCall } from "../calls/incoming_call.ts";
+import type { Block } from "../core/references/handle.ts";
+import type { BusIncomingCall } from "../core/calls/incoming_call.ts";
 import { classOf, isTrue, itemsOf, pairsOf, rubyError } from "./values.ts";
 
 /** An object of ours, during one call of a method that Ruby's objects have. */

@@ -42,14 +42,16 @@ const LIBRARY_ERROR = new RegExp(
 const MAX_LEARNED = 256;
 
 /** How far a class that the peer has named may go back to it. Each allows those before it. */
-const AS_CLASS = 1, AS_VALUE = 2, RAISED = 3;
+const AS_CLASS = 1;
+const AS_VALUE = 2;
+const RAISED = 3;
 
 /** The classes beyond the core that one peer can resolve: those listed, and those it has named. */
 export class KnownClasses {
-  readonly #listed: ReadonlySet<string>;
+  readonly #listed: readonly string[];
   #learned: Map<string, number> | undefined = undefined;
 
-  constructor(listed: ReadonlySet<string>) {
+  constructor(listed: readonly string[]) {
     this.#listed = listed;
   }
 
@@ -60,7 +62,8 @@ export class KnownClasses {
   learn(name: string, wasRaised: boolean, byBlock?: boolean): void {
     const learned = this.#learned ??= new Map();
     if ((learned.size >= MAX_LEARNED && !learned.has(name)) || name.length > 256) return;
-    const use = !wasRaised || LIBRARY_ERROR.test(name) ? RAISED : byBlock ? AS_CLASS : AS_VALUE;
+    let use = RAISED;
+    if (wasRaised && !LIBRARY_ERROR.test(name)) use = byBlock ? AS_CLASS : AS_VALUE;
     learned.set(name, Math.max(use, learned.get(name) ?? 0));
   }
 
@@ -73,7 +76,7 @@ export class KnownClasses {
   }
 
   #allows(name: string, use: number): boolean {
-    return CORE_ERRORS.has(name) || this.#listed.has(name) ||
+    return CORE_ERRORS.has(name) || this.#listed.includes(name) ||
       (this.#learned?.get(name) ?? 0) >= use;
   }
 }

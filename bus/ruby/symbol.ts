@@ -1,16 +1,7 @@
 /** Ruby's Symbols, as inert values. */
 
-/** A Ruby Symbol. It is inert: unlike `Symbol.for`, it goes away when nothing refers to it. */
-export interface RubySymbol {
-  /** The name, without the colon. */
-  readonly name: string;
-  /** Tells this type from other data. */
-  readonly [Symbol.toStringTag]: "RubySymbol";
-  /** The name. */
-  toString(): string;
-  /** The name. */
-  toJSON(): string;
-}
+import { Registry, weakRef } from "../core/references/weak.ts";
+import type { RubySymbol } from "../wire/symbol.ts";
 
 export class SymbolValue implements RubySymbol {
   readonly name: string;
@@ -34,8 +25,8 @@ export class SymbolValue implements RubySymbol {
 }
 
 const MAX_INTERNED = 65_536;
-const interned = new Map<string, WeakRef<SymbolValue>>();
-const collected = new FinalizationRegistry<string>((name) => {
+const interned = new Map<string, { deref(): SymbolValue | undefined }>();
+const collected = new Registry<string>((name) => {
   if (interned.get(name)?.deref() === undefined) interned.delete(name);
 });
 
@@ -47,7 +38,7 @@ export function symbol(name: string): RubySymbol {
   if (value !== undefined) return value;
   value = new SymbolValue(name);
   if (slot !== undefined || interned.size < MAX_INTERNED) {
-    interned.set(name, new WeakRef(value));
+    interned.set(name, weakRef(value));
     collected.register(value, name);
   }
   return value;

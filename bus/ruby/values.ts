@@ -2,7 +2,7 @@
 
 import { isMap, isPlain, isSet, isUint8Array } from "../../codec/internal.ts";
 import { ArgumentError } from "../../rpc/core/mod.ts";
-import { handleOf } from "../proxy.ts";
+import { handleOf } from "../core/references/proxy.ts";
 import { entriesOf } from "./keys.ts";
 import { RubyClass } from "./ruby_class.ts";
 import { isSymbol } from "./symbol.ts";

@@ -1,9 +1,10 @@
-/** Iterables and streams lent as objects, which the peer runs by calls. Ruby can do that too. */
+/** Iterables and streams lent as objects, which any peer can run by calls. */
 
-import { Controller } from "../references/controller.ts";
-import { onRelease } from "../references/lifetime.ts";
-import { sinkOf, type Source, sourceOf, type Step } from "./local.ts";
-import { keepOpen, letGo } from "./taken.ts";
+import { Controller } from "../core/references/controller.ts";
+import { onRelease } from "../core/references/lifetime.ts";
+import { sinkOf, sourceOf } from "./local.ts";
+import { keepOpen, letGo } from "./received.ts";
+import type { Source, Step } from "./source.ts";
 
 /** It is run by `each`, and ended when nobody holds it any more. */
 export class Enumerator extends Controller {
@@ -12,7 +13,8 @@ export class Enumerator extends Controller {
 
   constructor(iterable: object) {
     super();
-    keepOpen(this.#iterable = iterable);
+    this.#iterable = iterable;
+    keepOpen(iterable);
     onRelease(this, () => this[Symbol.asyncIterator]().return!());
   }
 
@@ -31,7 +33,8 @@ function endingOnce(source: Source): Source {
   const watch = async (advance: () => Step | Promise<Step>) => {
     let step: Step | undefined;
     try {
-      return step = await advance();
+      step = await advance();
+      return step;
     } finally {
       isOver ||= !step || !!step.done;
     }
@@ -39,20 +42,25 @@ function endingOnce(source: Source): Source {
   return {
     next: (answer) => watch(() => source.next(answer)),
     throw: source.throw && ((error) => watch(() => source.throw!(error))),
-    return: (reason) => isOver || (isOver = true, source.return?.(reason)),
+    return(reason): unknown {
+      if (isOver) return;
+      isOver = true;
+      return source.return?.(reason);
+    },
     passedOn: () => source.passedOn?.(),
   };
 }
 
 /** A writable stream. One that is let go of before it is closed is aborted. */
-export class Inlet extends Controller {
+export class LentSink extends Controller {
   readonly #stream: object;
   #opened: WritableStreamDefaultWriter | undefined = undefined;
   #isClosed = false;
 
   constructor(stream: object) {
     super();
-    keepOpen(this.#stream = stream);
+    this.#stream = stream;
+    keepOpen(stream);
     onRelease(this, () => this.#isClosed || this.abort(letGo()));
   }
 

@@ -1,82 +1,49 @@
-/** The streams and iterables of this process, of the web's kind or Node's, behind one interface. */
+/** The streams and iterables of this process, whatever their kind, behind one interface. */
 
 import { isThenable } from "../../rpc/core/internal.ts";
-import { handleOf } from "../proxy.ts";
-import { Controller } from "../references/controller.ts";
+import { Controller } from "../core/references/controller.ts";
+import { handleOf } from "../core/references/proxy.ts";
+import { tagOf } from "../core/values/value_writer.ts";
 import { READABLE, WRITABLE } from "../wire/messages.ts";
-
-export type Step = IteratorResult<unknown, unknown>;
-
-/** An iterator, whose `return` takes the reason for stopping. */
-export interface Source {
-  next(answer?: unknown): Step | Promise<Step>;
-  return?(reason?: unknown): unknown;
-  throw?(error: unknown): Step | Promise<Step>;
-  /** The last item has been sent on, so its holds may be given back. */
-  passedOn?(): void;
-  /** Its reader, in a further process, has made room for this many more items. */
-  granted?(items: number): void;
-}
-
-type Done = (error?: unknown) => void;
-
-export interface NodeStream extends AsyncIterable<unknown> {
-  readonly errored?: unknown;
-  readonly readable?: boolean;
-  readonly writable?: boolean;
-  write(item: unknown, done: Done): boolean;
-  end(done: Done): void;
-  on(event: string, listener: Done): NodeStream;
-  off(event: string, listener: Done): NodeStream;
-  destroy(error?: unknown): void;
-}
+import { destroy, type NodeStream, nodeStreamTypeOf, webWritableOf } from "./node_streams.ts";
+import { ignore, type Source, type Step } from "./source.ts";
 
 /** The streams that peers have sent. A readable one comes with the source behind it. */
 export const received: WeakMap<object, Source | undefined> = new WeakMap();
 /** The streams that a peer has been offered. Node's have no lock, and the web's get it later. */
 export const offered: WeakSet<object> = new WeakSet();
 
-export const ignore = (): void => {};
-
-export const tagOf = (value: object): string | undefined =>
-  (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
-
-export const isWebStream = (value: object): boolean =>
-  /^(Read|Writ)ableStream$/.test(tagOf(value)!);
+function isWebStream(value: object): value is ReadableStream | WritableStream {
+  const tag = tagOf(value);
+  return tag === "ReadableStream" || tag === "WritableStream";
+}
 
 export function isGeneratorMethod(method: object): boolean {
   const tag = tagOf(method);
   return tag === "GeneratorFunction" || tag === "AsyncGeneratorFunction";
 }
 
-/** `READABLE`, `WRITABLE` or -1. A Node stream that is both counts as readable, unlike `stdout`. */
+/** `READABLE`, `WRITABLE` or -1. */
 export function streamTypeOf(value: object): number {
-  const tag = tagOf(value);
-  if (tag === "ReadableStream") return READABLE;
-  if (tag === "WritableStream") return WRITABLE;
-  const stream = value as NodeStream;
-  const has = (...names: string[]) =>
-    names.every((name) => typeof Object(stream)[name] === "function");
-  if (handleOf(value) || !has("destroy", "on", "off")) return -1;
-  const type = has("read") && Symbol.asyncIterator in value && (stream.readable || !stream.writable)
-    ? READABLE
-    : has("write", "end")
-    ? WRITABLE
-    : -1;
-  // It may fail before it is in use, and with no listener Node would exit. The peer hears of it.
-  if (type >= 0) stream.off("error", ignore).on("error", ignore);
-  return type;
+  if (isWebStream(value)) return tagOf(value) === "ReadableStream" ? READABLE : WRITABLE;
+  return handleOf(value) ? -1 : nodeStreamTypeOf(value);
 }
 
-/** Whether a value is a generator, or can be looped over with await. */
-export function isIterable(value: object): boolean {
+/** Whether a value makes its items as it is read: a generator, a stream or an async iterable. */
+export function isLazy(value: object): boolean {
   if (Symbol.asyncIterator in value) return !(value instanceof Controller) && !isThenable(value);
   const tag = tagOf(value);
   return tag === "Generator" || tag === "ReadableStream";
 }
 
+/** Whether `for await` takes a value. */
+export function canLoopOver(value: unknown): boolean {
+  const object = Object(value);
+  return Symbol.iterator in object || Symbol.asyncIterator in object || isLazy(object);
+}
+
 export function isLocked(value: object): boolean {
-  return offered.has(value) || (isWebStream(value) && (value as ReadableStream).locked);
+  return offered.has(value) || (isWebStream(value) && value.locked);
 }
 
 /** Begins to read an iterable. A stream's `return` ends it even while a read waits. */
@@ -90,63 +57,58 @@ export function sourceOf(value: object): Source {
       passedOn: () => behind?.passedOn?.(),
     };
   }
-  if (!(Symbol.asyncIterator in value)) return value as Generator;
+  if (!(Symbol.asyncIterator in value)) return awaitingItems(value as Iterable<unknown>);
   const stream = value as NodeStream;
   const iterator = stream[Symbol.asyncIterator]();
   if (streamTypeOf(value) !== READABLE) return iterator;
-  return { next: () => iterator.next(), return: () => stream.destroy() };
+  return { next: () => iterator.next(), return: () => destroy(stream) };
+}
+
+/** As `for await` does, this awaits each promise that a synchronous iterable gives. */
+function awaitingItems(iterable: Iterable<unknown>): Source {
+  const iterator = iterable[Symbol.iterator]();
+  const settle = (step: Step) => {
+    if (!isThenable(step.value)) return step;
+    return Promise.resolve(step.value).then((value) => ({ done: step.done, value }) as Step);
+  };
+  return {
+    next: (answer) => settle(iterator.next(answer)),
+    throw: iterator.throw && ((error) => settle(iterator.throw!(error))),
+    return: () => iterator.return?.(),
+  };
+}
+
+/** Begins to write to a stream. */
+export function sinkOf(stream: object): WritableStreamDefaultWriter {
+  return (asWebStream(stream, WRITABLE) as WritableStream).getWriter();
 }
 
 /** The same stream as one of the web's. */
 export function asWebStream(value: object, type: number): object {
   if (isWebStream(value)) return value;
-  if (type === READABLE) return readableOf(sourceOf(value));
-  const stream = value as NodeStream;
-  let settle: Done | undefined;
-  const step = (begin: (done: Done) => void) =>
-    new Promise<void>((resolve, reject) =>
-      begin(settle = (error) => error ? reject(stream.errored ?? error) : resolve())
-    ).catch((error) => {
-      // Node throws for an item of the wrong type, and would leave the stream open.
-      stream.destroy(error);
-      throw error;
-    });
-  return new WritableStream({
-    start(controller): void {
-      const fail: Done = (error) => (controller.error(error), settle?.(error));
-      const destroyed = () => fail(stream.errored ?? new Error("The stream was destroyed"));
-      stream.on("error", fail).on("close", destroyed).on("finish", () => settle?.());
-      // A write that never ends would hold the abort back.
-      controller.signal?.addEventListener("abort", () => stream.destroy(controller.signal.reason));
-    },
-    write: (item) => step((done) => stream.write(item, done)),
-    close: () => step((done) => stream.end(done)),
-    abort: (reason) => void stream.destroy(reason),
-  });
+  if (type === WRITABLE) return webWritableOf(value as NodeStream);
+  return new ReadableStream(underlyingSourceOf(sourceOf(value)), { highWaterMark: 0 });
 }
 
 /** `takeReady` enqueues items that need no waiting for, and tells whether there were any. */
-export function readableOf(
+export function underlyingSourceOf(
   source: Source & { takeReady?(into: ReadableStreamDefaultController): boolean },
-): ReadableStream<unknown> {
-  return new ReadableStream({
-    pull: (controller) =>
-      source.takeReady?.(controller) ? undefined : (source.next() as Promise<Step>)
-        .then(({ done, value }) => done ? controller.close() : controller.enqueue(value)),
+): UnderlyingDefaultSource {
+  return {
+    pull(controller): Promise<void> | undefined {
+      if (source.takeReady?.(controller)) return;
+      return (source.next() as Promise<Step>)
+        .then(({ done, value }) => done ? controller.close() : controller.enqueue(value));
+    },
     cancel: (reason) => void source.return!(reason),
-  }, { highWaterMark: 0 });
+  };
 }
 
 /** Ends a stream that will never be used, unless someone has begun to. */
 export function discardStream(stream: object, reason: unknown): void {
   const type = streamTypeOf(stream);
   if (type < 0 || isLocked(stream)) return;
-  if (!isWebStream(stream)) (stream as NodeStream).destroy();
+  if (!isWebStream(stream)) destroy(stream as NodeStream);
   else if (type === READABLE) (stream as ReadableStream).cancel(reason).catch(ignore);
   else (stream as WritableStream).abort(reason).catch(ignore);
-}
-
-/** Begins to write to a stream. */
-export function sinkOf(stream: object): WritableStreamDefaultWriter {
-  return (asWebStream(stream, WRITABLE) as WritableStream).getWriter();
 }

@@ -1,106 +1,146 @@
-/** The sending half of a stream: its credit, and what the receiver has said. */
+/** The sending half of a stream: it sends while there is credit and the link has room. */
 
 import { TimeoutError } from "../../rpc/core/mod.ts";
+import { Alarm } from "../../rpc/transport/internal.ts";
+import type { BusChannel } from "../core/channel.ts";
 import { CREDIT, END, FAIL, ITEM, type Message } from "../wire/messages.ts";
-import { abandon } from "./abandon.ts";
-import type { Source, Step } from "./local.ts";
-import type { Timers } from "./pace.ts";
+import { type Outlet, pump } from "./pump.ts";
+import type { Source } from "./source.ts";
 import type { Streams } from "./streams.ts";
 import { FIRST_BYTES } from "./window.ts";
 
-/** Nothing waits on the order of a stream's first item, so the code that sends can come later. */
-export const loadSending = () => sending ??= import("./sending.ts").catch(forget);
-let sending: Promise<typeof import("./sending.ts")> | undefined;
+/** Items wait while this much is unwritten, so that a call is never queued behind much more. */
+const MAX_UNWRITTEN = 512 << 10;
 
-function forget(error: unknown): never {
-  sending = undefined;
-  throw error;
-}
-
-/** Taken before a test can have replaced them. Browsers have no `setImmediate`. */
-const { setTimeout, setImmediate } = globalThis as unknown as Timers;
-const TIMERS = { setTimeout, setImmediate };
-
-export class Outflow {
-  readonly streams: Streams;
-  readonly id: number;
-  readonly timers: Timers = TIMERS;
+export class Outflow implements Outlet {
+  readonly channel: BusChannel;
+  readonly isLockStep = false;
   stopped: { reason: unknown } | undefined = undefined;
-  /** Ends the sender's wait. */
-  wake: (() => void) | undefined = undefined;
   onStop: ((reason: unknown) => void) | undefined = undefined;
-  /** Hears that the receiver's own sink has closed. */
-  onEnd: (() => void) | undefined = undefined;
+  readonly #streams: Streams;
+  readonly #id: number;
+  readonly #maxUnwritten: number;
   #items: number;
   #bytes = FIRST_BYTES;
   #source: Source | undefined = undefined;
+  /** Ends the sender's wait. */
+  #wake: (() => void) | undefined = undefined;
+  /** Hears that the receiver's own sink has closed. */
+  #onEnd: (() => void) | undefined = undefined;
 
   constructor(streams: Streams, id: number, items: number) {
-    this.streams = streams;
-    this.id = id;
+    this.channel = streams.channel;
+    this.#streams = streams;
+    this.#id = id;
     this.#items = items;
+    this.#maxUnwritten = Math.min(MAX_UNWRITTEN, this.channel.endpoint.settings.maxQueuedBytes / 4);
   }
 
-  get hasCredit(): boolean {
+  /** Sends all of a source, and gives what that returns. */
+  sendAll(source: Source): Promise<unknown> {
+    this.#source = source;
+    return pump(source, this);
+  }
+
+  get #hasCredit(): boolean {
     return this.#items > 0 && this.#bytes > 0 && !this.stopped;
   }
 
-  put(item: unknown): void {
-    this.#bytes -= this.streams.channel.messages.respond(ITEM, this.id, item);
+  whenReady(): Promise<void> | undefined {
+    return this.#hasCredit ? undefined : this.#awaitCredit();
+  }
+
+  /** A loop has its call's timeout. Other readers may rest for as long as they like. */
+  async #awaitCredit(): Promise<void> {
+    const timeout = this.#id > 0 ? this.channel.endpoint.settings.timeout : Infinity;
+    const timeOut = () => this.stop(new TimeoutError(`Cannot yield: no answer in ${timeout} ms`));
+    while (!this.#hasCredit) {
+      if (this.stopped) throw this.stopped.reason;
+      const alarm = new Alarm(timeOut).set(timeout);
+      await new Promise<void>((resolve) => this.#wake = resolve);
+      alarm.clear();
+      this.#streams.pacer.notePoll();
+    }
+  }
+
+  send(item: unknown): Promise<void> | undefined {
+    const canGo = this.#hasCredit && this.channel.writer.queued < this.#maxUnwritten;
+    return canGo ? this.#put(item) : this.#sendLater(item);
+  }
+
+  async #sendLater(item: unknown): Promise<void> {
+    const { writer } = this.channel;
+    await this.#awaitCredit();
+    // After one wait an item has its turn even among large answers, unless that would fill the queue.
+    for (let limit = this.#maxUnwritten; writer.queued >= limit; limit = this.#maxUnwritten * 3) {
+      writer.flush();
+      await new Promise<void>((resolve) => {
+        this.#wake = resolve;
+        writer.flushed().then(resolve);
+      });
+      await this.#awaitCredit();
+    }
+    if (this.stopped) throw this.stopped.reason;
+    return this.#put(item);
+  }
+
+  #put(item: unknown): Promise<void> | undefined {
+    this.#bytes -= this.channel.outbox.answer(ITEM, this.#id, item);
     this.#items--;
-  }
-
-  /** Ends what is in an item that the source gave, but that will never be sent. */
-  drop(item: unknown, reason: unknown): void {
-    abandon(item, reason, this.streams.channel.endpoint);
-    this.#source!.passedOn?.();
-  }
-
-  timeOut(ms: number): void {
-    this.stop(new TimeoutError(`Cannot yield: no answer in ${ms} ms`));
+    return this.#streams.pacer.afterItem(this.#hasCredit);
   }
 
   /** Returns whether the message's values were delivered. */
   receive({ type, result, fault }: Message): boolean {
     if (type === CREDIT) {
-      const [items, bytes] = Array.isArray(result)
-        ? result.map((count) => Object(count) === count ? NaN : Number(count))
-        : [];
-      if (items! >= 0 && bytes! >= 0) {
-        this.#items += items!;
-        this.#bytes += bytes!;
-        this.#source?.granted?.(items!);
-        this.wake?.();
-      }
+      this.#addCredit(result);
       return false;
     }
     // A loop is ended by its call's messages.
-    if (this.id > 0 || type === ITEM || (type === END && !this.onEnd)) return false;
-    if (type === END) this.onEnd!();
+    if (this.#id > 0 || type === ITEM || (type === END && !this.#onEnd)) return false;
+    if (type === END) this.#onEnd!();
     this.stop(fault ?? result);
     return type !== END && !fault;
   }
 
-  /** Sends all of a source, and gives what that returns. `first` is a step that it has begun. */
-  pump(source: Source, first?: Step | Promise<Step>): Promise<unknown> {
-    this.#source = source;
-    return loadSending().then(({ pump }) => pump(this, source, first), async (error) => {
-      await source.return?.(error);
-      throw error;
+  /** Credit that makes no sense is ignored. */
+  #addCredit(credit: unknown): void {
+    if (!Array.isArray(credit)) return;
+    const [items = NaN, bytes = NaN] = credit.slice(0, 2)
+      .map((count) => Object(count) === count ? NaN : Number(count));
+    if (!(items >= 0 && bytes >= 0)) return;
+    this.#items += items;
+    this.#bytes += bytes;
+    this.#source?.granted?.(items);
+    this.#wake?.();
+  }
+
+  get isClosing(): boolean {
+    return this.#onEnd !== undefined;
+  }
+
+  /** Says that all has been sent, and waits until the receiver's sink has closed. */
+  close(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.stopped) throw this.stopped.reason;
+      this.#onEnd = resolve;
+      this.onStop = reject;
+      this.#streams.tell(END, this.#id, null);
     });
   }
 
-  /** Gives up, and tells the receiver why. */
-  return(reason: unknown): void {
-    if (!this.stopped) this.streams.tell(FAIL, this.id, reason);
+  /** Fails at both ends. */
+  giveUp(reason: unknown): void {
+    if (!this.stopped) this.#streams.tell(FAIL, this.#id, reason);
     this.stop(reason);
   }
 
+  /** Fails at this end. */
   stop(reason: unknown): void {
     if (this.stopped) return;
     this.stopped = { reason };
-    this.streams.remove(this.id);
-    this.wake?.();
-    this.streams.channel.endpoint.settings.context.run(() => this.onStop?.(reason));
+    this.#streams.remove(this.#id);
+    this.#wake?.();
+    this.channel.endpoint.settings.context.run(() => this.onStop?.(reason));
   }
 }

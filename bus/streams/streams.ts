@@ -1,16 +1,29 @@
 /** The table of the streams that are open on one link, and its caps. */
 
+import { limitOption } from "../../codec/internal.ts";
 import { LimitError, MalformedMessageError } from "../../rpc/core/mod.ts";
-import type { BusChannel } from "../bus_channel.ts";
+import type { BusChannel } from "../core/channel.ts";
+import type { ConnectionOptions } from "../core/connection.ts";
+import type { LinkState } from "../core/feature.ts";
 import { CANCEL, FAIL, type Hold, type Message, READABLE } from "../wire/messages.ts";
+import type { Consumer } from "./consumer.ts";
 import { Inflow } from "./inflow.ts";
 import { Offer } from "./offer.ts";
 import { Outflow } from "./outflow.ts";
-import { streamFor } from "./taken.ts";
+import { Pacer } from "./pace.ts";
+import { streamFor } from "./received.ts";
 import { FIRST_ITEMS } from "./window.ts";
 
-export class Streams {
+export const FEATURE_NAME = "streams";
+
+export function maxStreamsOf(options: ConnectionOptions): number {
+  return limitOption("maxStreams", options.maxStreams, 1024);
+}
+
+export class Streams implements LinkState {
   readonly channel: BusChannel;
+  readonly pacer: Pacer;
+  readonly maxStreams: number;
   /** What the windows may still grow by, all together. */
   spareBytes: number;
   unreadBytes = 0;
@@ -22,25 +35,32 @@ export class Streams {
 
   constructor(channel: BusChannel) {
     this.channel = channel;
+    this.pacer = new Pacer(channel.writer);
+    this.maxStreams = maxStreamsOf(channel.endpoint.settings.options);
     this.spareBytes = channel.endpoint.settings.maxQueuedBytes;
     this.#nextId = channel.endpoint.isClient ? -1 : -2;
   }
 
-  get size(): number {
-    return this.#flows.size;
+  get isActive(): boolean {
+    return this.#flows.size > 0;
   }
 
-  /** The number that this end began, or that the peer did. */
-  count(ours: boolean): number {
-    return this.#counts[+(ours === this.channel.endpoint.isClient)]!;
+  /** The number that this end began. */
+  get exports(): number {
+    return this.#counts[this.channel.endpoint.isClient ? 1 : 0]!;
+  }
+
+  /** The number that the peer did. */
+  get imports(): number {
+    return this.#flows.size - this.exports;
   }
 
   hasRoom(ours: boolean): boolean {
-    return this.count(ours) < this.channel.endpoint.settings.maxStreams;
+    return (ours ? this.exports : this.imports) < this.maxStreams;
   }
 
-  inflow(id: number, firstItems: number, readAhead?: number): Inflow {
-    return this.#add(id, new Inflow(this, id, firstItems, readAhead));
+  inflow(id: number, firstItems: number, loop?: Consumer): Inflow {
+    return this.#add(id, new Inflow(this, id, firstItems, loop));
   }
 
   outflow(id: number, firstItems: number): Outflow {
@@ -64,13 +84,14 @@ export class Streams {
   }
 
   #full(action: string): Error {
-    const { maxStreams } = this.channel.endpoint.settings;
-    return new LimitError(`Cannot ${action} a stream: maxStreams (${maxStreams}) are open`);
+    return new LimitError(`Cannot ${action} a stream: maxStreams (${this.maxStreams}) are open`);
   }
 
   offer(stream: object, type: number): Offer {
     if (!this.hasRoom(true)) throw this.#full("send");
-    return new Offer(this, (this.#nextId -= 2) + 2, stream, type);
+    const id = this.#nextId;
+    this.#nextId -= 2;
+    return new Offer(this, id, stream, type);
   }
 
   /** Makes the stream that the peer has offered. */

@@ -1,162 +1,105 @@
-/** Packs messages straight into the outgoing buffer. One that fails leaves no byte or export. */
+/** Packs the fields of the bus's messages. Each function takes a position, and returns the end. */
 
-import { closeExt, openExt, PackFault } from "../../codec/internal.ts";
-import type { BatchWriter } from "../../rpc/core/internal.ts";
-import type { BusChannel } from "../bus_channel.ts";
-import type { PendingHandle } from "../calls/pipeline.ts";
-import { entriesOf } from "../ruby/keys.ts";
-import type { Offer } from "../streams/offer.ts";
-import { BLOCK, ERROR, INVOKE, ITEM, type Name, NONE, RELEASE, SYMBOL } from "./messages.ts";
-import { ValueWriter } from "./value_writer.ts";
-
-/** Ruby's unpacker has a stack of 128, and its connection dies when that overflows. */
-const RUBY_MAX_DEPTH = 120;
+import { closeExt, type Encoder, openExt, PackFault } from "../../codec/internal.ts";
+import { BLOCK, type Entry, INVOKE, type Name, RELEASE, SYMBOL } from "./messages.ts";
 
 export interface Invocation {
   readonly id: number;
   readonly method: string;
-  readonly args: readonly unknown[];
-  readonly keywords: object | undefined;
   readonly flags: number;
 }
 
-/** The one byte that ends an Invoke. */
+/** The one byte that ends an Invoke: false, true or a small integer. */
 export function flagByte(flags: number): number {
   return flags > BLOCK ? flags : 0xc2 + flags;
 }
 
-function startAll(offers: readonly Offer[]): void {
-  if (offers !== NONE) { for (const offer of offers) offer.start(); }
+/** Starts an Invoke, up to where its target goes. */
+export function openInvoke(encoder: Encoder, id: number, start: number): number {
+  return encoder.number(id, openExt(encoder, start));
 }
 
-export class MessageWriter {
-  readonly values: ValueWriter;
-  readonly #writer: BatchWriter;
-  readonly #channel: BusChannel;
-  readonly #maxDepth: number;
-  readonly #uses: PendingHandle[] = [];
-
-  constructor(channel: BusChannel) {
-    this.#writer = channel.writer;
-    this.#channel = channel;
-    this.values = new ValueWriter(channel);
-    this.#maxDepth = channel.writer.encoder.maxDepth;
-  }
-
-  /**
-   * Returns the pending results that the call uses. If it must wait, nothing is written, the result
-   * is undefined, and `values.awaits` says what for.
-   */
-  invoke(
-    call: Invocation,
-    target: Name | PendingHandle,
-    isText: boolean,
-  ): readonly PendingHandle[] | undefined {
-    const { args, keywords } = call;
-    const encoder = this.#writer.encoder;
-    const { values } = this;
-    const { dialect } = this.#channel;
-    const start = this.#begin();
-    const uses = values.uses = this.#uses;
-    let at: number;
-    let place: unknown = 0;
-    try {
-      const isLast = keywords instanceof Map && !values.takesKeywords(keywords);
-      at = encoder.number(call.id, openExt(encoder, start));
-      at = typeof target === "object"
-        ? values.pending(target, at, 1)
-        : values.name(target, isText, at);
-      at = values.text(SYMBOL, call.method, encoder.value(args.length + (isLast ? 2 : 1), at, 1));
-      for (let index = 0; index < args.length; place = ++index) {
-        at = encoder.value(args[index], at, 1);
-      }
-      if (isLast) at = encoder.value(keywords, at, 1);
-      const entries = keywords === undefined || isLast ? NONE : entriesOf(keywords);
-      at = encoder.value(entries.length, at, 1);
-      for (const [key, value] of entries) {
-        place = Object(key).name ?? key;
-        at = encoder.value(value, encoder.value(key, at, 1), 1);
-      }
-      encoder.ensure(at, 0);
-      encoder.bytes[at] = flagByte(call.flags);
-      at = closeExt(encoder, INVOKE, start, at + 1);
-      if (dialect === undefined && encoder.sawUndefined) {
-        values.awaits = "greeting";
-        throw undefined;
-      }
-    } catch (thrown) {
-      const fault = PackFault.within(thrown, place, args);
-      const error = this.#abandon(fault);
-      if (fault.tooDeep && dialect === undefined) values.awaits = "greeting";
-      if (values.awaits !== undefined) return undefined;
-      throw error;
+/** Finishes the Invoke that was opened at `start`, whose target ends at `at`. */
+export function closeInvoke(
+  encoder: Encoder,
+  { method, flags }: Invocation,
+  args: readonly unknown[],
+  keywords: readonly Entry[],
+  start: number,
+  at: number,
+): number {
+  let place: unknown = 0;
+  try {
+    at = encoder.value(args.length + 1, at, 1);
+    at = writeText(encoder, SYMBOL, method, at);
+    for (let index = 0; index < args.length; index++) {
+      place = index;
+      at = encoder.value(args[index], at, 1);
     }
-    const used = uses.length === 0 ? NONE : uses.splice(0);
-    startAll(this.#commit(at, false));
-    return used;
-  }
-
-  /** Sends any message of an id and a value, and returns its size. */
-  respond(type: number, id: number, result: unknown): number {
-    const start = this.#writer.encoder.position;
-    const end = this.#pack(type, id, result);
-    startAll(this.#commit(end, type !== ITEM));
-    return end - start;
-  }
-
-  /** The same, but it gives a copy of the message, and leaves its streams for the caller to start. */
-  respondAndCopy(type: number, id: number, result: unknown): [Uint8Array, readonly Offer[]] {
-    const { encoder } = this.#writer;
-    const end = this.#pack(type, id, result);
-    const bytes = encoder.bytes.slice(encoder.position, end);
-    return [bytes, this.#commit(end, true)];
-  }
-
-  /** Ruby logs a count as a stray message, so only packbus gets one. */
-  release(name: number, count: number): void {
-    const encoder = this.#writer.encoder;
-    const start = this.#begin();
-    let at = encoder.number(name, openExt(encoder, start));
-    if (this.#channel.dialect?.isPackbus) at = encoder.number(count, at);
-    this.#commit(closeExt(encoder, RELEASE, start, at), true);
-  }
-
-  #pack(type: number, id: number, result: unknown): number {
-    const encoder = this.#writer.encoder;
-    const start = this.#begin();
-    this.values.exceptions.isRaising = type === ERROR;
-    try {
-      const at = encoder.value(result, encoder.number(id, openExt(encoder, start)), 1);
-      return closeExt(encoder, type, start, at);
-    } catch (thrown) {
-      throw this.#abandon(thrown);
+    at = encoder.value(keywords.length, at, 1);
+    for (const [key, value] of keywords) {
+      place = Object(key).name ?? key;
+      at = encoder.value(key, at, 1);
+      at = encoder.value(value, at, 1);
     }
+  } catch (thrown) {
+    throw PackFault.within(thrown, place, args);
   }
+  encoder.ensure(at, 0);
+  encoder.bytes[at] = flagByte(flags);
+  return closeExt(encoder, INVOKE, start, at + 1);
+}
 
-  #begin(): number {
-    const start = this.#writer.begin();
-    const { encoder } = this.#writer;
-    const isPackbus = this.#channel.dialect?.isPackbus;
-    encoder.maxDepth = isPackbus ? this.#maxDepth : Math.min(this.#maxDepth, RUBY_MAX_DEPTH);
-    encoder.sawUndefined = this.values.exceptions.isRaising = false;
-    this.values.awaits = this.values.uses = undefined;
-    return start;
-  }
+/** Any message of an id and a value. */
+export function writeAnswer(
+  encoder: Encoder,
+  type: number,
+  id: number,
+  value: unknown,
+  start: number,
+): number {
+  const at = encoder.number(id, openExt(encoder, start));
+  return closeExt(encoder, type, start, encoder.value(value, at, 1));
+}
 
-  #abandon(thrown: unknown): Error {
-    const error = this.#writer.abandon(thrown);
-    this.values.rollBack();
-    this.#uses.length = 0;
-    return error;
-  }
+export function writeRelease(
+  encoder: Encoder,
+  name: number,
+  count: number | undefined,
+  start: number,
+): number {
+  let at = encoder.number(name, openExt(encoder, start));
+  if (count !== undefined) at = encoder.number(count, at);
+  return closeExt(encoder, RELEASE, start, at);
+}
 
-  #commit(end: number, isAnswer: boolean): readonly Offer[] {
-    try {
-      this.#writer.commit(end, isAnswer);
-    } catch (error) {
-      this.values.rollBack();
-      throw error;
+/** An extension that holds one integer: a temporary name, or an id. */
+export function writeId(encoder: Encoder, type: number, id: number, start: number): number {
+  return closeExt(encoder, type, start, encoder.number(id, openExt(encoder, start)));
+}
+
+/** A bound name goes as a Symbol, unless it `isString`. */
+export function writeName(encoder: Encoder, name: Name, isString: boolean, at: number): number {
+  if (typeof name === "string" && !isString) return writeText(encoder, SYMBOL, name, at);
+  return encoder.value(name, at, 0);
+}
+
+const { charCodeAt } = String.prototype;
+
+/** An extension that holds UTF-8: a Symbol or a Class. */
+export function writeText(encoder: Encoder, type: number, text: string, at: number): number {
+  if (text.length < 32) {
+    // Most names are short ASCII, whose header is known beforehand.
+    encoder.ensure(at, 0);
+    const { bytes } = encoder;
+    let end = encoder.extHeader(type, text.length, at);
+    let allBits = 0;
+    for (let index = 0; index < text.length; index++) {
+      const code = charCodeAt.call(text, index);
+      bytes[end++] = code;
+      allBits |= code;
     }
-    return this.values.keep();
+    if (allBits < 0x80) return end;
   }
+  return closeExt(encoder, type, at, encoder.utf8(text, openExt(encoder, at)));
 }

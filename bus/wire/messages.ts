@@ -44,26 +44,49 @@ export function isReserved(type: number): boolean {
 }
 
 /**
- * The bits of an Invoke's last field, which is a boolean unless more than `BLOCK` is set. `LOOP`
- * lets items come as a stream, and `KEEP` says that other calls will use the result.
+ * The bits of an Invoke's last field, which is a boolean unless more than `BLOCK` is set. `BLOCK`
+ * says that the caller takes yields, and `LOOP` that it is a loop, whose items may come as a stream.
+ * `KEEP` says that other calls will use the result.
  */
-export const BLOCK = 1, LOOP = 2, KEEP = 4;
+export const BLOCK = 1;
+export const LOOP = 2;
+export const KEEP = 4;
 /** Above those bits, n > 0 lets a generator run 2^(n-1) items ahead. */
 export const AHEAD_SHIFT = 3;
+
+/** The method by which a function is called. */
+export const CALL_METHOD = "call";
+/** The method by which an object is looped over. */
+export const EACH_METHOD = "each";
+/** An object's own method `send`, where plain `send` could be taken to name another method. */
+export const OWN_SEND = "#send";
 
 /** A bound name, or the number of a temporary one. */
 export type Name = string | number;
 
-/** Something that arrived in a message, and must be given back by whoever does not keep it. */
+export type Entry = [key: unknown, value: unknown];
+
+/** A claim on something that arrived in a message. Whoever does not keep it must release it. */
 export interface Hold {
   release(): void;
+  /** Set where a method that was given it, and then failed, cannot want it any more. */
+  readonly endsOnFailure?: boolean;
 }
 
 export function releaseAll(holds: readonly Hold[]): void {
-  if (holds !== NONE) { for (const hold of holds) hold.release(); }
+  if (holds === NONE) return;
+  for (const hold of holds) hold.release();
 }
 
+/** The empty list that most calls share. Nothing is ever added to it. */
 export const NONE: never[] = [];
+
+/** The list with one more item: the same list, unless that was `NONE`. */
+export function append<T>(list: readonly T[], item: T): T[] {
+  if (list === NONE) return [item];
+  (list as T[]).push(item);
+  return list as T[];
+}
 
 /** Stands in a call for the result of an earlier one, or for a field of it. */
 export class Placeholder {
@@ -84,20 +107,20 @@ export class Message {
   name: Name = "";
   method = "";
   args: unknown[] = NONE;
-  keywords: object | undefined = undefined;
+  keywords: Entry[] | undefined = undefined;
   flags = 0;
   /** What any answer carries. */
   result: unknown = null;
-  /** How many of the times that it was sent a Release gives back. Ruby means all. */
+  /** How many arrivals of a reference a Release gives back. */
   count = 0;
   /** Whoever does not deliver the message must release these. */
   holds: readonly Hold[] = NONE;
   /** Why a value in it could not be honoured. That fails its call alone. */
   fault: Error | undefined = undefined;
-  /** Our own objects that came back in it, with their names. */
-  returned: Map<unknown, Name> | undefined = undefined;
+  /** The reader's own objects that came back in it, with their names. */
+  ownObjects: Map<unknown, Name> | undefined = undefined;
   /** The results that an Invoke waits for, its `target` among them if that is one. */
-  placeholders: Placeholder[] = NONE;
+  placeholders: readonly Placeholder[] = NONE;
   target: Placeholder | undefined = undefined;
 
   constructor(type: number) {

@@ -9,7 +9,7 @@ import {
 import { inspect } from "node:util";
 import * as bus from "../../bus/mod.ts";
 import { block, currentCall, keywords, symbol, symbolKeys, withOptions } from "../../bus/mod.ts";
-import { handleOf } from "../../bus/proxy.ts";
+import { handleOf } from "../../bus/core/references/proxy.ts";
 import { Ext, Factory, PackError } from "../../codec/mod.ts";
 import { endpointOf } from "../../rpc/core/peer_handle.ts";
 import { aborted, never, recorder } from "../support/events.ts";

@@ -86,7 +86,7 @@ function both(
       await using api = await bus.wrap(server.address, options);
       const client = bus.connectionOf(api);
       const { endpointOf } = await import("../../rpc/core/peer_handle.ts");
-      Object(endpointOf(client).channel).dialect.pipelining = canPipeline;
+      if (!canPipeline) Object(endpointOf(client).channel).dialect.features.delete("pipelining");
       const [peer] = server.peers;
       await body(api, peer!);
       await drained(client, peer!);

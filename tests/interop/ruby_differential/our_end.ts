@@ -2,7 +2,7 @@
 
 import * as bus from "../../../bus/mod.ts";
 import { symbol, symbolKeys } from "../../../bus/mod.ts";
-import { handleOf } from "../../../bus/proxy.ts";
+import { handleOf } from "../../../bus/core/references/proxy.ts";
 import { entriesOf } from "../../../bus/ruby/keys.ts";
 
 // A scenario calls Ruby's methods, which have no types.

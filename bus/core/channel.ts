@@ -1,0 +1,256 @@
+/** The bus on one link: the greeting, what lives only as long as the link, and the routing of messages. */
+
+import type { UnpackError } from "../../codec/mod.ts";
+import {
+  Channel,
+  closeTimeout,
+  IdTable,
+  isThenable,
+  PING,
+  type Pinging,
+} from "../../rpc/core/internal.ts";
+import { AddressError, MalformedMessageError } from "../../rpc/core/mod.ts";
+import { type Deferred, deferred, type Link } from "../../rpc/transport/internal.ts";
+import { GREETING_NAME, greetingIn, helloOf } from "../wire/greeting.ts";
+import { startsMessage } from "../wire/message_reader.ts";
+import * as wire from "../wire/messages.ts";
+import { BusIncomingCall } from "./calls/incoming_call.ts";
+import type { BusOutgoingCall } from "./calls/outgoing_call.ts";
+import { type Dialect, dialectOf } from "./dialect.ts";
+import type { BusEndpoint } from "./endpoint.ts";
+import type { Feature, LinkState } from "./feature.ts";
+import { Outbox } from "./outbox.ts";
+import { USE_BUS } from "./parts.ts";
+import { ExportTable } from "./references/exports.ts";
+import { ImportTable } from "./references/imports.ts";
+import { ValueReader } from "./values/value_reader.ts";
+
+/** Pings have ids beyond those of calls. */
+const FIRST_PING = 2 ** 32;
+
+export class BusChannel extends Channel implements Pinging {
+  declare readonly endpoint: BusEndpoint;
+  readonly exports: ExportTable;
+  readonly imports: ImportTable;
+  readonly incoming = new IdTable<BusIncomingCall>();
+  readonly outbox: Outbox;
+  /** The most cautious one, until the peer's first message has told what it is. */
+  dialect: Dialect;
+  isPeerKnown = false;
+  /** How many milliseconds the answer to our greeting took. */
+  roundTrip = 0;
+  /** What the features keep for this link. */
+  states: readonly LinkState[] = wire.NONE;
+  readonly #values: ValueReader;
+  #peerKnown: Deferred | undefined = undefined;
+  #greetedAt: number | undefined = performance.now();
+  #pingId: number;
+  #isSettingUp = false;
+
+  constructor(link: Link, endpoint: BusEndpoint) {
+    super(link, endpoint);
+    const { settings, isClient } = endpoint;
+    this.exports = new ExportTable(endpoint);
+    this.imports = new ImportTable(endpoint, this);
+    this.dialect = settings.parts.olderPeers?.withoutGreeting(this) ??
+      dialectOf({ isClient, features: [], asksForExact: false }, settings);
+    this.outbox = new Outbox(this);
+    this.#values = new ValueReader(this, this.reader.decoder);
+    this.#pingId = FIRST_PING + (isClient ? 1 : 2);
+  }
+
+  /** A feature's state for this link, which is made on first use. */
+  stateOf<State extends LinkState>(kind: new (channel: BusChannel) => State): State {
+    for (const state of this.states) if (state instanceof kind) return state;
+    const state = new kind(this);
+    this.states = wire.append(this.states, state);
+    return state;
+  }
+
+  /** The feature that owns an extension type, if both ends have it. */
+  featureFor(type: number): Feature | undefined {
+    const feature = this.endpoint.settings.owners[type];
+    if (feature === undefined || (feature.needsExact && !this.dialect.exact)) return undefined;
+    const isAgreed = feature.name === undefined || this.dialect.features.has(feature.name);
+    return isAgreed ? feature : undefined;
+  }
+
+  get hasActiveState(): boolean {
+    return this.states !== wire.NONE && this.states.some((state) => state.isActive);
+  }
+
+  /** Resolves once the peer is known, or the channel has ended. Absent if that is so already. */
+  get peerKnown(): Promise<void> | undefined {
+    if (this.isPeerKnown || !this.open) return undefined;
+    return (this.#peerKnown ??= deferred()).promise;
+  }
+
+  /** A running call may be waiting for what an active state has yet to read. */
+  override get mayPause(): boolean {
+    return super.mayPause && !this.hasActiveState;
+  }
+
+  setUp(): unknown {
+    const { settings, isClient, peer, heartbeat } = this.endpoint;
+    const hello = helloOf({ isClient, features: settings.announced, asksForExact: settings.exact });
+    this.outbox.greet(0, "hello", hello);
+    heartbeat?.introduce();
+    const ready = settings.setup?.(peer);
+    if (!isThenable(ready)) return;
+    this.#isSettingUp = true;
+    this.#deferEarlyCalls();
+    return ready.then(() => {
+      this.#isSettingUp = false;
+      this.admission.hold(undefined);
+    });
+  }
+
+  /** A set-up that is calling the peer may need the peer's calls to what it has bound so far. */
+  #deferEarlyCalls(): void {
+    this.admission.hold((call) => {
+      const { name, placeholders } = (call as BusIncomingCall).message;
+      // It would count as running while it waits for a call that is deferred.
+      if (placeholders.length > 0) return true;
+      return typeof name === "string" && !(this.isOwed && this.endpoint.bindings.has(name));
+    });
+  }
+
+  /** Call this when a name has been bound or a call made, which may let a deferred call start. */
+  reviewEarlyCalls(): void {
+    if (this.#isSettingUp) queueMicrotask(() => this.#isSettingUp && this.#deferEarlyCalls());
+  }
+
+  ping(patience: number): void {
+    this.#pingId += 2;
+    this.outbox.greet(this.#pingId, PING, patience);
+  }
+
+  pong(): void {
+    this.tell(wire.RETURN, 0, null);
+  }
+
+  startsMessage(byte: number): boolean {
+    return startsMessage(byte);
+  }
+
+  /** Whether an id is that of a call of ours, by its parity. */
+  isOurs(id: number): boolean {
+    return (id % 2 === 1) === this.endpoint.isClient;
+  }
+
+  /** The call of ours that is in flight on this link under an id. */
+  sentCall(id: number): BusOutgoingCall | undefined {
+    const call = this.endpoint.calls.get(id);
+    return call?.channel === this ? call : undefined;
+  }
+
+  receive(message: unknown, size: number, cause?: UnpackError): string | undefined {
+    if (!(message instanceof wire.Message)) return "this is not a bus message";
+    if (cause !== undefined) message.fault ??= new MalformedMessageError(cause.message, { cause });
+    if (!this.isPeerKnown) {
+      const problem = this.#identifyPeer(message);
+      if (problem !== undefined || !this.open) return problem;
+    }
+    const { type, id } = message;
+    if (type !== wire.INVOKE || id === 0) {
+      if (!this.#route(message, size)) wire.releaseAll(message.holds);
+    } else if (this.isOurs(id) || this.incoming.get(id)) {
+      return "the call's id is not the peer's to use";
+    } else if (message.method === PING && message.name === GREETING_NAME) {
+      this.endpoint.heartbeat!.pinged(message.args[0]);
+      wire.releaseAll(message.holds);
+    } else {
+      this.#serve(message, size);
+    }
+  }
+
+  /** Packbus always begins with its greeting, so the first message tells what the peer is. */
+  #identifyPeer(first: wire.Message): string | undefined {
+    const { endpoint } = this;
+    const { olderPeers } = endpoint.settings.parts;
+    const greeting = greetingIn(first);
+    if (greeting?.isClient === endpoint.isClient) {
+      return "one end must connect and the other listen, but both did the same";
+    }
+    if (greeting?.features === undefined && olderPeers === undefined) {
+      const text = `Cannot talk to ${this.link.remoteAddress}: for Ruby or packbus 0.1, ${USE_BUS}`;
+      return void endpoint.refusePeer(new AddressError(text));
+    }
+    this.isPeerKnown = true;
+    if (greeting !== undefined) {
+      const usual = dialectOf(greeting, endpoint.settings);
+      this.dialect = greeting.features ? usual : olderPeers!.withoutFeatures(usual);
+    }
+    this.outbox.values.configure();
+    this.#values.configure();
+    if (greeting !== undefined) this.outbox.answer(wire.RETURN, 0, null);
+    endpoint.sendUnsent();
+    this.#peerKnown?.resolve();
+  }
+
+  #serve(message: wire.Message, size: number): void {
+    const call = new BusIncomingCall(this, message, size);
+    for (const feature of this.endpoint.settings.onIncoming) feature.incoming(call);
+    if (this.admission.full) this.dialect.makeRoom?.();
+    this.incoming.add(message.id, call);
+    this.submit(call);
+  }
+
+  /** Handles any message but a call, and tells whether its values were delivered. */
+  #route(message: wire.Message, size: number): boolean {
+    const { type, id, name } = message;
+    if (type === wire.RELEASE) {
+      if (typeof name === "number") this.exports.release(name, message.count);
+      return false;
+    }
+    if (type > wire.CLOSE) return this.featureFor(type)!.messages![type]!(this, message, size);
+    if (id === 0) {
+      if (type !== wire.INVOKE) this.#noteRoundTrip();
+      return false;
+    }
+    if (!this.isOurs(id)) return this.incoming.get(id)?.receive(message) ?? false;
+    if (type === wire.NEXT || type === wire.CLOSE || id >= FIRST_PING) return false;
+    if (type !== wire.YIELD) this.gotAnswer();
+    return this.sentCall(id)?.receive(message, size) ?? false;
+  }
+
+  #noteRoundTrip(): void {
+    if (this.#greetedAt === undefined) return;
+    this.roundTrip = performance.now() - this.#greetedAt;
+    this.#greetedAt = undefined;
+  }
+
+  /**
+   * Sends a small message that can neither wait nor fail. Where its value cannot be packed,
+   * `instead` makes another of the error.
+   */
+  tell(type: number, id: number, value: unknown, instead?: (error: Error) => unknown): void {
+    if (!this.open) return;
+    // A getter can abort or dispose of something, in the middle of packing another message.
+    if (this.writer.encoder.busy) return queueMicrotask(() => this.tell(type, id, value, instead));
+    try {
+      if (type === wire.RELEASE) this.outbox.release(id, value as number);
+      else this.outbox.answer(type, id, value);
+      this.checkOvershoot();
+    } catch (error) {
+      if (instead === undefined) this.fail(error as Error);
+      else this.tell(type, id, instead(error as Error));
+    }
+  }
+
+  protected inputEnded(): void {
+    this.close(closeTimeout());
+  }
+
+  free(reason: Error): void {
+    this.#isSettingUp = false;
+    this.#peerKnown?.resolve();
+    this.imports.close();
+    this.exports.close();
+    const calls = [...this.incoming.values()];
+    for (const call of calls) call.cancel(reason, false);
+    for (const call of calls) call.discard(reason);
+    for (const state of this.states) state.close(reason);
+    if (this.endpoint.state === "closed") this.endpoint.unbindAll();
+  }
+}

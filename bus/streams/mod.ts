@@ -1,0 +1,102 @@
+/** Streams, generators, loops and blocks: all that sends more than one value for a call. */
+
+import { isPlain, kindOf, PackFault } from "../../codec/internal.ts";
+import type { BusIncomingCall } from "../core/calls/incoming_call.ts";
+import type { Feature, Read, Receive } from "../core/feature.ts";
+import { handleOf } from "../core/references/proxy.ts";
+import type { ValueKind } from "../core/values/kinds.ts";
+import { writeId } from "../wire/message_writer.ts";
+import * as wire from "../wire/messages.ts";
+import { Enumerator, LentSink } from "./by_reference.ts";
+import { Consumer } from "./consumer.ts";
+import { discardStream, isLazy, isLocked, sourceOf, streamTypeOf } from "./local.ts";
+import { loopOver } from "./loop.ts";
+import { FEATURE_NAME, maxStreamsOf, Streams } from "./streams.ts";
+import { Yielder } from "./yielder.ts";
+
+const ENUMERATOR_KIND: ValueKind<Enumerator> = {
+  isMarked: true,
+  is: (value) => value instanceof Enumerator,
+  write: (writer, enumerator, at, depth) => writer.export(wire.ITERABLE, enumerator, at, depth),
+};
+
+const STREAM_KIND: ValueKind<object> = {
+  is: (value) => typeof value === "object" && (streamTypeOf(value) >= 0 || isLazy(value)),
+  claimsPlain: (object) => Symbol.asyncIterator in object && isLazy(object),
+  abandon: discardStream,
+
+  write(writer, value, at, depth): number {
+    // Without exact values, a plain object that has fields is data.
+    const hasFields = isPlain(value) && Object.keys(value).length > 0;
+    if (hasFields && !writer.requireDialect().exact) return -1;
+    // An HTTP client's error holds its sockets, which are not the peer's to read or write.
+    if (writer.errorsAround.length > 0) throw new PackFault(kindOf(value), "it is inside an error");
+    if (isLocked(value)) {
+      const reason = "it is locked, by a reader, a writer or an earlier sending";
+      throw new PackFault(kindOf(value), reason);
+    }
+    const type = streamTypeOf(value);
+    if (type >= 0 && writer.requireDialect().features.has(FEATURE_NAME)) {
+      const offer = writer.channel.stateOf(Streams).offer(value, type);
+      writer.lend(offer);
+      return writeId(writer.encoder, type, offer.id, at);
+    }
+    return type === wire.WRITABLE
+      ? writer.export(wire.FIRST_REFERENCE, new LentSink(value), at, depth)
+      : writer.export(wire.ITERABLE, new Enumerator(value), at, depth);
+  },
+};
+
+const readStream: Read = (reader, type, _size, depth) =>
+  reader.addHold(reader.channel.stateOf(Streams).take(type, reader.id(depth))).stream;
+
+const receive: Receive = (channel, message, size) =>
+  channel.stateOf(Streams).receive(message, size);
+
+const receiveItem: Receive = (channel, message, size) => {
+  if (message.id > 0) channel.sentCall(message.id)?.partOf(Consumer)?.expectItems();
+  return receive(channel, message, size);
+};
+
+/** A generator runs against the caller's block or loop. With neither, it goes by reference. */
+function adopt(call: BusIncomingCall, result: unknown): unknown {
+  const yielder = call.yielding as Yielder | undefined;
+  if (typeof result !== "object" || result === null || !isLazy(result)) {
+    return yielder ? yielder.adopt(result) : result;
+  }
+  const isStream = call.channel.dialect.exact && streamTypeOf(result) >= 0;
+  if (yielder) return yielder.drive(sourceOf(result), isStream);
+  return isStream || handleOf(result) ? result : new Enumerator(result);
+}
+
+export const STREAMS: Feature = {
+  name: FEATURE_NAME,
+  kinds: [ENUMERATOR_KIND, STREAM_KIND],
+  readers: {
+    [wire.ITERABLE]: (reader, type, _size, depth) => reader.reference(type, depth),
+    [wire.READABLE]: readStream,
+    [wire.WRITABLE]: readStream,
+  },
+  messages: {
+    [wire.ITEM]: receiveItem,
+    [wire.CREDIT]: receive,
+    [wire.END]: receive,
+    [wire.FAIL]: receive,
+    [wire.CANCEL]: receive,
+  },
+  checkOptions: maxStreamsOf,
+  iterate: loopOver,
+  adopt,
+
+  outgoing(call): void {
+    const { endpoint, block, readAhead } = call;
+    if (block !== undefined) return void call.addPart(new Consumer(call));
+    // A loop that begins in this step would have to wait for the greeting, so the call cannot go yet.
+    const isEarly = endpoint.channel?.isPeerKnown === false;
+    if (isEarly && (readAhead > 0 || endpoint.settings.exact)) endpoint.deferPacking();
+  },
+
+  incoming(call): void {
+    if (call.message.flags & wire.BLOCK) call.yielding = call.addPart(new Yielder(call));
+  },
+};
