@@ -1,9 +1,10 @@
 /**
- * What a page loads at first, minified and gzipped, and how long Node takes to import the bus.
+ * What a page loads, minified and gzipped: at first, and as one file from the tarball. Then how long
+ * Node takes to import the bus.
  * `--files` also names the files that weigh most, and `--no-import` leaves out the slow timing.
  */
 
-import { build, type Metafile, stop } from "esbuild";
+import { build, type BuildOptions, type Metafile, stop } from "esbuild";
 import { gzipSync } from "node:zlib";
 import config from "../../deno.json" with { type: "json" };
 import { npmProject } from "../interop/tarball.ts";
@@ -19,11 +20,28 @@ const PROGRAMS: [name: string, source: string][] = [
   ["`pack` and `unpack`", 'export { pack, unpack } from "../../codec/mod.ts"'],
   ["msgpackr's", 'export { pack, unpack } from "msgpackr"'],
   ["The bus's `connect`", 'export { connect } from "../../bus/mod.ts"'],
+  ["The web's `wrap`", 'export { wrap } from "../../bus/web.ts"'],
   ["Cap'n Web's session", 'export { newWebSocketRpcSession } from "capnweb"'],
   ...Object.entries(config.exports).filter(([entry]) => entry !== "./cli").map((
     [entry, path],
   ): [string, string] => [`All of \`packbus${entry.slice(1)}\``, `export * from "../../${path}"`]),
 ];
+
+const ONE_FILE: [name: string, exported: string, from: string][] = [
+  ["`wrap` from `packbus/web`", "wrap", `${config.name}/web`],
+  ["`wrap` from `packbus/bus`", "wrap", `${config.name}/bus`],
+  ["Cap'n Web's session", "newWebSocketRpcSession", "capnweb"],
+  ["Comlink's `wrap`", "wrap", "comlink"],
+];
+
+const FOR_A_PAGE = {
+  write: false,
+  bundle: true,
+  minify: true,
+  format: "esm",
+  platform: "browser",
+  external: ["node:*"],
+} satisfies BuildOptions;
 
 /** The entry's chunk and those that it imports, without those that load on demand. */
 function firstChunks(outputs: Metafile["outputs"]): Set<string> {
@@ -41,14 +59,9 @@ async function weigh(contents: string) {
     stdin: { contents, resolveDir: repoPath("tests/bench") },
     absWorkingDir: repoPath(""),
     outdir: "bundle",
-    write: false,
     metafile: true,
-    bundle: true,
     splitting: true,
-    minify: true,
-    format: "esm",
-    platform: "browser",
-    external: ["node:*"],
+    ...FOR_A_PAGE,
   });
   const chunks = firstChunks(outputs);
   const size = { minified: 0, gzipped: 0, later: 0 };
@@ -64,16 +77,15 @@ async function weigh(contents: string) {
 }
 
 /** The median in milliseconds of each, in new processes that take turns. */
-async function importTimes(specifiers: string[]): Promise<number[]> {
-  using project = await npmProject(`capnweb@${peers.dependencies.capnweb}`);
+async function importTimes(cwd: string, specifiers: string[]): Promise<number[]> {
   const script = `const start = performance.now();
     await import(process.argv[2]);
     console.log(performance.now() - start);`;
-  Deno.writeTextFileSync(`${project.path}/time.mjs`, script);
+  Deno.writeTextFileSync(`${cwd}/time.mjs`, script);
   const times = specifiers.map((): number[] => []);
   for (let round = 0; round < ROUNDS; round++) {
     for (const [index, specifier] of specifiers.entries()) {
-      const printed = await output(["node", "time.mjs", specifier], { cwd: project.path });
+      const printed = await output(["node", "time.mjs", specifier], { cwd });
       times[index]!.push(Number(printed));
     }
   }
@@ -91,12 +103,22 @@ for (const [name, source] of PROGRAMS) {
     printTable([[`${name}: the largest of ${files.length} files`, "Minified"], ...rows]);
   }
 }
-await stop();
 printTable(table);
+
+const { capnweb, comlink } = peers.dependencies;
+using project = await npmProject(`capnweb@${capnweb}`, `comlink@${comlink}`);
+const oneFile = [["As one file", "Minified", "Gzipped"]];
+for (const [name, exported, from] of ONE_FILE) {
+  const stdin = { contents: `export { ${exported} } from "${from}"`, resolveDir: project.path };
+  const { contents } = (await build({ stdin, ...FOR_A_PAGE })).outputFiles[0]!;
+  oneFile.push([name, kB(contents.length), kB(gzipSync(contents).length)]);
+}
+await stop();
+printTable(oneFile);
 
 if (!Deno.args.includes("--no-import")) {
   const specifiers = [`${config.name}/bus`, "capnweb"];
-  const times = await importTimes(specifiers);
+  const times = await importTimes(project.path, specifiers);
   printTable([
     [`Import on Node ${(await output(["node", "--version"])).trim()}`, "Time"],
     ...specifiers.map((specifier, index) => [specifier, `${times[index]!.toFixed(1)} ms`]),
