@@ -1,15 +1,15 @@
 /**
  * Counters, gauges and histograms in shared memory, which a supervisor adds up for Prometheus even
- * while a worker is stuck. Flat metrics are laid out as Ruby's async-utilization does.
+ * while a worker is stuck. Flat metrics are laid out as Ruby's async-utilization does. A
+ * registry can include prom-client's, with all that middleware puts there.
  *
  * ```ts
- * import { assertStringIncludes } from "@std/assert";
  * import { Registry, toPrometheus } from "@packbus/packbus/metrics";
  *
  * const registry = new Registry(); // or a Worker's, which its supervisor reads
  * const hits = registry.counter("hits_total", { help: "Requests", labels: ["route", "status"] });
  * hits.labels({ route: "/", status: 200 }).increment();
- * assertStringIncludes(toPrometheus(registry), 'hits_total{route="/",status="200"} 1');
+ * console.log(toPrometheus(registry)); // packbus_hits_total{route="/",status="200"} 1
  * ```
  *
  * @module

@@ -12,7 +12,7 @@ export type MetricSource = Registry | { sample(): Sample };
 
 /** Options for Prometheus text. */
 export interface PrometheusOptions {
-  /** The start of every name, but those included. Default: `packbus`, or none with exact names. */
+  /** The start of each name that is not included. Default: `packbus`, or none with exact names. */
   prefix?: string;
   /** `"conventional"` (default) makes snake case, and ends a counter in `_total`. `"exact"` does neither. */
   names?: "conventional" | "exact";
@@ -74,7 +74,8 @@ function sectionsOf(family: FamilySample, showsWorkers: boolean): Section[] {
     { ...family, scope: "", series: main },
     { ...family, scope: "worker", series: byWorker },
   ];
-  return sections.filter(({ series }) => series.length > 0);
+  // prom-client describes a metric before it has a series, too.
+  return sections.filter(({ series, scope }) => series.length > 0 || (family.included && !scope));
 }
 
 function quantilesOnly(series: SeriesSample): SeriesSample {

@@ -128,11 +128,10 @@ function linesOf(name: string, series: SeriesSample): string {
   const labels = pairs && `{${pairs}}`;
   if (!counts && !quantiles) return `${name}${labels} ${formatValue(value)}\n`;
   const opening = `{${pairs && `${pairs},`}`;
-  const lines: string[] = [];
-  if (buckets && counts) {
-    const start = `${name}_bucket${opening}le="`;
-    counts.forEach((count, at) => lines.push(`${start}${buckets[at] ?? "+Inf"}"} ${count}\n`));
-  }
+  const bucket = `${name}_bucket${opening}le="`;
+  const lines = buckets && counts
+    ? counts.map((count, at) => `${bucket}${buckets[at] ?? "+Inf"}"} ${count}\n`)
+    : [];
   for (const { quantile, value } of quantiles ?? []) {
     lines.push(`${name}${opening}quantile="${quantile}"} ${formatValue(value)}\n`);
   }

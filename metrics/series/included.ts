@@ -4,7 +4,7 @@ import { kindOf } from "../../codec/internal.ts";
 import { Collector, type CollectorSettings } from "./collector.ts";
 import { define, type Definition, type LabelSet, shapeOf } from "./definition.ts";
 import { Mirror } from "./mirror.ts";
-import { type PromMetric, type PromRegistry, type Reading, readMetric } from "./prom_client.ts";
+import { type PromMetric, type PromRegistry, readerOf, type Reading } from "./prom_client.ts";
 import type { SeriesSet } from "./series_set.ts";
 import type { PromClientRegistry } from "./types.ts";
 
@@ -33,7 +33,7 @@ export class Included {
   }
 
   add(registry: PromClientRegistry): void {
-    if (typeof registry?.getMetricsAsArray !== "function") {
+    if (!Array.isArray(registry?.getMetricsAsArray?.())) {
       throw new TypeError(
         `Cannot include ${
           kindOf(registry)
@@ -65,8 +65,8 @@ export class Included {
   }
 
   #watch(registry: PromRegistry, metric: PromMetric): void {
-    const collect = () =>
-      readMetric(registry, metric, this.#settings.labels, (reading) => this.#copy(metric, reading));
+    const read = readerOf(registry, metric, this.#settings.labels);
+    const collect = () => read((reading) => this.#copy(metric, reading));
     this.#collectors.set(metric, new Collector(String(metric.name), collect, this.#settings));
   }
 
@@ -78,7 +78,7 @@ export class Included {
     if (known === undefined || layoutOf(known) !== layoutOf(definition)) {
       this.#closeMirror(metric);
       // By `get()`, a histogram or a summary tells its layout only through its series.
-      if (rows.length === 0) return;
+      if (rows.length === 0 && metric.hashMap === undefined) return;
       if (this.sets.some((set) => set.definition.name === definition.name)) {
         throw new Error("another included registry has a metric of that name");
       }

@@ -27,6 +27,7 @@ export class Mirror {
   readonly set: SeriesSet;
   /** By the key of their labels. */
   readonly #series = new Map<string, MirroredSeries>();
+  readonly #keys = new WeakMap<LabelSet, string>();
   readonly #overflowLabels: LabelSet;
   readonly #overflowKey: string;
   readonly #zeros: Float64Array;
@@ -43,7 +44,7 @@ export class Mirror {
   update(rows: Iterable<Row>): void {
     const byKey = new Map<string, Row>();
     for (const row of rows) {
-      const key = keyOf(row.labels);
+      const key = this.#keyOf(row.labels);
       byKey.set(key, this.#sum(byKey.get(key), row));
     }
     let overflow = byKey.get(this.#overflowKey);
@@ -60,6 +61,15 @@ export class Mirror {
         labels: this.#overflowLabels,
         numbers: overflow.numbers,
       });}
+  }
+
+  /** Most series come again with the same object as their labels. */
+  #keyOf(labels: LabelSet): string {
+    const known = this.#keys.get(labels);
+    if (known !== undefined) return known;
+    const key = keyOf(labels);
+    this.#keys.set(labels, key);
+    return key;
   }
 
   #admits(labels: LabelSet): boolean {

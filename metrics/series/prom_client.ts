@@ -42,7 +42,7 @@ interface StoredSeries {
   readonly value: number;
   readonly sum: number;
   readonly count: number;
-  readonly bucketValues: Record<number, number>;
+  readonly bucketValues: Record<string, number>;
   readonly td: { size(): number; percentile(quantile: number): number | undefined };
 }
 
@@ -58,12 +58,9 @@ export interface Reading {
 }
 
 /** Runs the metric's collector, and hands its figures to `use`: at once, or by the promise. */
-export function readMetric(
-  registry: PromRegistry,
-  metric: PromMetric,
-  defaults: LabelSet,
-  use: (reading: Reading) => void,
-): unknown {
+type Reader = (use: (reading: Reading) => void) => unknown;
+
+export function readerOf(registry: PromRegistry, metric: PromMetric, defaults: LabelSet): Reader {
   const labelsOf = (labels: RawLabels | undefined) => {
     const texts: Record<string, string> = { ...defaults };
     for (const source of [registry._defaultLabels, labels]) {
@@ -71,17 +68,32 @@ export function readMetric(
     }
     return texts;
   };
-  const finish = (heading: Heading, { parts, rows }: Reading) => {
+  const readingOf = (heading: Heading, { parts, rows }: Reading): Reading => {
     const labels = [...new Set(metric.labelNames ?? Object.keys(rows[0]?.labels ?? {}))];
-    use({ parts: { ...partsIn(registry, heading), labels, ...parts }, rows });
+    return { parts: { ...partsIn(registry, heading), labels, ...parts }, rows };
   };
   if (metric.hashMap === undefined) {
-    return andThen(metric.get(), (answer) => finish(answer, readAnswer(answer, labelsOf)));
+    return (use) =>
+      andThen(metric.get(), (answer) => use(readingOf(answer, readAnswer(answer, labelsOf))));
   }
-  return andThen(metric.collect?.(), () => {
-    const { name, help, aggregator } = metric;
-    finish({ name, help, aggregator, type: typeOf(metric) }, readStore(metric, labelsOf));
-  });
+
+  // Labels would be most of the work, so each series keeps its own while the defaults stay.
+  let known = new WeakMap<StoredSeries, LabelSet>();
+  let knownDefaults = "";
+  const labelsOfSeries = (series: StoredSeries) => {
+    const labels = known.get(series) ?? labelsOf(series.labels);
+    known.set(series, labels);
+    return labels;
+  };
+  return (use) =>
+    andThen(metric.collect?.(), () => {
+      const currentDefaults = keyOf(labelsOf({}));
+      if (currentDefaults !== knownDefaults) known = new WeakMap();
+      knownDefaults = currentDefaults;
+      const { name, help, aggregator } = metric;
+      const heading = { name, help, aggregator, type: typeOf(metric) };
+      use(readingOf(heading, readStore(metric, labelsOfSeries)));
+    });
 }
 
 /** Older versions have no field `type`, but only a gauge can be set. */
@@ -103,18 +115,24 @@ function partsIn(registry: PromRegistry, { name, help = "", type, aggregator }: 
   };
 }
 
-type LabelsOf = (labels: RawLabels | undefined) => LabelSet;
-
-function readStore(metric: PromMetric, labelsOf: LabelsOf): Reading {
+function readStore(metric: PromMetric, labelsOf: (series: StoredSeries) => LabelSet): Reading {
   const { hashMap, upperBounds, percentiles } = metric;
   const buckets = upperBounds?.filter((bound) => bound !== Infinity);
+  const bucketKeys = buckets?.map(String);
   const rows: Row[] = [];
-  for (const [hash, series] of Object.entries(hashMap!)) {
+  for (const hash of Object.keys(hashMap!)) {
+    const series = hashMap![hash]!;
     const { sum, count, td } = series;
     let numbers = [series.value];
-    if (buckets !== undefined) {
-      const counts = buckets.map((bound) => series.bucketValues[bound]!);
-      numbers = [sum, ...counts, counts.reduce((rest, each) => rest - each, count)];
+    if (bucketKeys !== undefined) {
+      numbers = [sum];
+      let beyondBounds = count;
+      for (const key of bucketKeys) {
+        const inBucket = series.bucketValues[key]!;
+        numbers.push(inBucket);
+        beyondBounds -= inBucket;
+      }
+      numbers.push(beyondBounds);
     } else if (percentiles !== undefined) {
       // `get()` would have dropped it, and nothing else does.
       if (metric.pruneAgedBuckets && td.size() === 0) {
@@ -123,12 +141,15 @@ function readStore(metric: PromMetric, labelsOf: LabelsOf): Reading {
       }
       numbers = [sum, count, ...percentiles.map((quantile) => td.percentile(quantile) || 0)];
     }
-    rows.push({ labels: labelsOf(series.labels), numbers });
+    rows.push({ labels: labelsOf(series), numbers });
   }
   return { parts: { buckets, quantiles: percentiles }, rows };
 }
 
-function readAnswer({ name, type, values = [] }: Answer, labelsOf: LabelsOf): Reading {
+function readAnswer(
+  { name, type, values = [] }: Answer,
+  labelsOf: (labels?: RawLabels) => LabelSet,
+): Reading {
   if (type !== "histogram" && type !== "summary") {
     const rows = values.map(({ labels, value }) => ({
       labels: labelsOf(labels),

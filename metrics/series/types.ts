@@ -55,7 +55,7 @@ export interface Timers<Label extends string = never> {
   startTimer(labels?: Partial<Labels<Label>>): (labels?: Partial<Labels<Label>>) => number;
   /** Some of the labels, for a timer that brings the rest. */
   labels<Some extends Partial<Labels<Label>>>(
-    labels: Some & (Some extends Labels<Label> ? never : unknown),
+    labels: Some & ([Some] extends [Labels<Label>] ? never : unknown),
   ): { startTimer(): (labels?: Partial<Labels<Label>>) => number };
 }
 

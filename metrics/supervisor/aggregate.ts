@@ -7,16 +7,17 @@ import type { AreaTracker, KnownSeries } from "./area_tracker.ts";
 import type { Member } from "./member.ts";
 import { accumulates, type FamilyTotal, nameKeyOf, type SeriesTotal } from "./totals.ts";
 
-const sum = (values: number[]) => values.reduce((a, b) => a + b);
+const plus = (a: number, b: number) => a + b;
 
+/** Each takes the value so far, and the next worker's. An average is divided at the end. */
 const RULES = {
-  sum,
-  average: (values: number[]) => sum(values) / values.length,
-  min: (values: number[]) => values.reduce((a, b) => Math.min(a, b)),
-  max: (values: number[]) => values.reduce((a, b) => Math.max(a, b)),
-  first: (values: number[]) => values[0]!,
+  sum: plus,
+  average: plus,
+  min: Math.min,
+  max: Math.max,
+  first: (a: number) => a,
   // It is never combined across workers, only within one, whose series can share an overflow.
-  omit: sum,
+  omit: plus,
 };
 
 /** Each service's series, and each worker's own: all if `byWorker`, or else what has no total. */
@@ -26,34 +27,37 @@ export function aggregate(
   byWorker: boolean,
 ): FamilySample[] {
   const families = new Map<string, FamilySample>();
-  const add = ({ definition, service }: FamilyTotal, series: DraftSample) => {
+  const seriesOf = ({ definition }: FamilyTotal) => {
     const { name, type, help, included } = definition;
     const key = nameKeyOf(definition);
     if (!families.has(key)) {
       families.set(key, { name, type, help, series: [], ...included && { included } });
     }
-    series.service = service;
-    families.get(key)!.series.push(series);
+    return families.get(key)!.series;
   };
 
   const live = group(trackers.values(), (definition) => !accumulates(definition));
   for (const family of shown) {
     const { definition } = family;
+    if (family.series.size === 0 && !definition.included) continue;
+    const list = seriesOf(family);
     if (definition.aggregate === "omit") continue;
     for (const total of family.series.values()) {
       const series = accumulates(definition)
         ? sampleOf(definition, total.labels, total.numbers)
         : combine(total, live.get(total)!);
       if (definition.type === "summary") delete series.quantiles;
-      add(family, series);
+      series.service = family.service;
+      list.push(series);
     }
   }
   for (const [{ id }, tracker] of trackers) {
     for (const [total, parts] of group([tracker], (each) => byWorker || staysByWorker(each))) {
       if (!shown.has(total.family)) continue;
       const series = combine(total, parts);
+      series.service = total.family.service;
       series.worker = id;
-      add(total.family, series);
+      seriesOf(total.family).push(series);
     }
   }
   return [...families.values()];
@@ -71,6 +75,7 @@ function group(
 ): Map<SeriesTotal, KnownSeries[]> {
   const groups = new Map<SeriesTotal, KnownSeries[]>();
   for (const tracker of trackers) {
+    if (!tracker.definitions.some(isWanted)) continue;
     for (const series of tracker.series) {
       const { total, family } = series;
       if (total === undefined || !isWanted(family.definition)) continue;
@@ -91,10 +96,15 @@ function combine({ labels }: SeriesTotal, parts: KnownSeries[]): DraftSample {
   }
   const rule = RULES[aggregate];
   const result = sampleOfPart(parts[0]!);
-  result.value = rule(parts.map(({ numbers }) => numbers[0]!));
-  if (result.counts !== undefined) {
-    const all = parts.map((part) => sampleOfPart(part).counts!);
-    result.counts = result.counts.map((_, at) => rule(all.map((counts) => counts[at]!)));
+  const { counts } = result;
+  for (let index = 1; index < parts.length; index++) {
+    const part = parts[index]!;
+    result.value = rule(result.value, part.numbers[0]!);
+    if (counts === undefined) continue;
+    sampleOfPart(part).counts!.forEach((count, at) => counts[at] = rule(counts[at]!, count));
   }
+  if (aggregate !== "average") return result;
+  result.value /= parts.length;
+  if (counts !== undefined) result.counts = counts.map((count) => count / parts.length);
   return result;
 }

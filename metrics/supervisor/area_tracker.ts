@@ -72,6 +72,10 @@ export class AreaTracker {
     this.#report = report;
   }
 
+  get definitions(): Definition[] {
+    return Array.from(this.#known.families.values(), ({ definition }) => definition);
+  }
+
   get series(): readonly KnownSeries[] {
     return this.#known.series;
   }
@@ -205,11 +209,11 @@ export class AreaTracker {
     const { family, labels, numbers, numbersAt } = series;
     if (labels && family.total) series.total = this.#totals.retainSeries(family.total, labels);
     series.labels = undefined;
-    const sums = series.total?.numbers;
-    const addends = sums?.length ?? 0;
     for (let at = 0; at < numbers.length; at++) {
       const number = floats[numbersAt + at]!;
-      if (at < addends) sums![at]! += number - numbers[at]!;
+      if (number === numbers[at]) continue;
+      const sums = series.total?.numbers;
+      if (sums !== undefined && at < sums.length) sums[at]! += number - numbers[at]!;
       numbers[at] = number;
     }
     if (series.isRemoved) this.#removeSeries(series);

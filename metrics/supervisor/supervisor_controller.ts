@@ -102,9 +102,9 @@ export class SupervisorController {
     return takeSample(this.#roster);
   }
 
-  /** Ours alone: the series of each service. */
+  /** Ours alone, for `top`: the series of each service. */
   collect(): FamilySample[] {
-    return this.#roster.areas.collect(false);
+    return this.#roster.areas.collect(false).map(forTop);
   }
 
   async #admit(member: Member, worker: WorkerProtocol): Promise<number> {
@@ -138,6 +138,19 @@ export class SupervisorController {
     );
     within(REFUSAL_PAUSE, connection.closed).then(() => connection.close());
   }
+}
+
+/** `top` takes a series of one worker for its `stuck_seconds`, and counts for a histogram's. */
+function forTop(family: FamilySample): FamilySample {
+  if (!family.included) return family;
+  const totals = family.series.filter(({ worker }) => worker === undefined);
+  if (family.type !== "summary") return { ...family, series: totals };
+  const series = totals.map(({ labels, service, counts }) => ({
+    labels,
+    service,
+    value: counts![0]!,
+  }));
+  return { ...family, series };
 }
 
 function schemaOf(rows: unknown): Schema {

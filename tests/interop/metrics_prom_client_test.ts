@@ -1,6 +1,8 @@
 /** Registries that include the real prom-client, from the tarball. peers/prom_client.mjs has the cases. */
 
 import { assertEquals } from "@std/assert";
+import * as bus from "../../bus/mod.ts";
+import type { FamilySample } from "../../metrics/mod.ts";
 import { supervising } from "../metrics/supervised.ts";
 import { until } from "../support/events.ts";
 import { output, run, start } from "../support/processes.ts";
@@ -46,6 +48,11 @@ for (const { name, command, test } of RUNTIMES) {
         await worker.tell("now").then(worker.line);
         await until(() => scope.values("stuck_seconds")[""] as number > 0, 20_000, 50);
         assertEquals([scope.values("jobs"), scope.values("level")], [{ "": 1000 }, { "": 3 }]);
+        await using tool = await bus.connect(scope.supervisor.address);
+        const forTop = await tool.get<{ collect(): FamilySample[] }>("supervisor").collect();
+        assertEquals(forTop.find(({ name }) => name === "size")!.series, [
+          { labels: {}, service: "web", value: 1000 },
+        ]);
         await worker.kill();
         await until(() => scope.supervisor.sample().workers.length === 0);
         assertEquals([scope.values("jobs"), scope.values("level")], [{ "": 1000 }, {}]);

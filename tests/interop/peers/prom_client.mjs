@@ -41,6 +41,7 @@ function fill({ register, make }) {
   hits.inc({ route: "/", app: "blog" });
   hits.inc({ route: "x".repeat(1000) });
   make("Gauge", "myApp_queue:size").set(-1.5);
+  make("Counter", "unused", { labelNames });
   make("Gauge", "handles_total").set(Infinity);
   const wait = make("Histogram", "wait", { labelNames, buckets: linearBuckets(0.1, 0.1, 200) });
   for (const value of [0.05, 0.3, 7, 100]) wait.observe({ route: 200 }, value);
@@ -87,9 +88,12 @@ const CASES = {
     const [ours, theirs] = [await scrape(scope.registry), await scope.register.metrics()];
     assert.deepEqual([samples(ours), comments(ours)], [samples(theirs), comments(theirs)]);
     assert.deepEqual(samples(toPrometheus(scope.registry)), samples(theirs));
+    scope.register.setDefaultLabels({ zone: 1 });
+    const changed = await scrape(scope.registry);
+    assert.deepEqual(samples(changed), samples(await scope.register.metrics()));
     const headers = { "accept-encoding": "gzip" };
     const answer = prometheusHandler(scope.registry)(new Request("http://x", { headers }));
-    assert.equal(`${gunzipSync(await answer.arrayBuffer())}`, ours);
+    assert.equal(`${gunzipSync(await answer.arrayBuffer())}`, changed);
     assert.deepEqual(scope.errors, []);
   },
 
@@ -116,7 +120,7 @@ const CASES = {
   },
 
   async "a failing, a stuck and a spoiled metric are reported once, and the rest is served"() {
-    const { registry, errors, make } = including({ collectTimeout: 200 });
+    const { registry, errors, make } = including();
     make("Gauge", "throws", { collect: () => assert.fail("no database") });
     make("Gauge", "rejects", { collect: () => Promise.reject(new Error("no cache")) });
     make("Gauge", "hangs", { collect: () => new Promise(() => {}) });
@@ -173,7 +177,7 @@ const CASES = {
     const size = make("Summary", "size", options);
     size.observe({ a: 1 }, 1);
     await setTimeout(30);
-    assert.deepEqual([await scrape(registry), size.hashMap], ["", {}]);
+    assert.deepEqual([samples(await scrape(registry)), size.hashMap], [[], {}]);
   },
 
   "bounds are those of prom-client's helpers"() {
