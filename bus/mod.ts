@@ -28,6 +28,7 @@ import { exposeWith, wrapWith } from "./core/expose.ts";
 import type {
   Connection,
   ConnectOptions,
+  DialTarget,
   ListenOptions,
   Server,
   Setup,
@@ -61,11 +62,13 @@ const DEFAULT_ADDRESS = "unix:bus.ipc";
  * Serves an object's methods, under the name `main`. Given a function, it asks that for the object
  * of each connection. It is `listen` with exact values and, on a network, a heartbeat.
  */
-export function expose(
+export function expose<Identity = unknown>(
   targets: Target | readonly Target[],
-  api: ((connection: Connection) => object | Promise<object>) | object,
-  options: ListenOptions = {},
-): Promise<Server<Connection>> {
+  api:
+    | ((connection: Connection<Identity>, identity: Identity) => object | Promise<object>)
+    | object,
+  options: ListenOptions<Identity> = {},
+): Promise<Server<Connection<Identity>>> {
   return exposeWith(PARTS, targets, api, options);
 }
 
@@ -75,7 +78,7 @@ export function expose(
  * the classes that both ends have registered with the codec, which keep their types.
  */
 export function wrap<Api = UntypedApi, Registered = never>(
-  target: Target,
+  target: DialTarget,
   options: ConnectOptions = {},
 ): Promise<Wrapped<Api, Registered>> {
   return wrapWith(PARTS, target, options) as Promise<never>;
@@ -83,25 +86,30 @@ export function wrap<Api = UntypedApi, Registered = never>(
 
 /** Connects to an address, a pair of streams or a port. The default is the socket `bus.ipc`. */
 export function connect(
-  target: Target = DEFAULT_ADDRESS,
+  target: DialTarget = DEFAULT_ADDRESS,
   options: ConnectOptions = {},
 ): Promise<Connection> {
   return connectWith(PARTS, target, options);
 }
 
 /** Listens on the socket `bus.ipc`, and runs `setup` on each connection. */
-export function listen(setup: Setup, options?: ListenOptions): Promise<Server<Connection>>;
+export function listen<Identity = unknown>(
+  setup: Setup<Identity>,
+  options?: ListenOptions<Identity>,
+): Promise<Server<Connection<Identity>>>;
 /** Listens on one target or several, and runs `setup` on each connection. */
-export function listen(
+export function listen<Identity = unknown>(
   targets: Target | readonly Target[] | undefined,
-  setup: Setup,
-  options?: ListenOptions,
-): Promise<Server<Connection>>;
-export function listen(
-  targets: Target | readonly Target[] | Setup = DEFAULT_ADDRESS,
-  setup?: Setup | ListenOptions,
-  options: ListenOptions = {},
-): Promise<Server<Connection>> {
-  if (typeof targets === "function") return listen(undefined, targets, setup as ListenOptions);
-  return listenWith(PARTS, targets, setup as Setup, options);
+  setup: Setup<Identity>,
+  options?: ListenOptions<Identity>,
+): Promise<Server<Connection<Identity>>>;
+export function listen<Identity = unknown>(
+  targets: Target | readonly Target[] | Setup<Identity> = DEFAULT_ADDRESS,
+  setup?: Setup<Identity> | ListenOptions<Identity>,
+  options: ListenOptions<Identity> = {},
+): Promise<Server<Connection<Identity>>> {
+  if (typeof targets === "function") {
+    return listen(undefined, targets, setup as ListenOptions<Identity>);
+  }
+  return listenWith(PARTS, targets, setup as Setup<Identity>, options);
 }

@@ -21,6 +21,7 @@ import { exposeWith, wrapWith } from "./core/expose.ts";
 import type {
   Connection,
   ConnectOptions,
+  DialTarget,
   ListenOptions,
   Server,
   Setup,
@@ -45,11 +46,13 @@ const SERVER: Parts = { features, transports: WEB_TRANSPORTS };
  * Serves an object's methods, under the name `main`. Given a function, it asks that for the object
  * of each connection. It is `listen` with exact values and, on a network, a heartbeat.
  */
-export function expose(
+export function expose<Identity = unknown>(
   targets: Target | readonly Target[],
-  api: ((connection: Connection) => object | Promise<object>) | object,
-  options: ListenOptions = {},
-): Promise<Server<Connection>> {
+  api:
+    | ((connection: Connection<Identity>, identity: Identity) => object | Promise<object>)
+    | object,
+  options: ListenOptions<Identity> = {},
+): Promise<Server<Connection<Identity>>> {
   return exposeWith(SERVER, targets, api, options);
 }
 
@@ -59,22 +62,22 @@ export function expose(
  * the classes that both ends have registered with the codec, which keep their types.
  */
 export function wrap<Api = UntypedApi, Registered = never>(
-  target: Target,
+  target: DialTarget,
   options: ConnectOptions = {},
 ): Promise<Wrapped<Api, Registered>> {
   return wrapWith(CLIENT, target, options) as Promise<never>;
 }
 
 /** Connects to a WebSocket's address, a port or a worker. */
-export function connect(target: Target, options: ConnectOptions = {}): Promise<Connection> {
+export function connect(target: DialTarget, options: ConnectOptions = {}): Promise<Connection> {
   return connectWith(CLIENT, target, options);
 }
 
 /** Listens on one target or several, and runs `setup` on each connection. */
-export function listen(
+export function listen<Identity = unknown>(
   targets: Target | readonly Target[],
-  setup: Setup,
-  options: ListenOptions = {},
-): Promise<Server<Connection>> {
+  setup: Setup<Identity>,
+  options: ListenOptions<Identity> = {},
+): Promise<Server<Connection<Identity>>> {
   return listenWith(SERVER, targets, setup, options);
 }

@@ -7,13 +7,12 @@ import type { RpcIncomingCall } from "./incoming_call.ts";
 import type { Session } from "./session.ts";
 
 /** Makes the handlers of one connection. Calls wait for a promise that it returns. */
-export type HandlerFactory<Api = UntypedApi, Identity = unknown> = (
-  session: Session<Api, Identity>,
-  identity: Identity,
-) => object | Promise<object>;
+export type HandlerFactory<Api = UntypedApi> = (session: Session<Api>) => object | Promise<object>;
 
 /** An object or class instance whose methods the peer may call, or a function that makes one. */
-export type Handlers<Api = UntypedApi, Identity = unknown> = HandlerFactory<Api, Identity> | object;
+export type Handlers<Api = UntypedApi, Identity = unknown> =
+  | ((session: Session<Api, Identity>, identity: Identity) => object | Promise<object>)
+  | object;
 
 type Dispatch = (method: string, params: unknown[]) => unknown;
 

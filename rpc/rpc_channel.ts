@@ -5,7 +5,7 @@ import { pack, type UnpackError } from "../codec/mod.ts";
 import { Channel, CLOSING, type Handshake, isThenable, PING, REFUSED } from "./core/internal.ts";
 import { AuthenticationError, ServerBusyError } from "./core/mod.ts";
 import { HalfClose } from "./half_close.ts";
-import { checkHandlers, type HandlerFactory } from "./handlers.ts";
+import { checkHandlers } from "./handlers.ts";
 import { RpcIncomingCall } from "./incoming_call.ts";
 import { MessageWriter, NOTIFICATION, REQUEST, RESPONSE } from "./message_writer.ts";
 import { ReplyStack } from "./reply_stack.ts";
@@ -47,17 +47,15 @@ export class RpcChannel extends Channel {
     const { settings, peer, identity, replyOrder } = this.endpoint;
     if (replyOrder === "newest-first") this.answerNewestFirst();
     const source = settings.handlers;
-    const handlers = typeof source === "function"
-      ? (source as HandlerFactory)(peer, identity)
-      : source;
+    const handlers = typeof source === "function" ? source(peer, identity) : source;
     if (handlers === source || !isThenable(handlers)) {
       this.handlers = checkHandlers(handlers);
       return;
     }
-    this.admission.hold(() => true);
+    this.admission.deferCalls(() => true);
     return Promise.resolve(handlers).then((ready) => {
       this.handlers = checkHandlers(ready);
-      this.admission.hold(undefined);
+      this.admission.deferCalls(undefined);
     });
   }
 
@@ -84,7 +82,7 @@ export class RpcChannel extends Channel {
     this.messages.respond(PING_ID, null, null);
   }
 
-  override announceDrain(): void {
+  announceDrain(): void {
     if (this.#hasPinged && this.inputOpen) {
       this.messages.respond(PING_ID, ServerBusyError.code, null);
     }

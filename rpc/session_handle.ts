@@ -1,6 +1,12 @@
 /** What users hold of an RPC endpoint: `call`, `notify`, `remote` and `with`. */
 
-import { isLocalName, localMember, type OptionNames, PeerHandle } from "./core/internal.ts";
+import {
+  isLocalName,
+  localMember,
+  type OptionNames,
+  PeerHandle,
+  withMembers,
+} from "./core/internal.ts";
 import type { CallOptions, UntypedApi } from "./core/mod.ts";
 import type { RpcEndpoint } from "./rpc_endpoint.ts";
 import type { Caller, Remote } from "./session.ts";
@@ -76,18 +82,14 @@ function remoteOf(caller: PlainCaller): Remote<UntypedApi> {
   });
 }
 
-/** Makes the members of a proxy. Each may be a method or a namespace, which only the peer knows. */
+/** Makes the members of a proxy or of a namespace, each once. */
 function members(caller: PlainCaller, prefix: string): (name: string) => unknown {
   const known = new Map<string, unknown>();
   return (name) => {
     let member = known.get(name);
     if (member !== undefined) return member;
     const path = prefix + name;
-    const memberOf = members(caller, `${path}.`);
-    member = new Proxy((...params: unknown[]) => caller.call(path, ...params), {
-      get: (method, key) =>
-        key in method || isLocalName(key) ? Reflect.get(method, key) : memberOf(key as string),
-    });
+    member = withMembers((...params) => caller.call(path, ...params), members(caller, `${path}.`));
     if (known.size < MAX_MEMBERS) known.set(name, member);
     return member;
   };

@@ -5,13 +5,14 @@ import {
   Channel,
   closeTimeout,
   IdTable,
+  interruptions,
   isThenable,
   PING,
-  type Pinging,
+  REFUSED,
 } from "../../rpc/core/internal.ts";
-import { AddressError, MalformedMessageError } from "../../rpc/core/mod.ts";
-import { type Deferred, deferred, type Link } from "../../rpc/transport/internal.ts";
-import { GREETING_NAME, greetingIn, helloOf } from "../wire/greeting.ts";
+import { AddressError, AuthenticationError, MalformedMessageError } from "../../rpc/core/mod.ts";
+import type { Link } from "../../rpc/transport/internal.ts";
+import { DRAIN, GREETING_NAME, greetingIn, helloOf } from "../wire/greeting.ts";
 import { startsMessage } from "../wire/message_reader.ts";
 import * as wire from "../wire/messages.ts";
 import { BusIncomingCall } from "./calls/incoming_call.ts";
@@ -28,7 +29,7 @@ import { ValueReader } from "./values/value_reader.ts";
 /** Pings have ids beyond those of calls. */
 const FIRST_PING = 2 ** 32;
 
-export class BusChannel extends Channel implements Pinging {
+export class BusChannel extends Channel {
   declare readonly endpoint: BusEndpoint;
   readonly exports: ExportTable;
   readonly imports: ImportTable;
@@ -42,7 +43,6 @@ export class BusChannel extends Channel implements Pinging {
   /** What the features keep for this link. */
   states: readonly LinkState[] = wire.NONE;
   readonly #values: ValueReader;
-  #peerKnown: Deferred | undefined = undefined;
   #greetedAt: number | undefined = performance.now();
   #pingId: number;
   #isSettingUp = false;
@@ -79,39 +79,33 @@ export class BusChannel extends Channel implements Pinging {
     return this.states !== wire.NONE && this.states.some((state) => state.isActive);
   }
 
-  /** Resolves once the peer is known, or the channel has ended. Absent if that is so already. */
-  get peerKnown(): Promise<void> | undefined {
-    if (this.isPeerKnown || !this.open) return undefined;
-    return (this.#peerKnown ??= deferred()).promise;
-  }
-
   /** A running call may be waiting for what an active state has yet to read. */
   override get mayPause(): boolean {
     return super.mayPause && !this.hasActiveState;
   }
 
   setUp(): unknown {
-    const { settings, isClient, peer, heartbeat } = this.endpoint;
-    const hello = helloOf({ isClient, features: settings.announced, asksForExact: settings.exact });
-    this.outbox.greet(0, "hello", hello);
-    heartbeat?.introduce();
+    const { settings, isClient, peer, credentials } = this.endpoint;
+    const { announced: features, exact: asksForExact } = settings;
+    this.outbox.greet(0, "hello", helloOf({ isClient, features, asksForExact, credentials }));
+    this.heartbeat.introduce();
     const ready = settings.setup?.(peer);
     if (!isThenable(ready)) return;
     this.#isSettingUp = true;
     this.#deferEarlyCalls();
     return ready.then(() => {
       this.#isSettingUp = false;
-      this.admission.hold(undefined);
+      this.admission.deferCalls(undefined);
     });
   }
 
   /** A set-up that is calling the peer may need the peer's calls to what it has bound so far. */
   #deferEarlyCalls(): void {
-    this.admission.hold((call) => {
+    this.admission.deferCalls((call) => {
       const { name, placeholders } = (call as BusIncomingCall).message;
       // It would count as running while it waits for a call that is deferred.
       if (placeholders.length > 0) return true;
-      return typeof name === "string" && !(this.isOwed && this.endpoint.bindings.has(name));
+      return typeof name === "string" && !(this.awaitsAnswer && this.endpoint.bindings.has(name));
     });
   }
 
@@ -127,6 +121,10 @@ export class BusChannel extends Channel implements Pinging {
 
   pong(): void {
     this.tell(wire.RETURN, 0, null);
+  }
+
+  announceDrain(): void {
+    if (this.isPeerKnown && this.dialect.features.has(DRAIN)) this.outbox.greet(0, DRAIN, null);
   }
 
   startsMessage(byte: number): boolean {
@@ -151,13 +149,15 @@ export class BusChannel extends Channel implements Pinging {
       const problem = this.#identifyPeer(message);
       if (problem !== undefined || !this.open) return problem;
     }
-    const { type, id } = message;
+    const { type, id, result } = message;
+    // What fails on a draining link may well work on the next.
+    if (this.isRetired && result instanceof Error) interruptions.add(result);
     if (type !== wire.INVOKE || id === 0) {
       if (!this.#route(message, size)) wire.releaseAll(message.holds);
     } else if (this.isOurs(id) || this.incoming.get(id)) {
       return "the call's id is not the peer's to use";
     } else if (message.method === PING && message.name === GREETING_NAME) {
-      this.endpoint.heartbeat!.pinged(message.args[0]);
+      this.heartbeat.pinged(message.args[0]);
       wire.releaseAll(message.holds);
     } else {
       this.#serve(message, size);
@@ -172,6 +172,7 @@ export class BusChannel extends Channel implements Pinging {
     if (greeting?.isClient === endpoint.isClient) {
       return "one end must connect and the other listen, but both did the same";
     }
+    if (greeting?.isRefusal) return void this.fail(new AuthenticationError(REFUSED));
     if (greeting?.features === undefined && olderPeers === undefined) {
       const text = `Cannot talk to ${this.link.remoteAddress}: for Ruby or packbus 0.1, ${USE_BUS}`;
       return void endpoint.refusePeer(new AddressError(text));
@@ -184,8 +185,8 @@ export class BusChannel extends Channel implements Pinging {
     this.outbox.values.configure();
     this.#values.configure();
     if (greeting !== undefined) this.outbox.answer(wire.RETURN, 0, null);
+    if (endpoint.isDraining) this.announceDrain();
     endpoint.sendUnsent();
-    this.#peerKnown?.resolve();
   }
 
   #serve(message: wire.Message, size: number): void {
@@ -206,6 +207,7 @@ export class BusChannel extends Channel implements Pinging {
     if (type > wire.CLOSE) return this.featureFor(type)!.messages![type]!(this, message, size);
     if (id === 0) {
       if (type !== wire.INVOKE) this.#noteRoundTrip();
+      else if (message.method === DRAIN) this.endpoint.retire(this);
       return false;
     }
     if (!this.isOurs(id)) return this.incoming.get(id)?.receive(message) ?? false;
@@ -244,7 +246,6 @@ export class BusChannel extends Channel implements Pinging {
 
   free(reason: Error): void {
     this.#isSettingUp = false;
-    this.#peerKnown?.resolve();
     this.imports.close();
     this.exports.close();
     const calls = [...this.incoming.values()];

@@ -1,12 +1,14 @@
 /** The public types of a bus connection and its calls. */
 
-import type { CallOptions, Peer, UntypedApi } from "../../rpc/core/mod.ts";
+import type { CallDetails, CallOptions, Middleware, Peer, UntypedApi } from "../../rpc/core/mod.ts";
 import type { Remote } from "./remote.ts";
 
 /** Options for the calls of a proxy. */
 export interface ProxyOptions extends CallOptions {
   /** How many items a generator may yield before a loop asks for them. Default: the connection's. */
   readAhead?: number;
+  /** Strings that travel with each call, for `currentCall()` and middleware. */
+  metadata?: Readonly<Record<string, string>>;
 }
 
 /** Gives proxies of the peer's bound objects. */
@@ -34,7 +36,9 @@ export interface TableSizes {
 }
 
 /** One end of a bus connection. Both ends are alike. */
-export interface Connection extends Directory, Peer {
+export interface Connection<Identity = unknown> extends Directory, Peer {
+  /** On a server, what `authenticate` gave for this client. */
+  readonly identity: Identity;
   /** Lets the peer call an object's methods by this name. The result can be passed on. */
   bind<T extends object>(name: string, object: T): Remote<T>;
   /** Ends a binding, and tells whether there was one. */
@@ -48,10 +52,10 @@ export interface Connection extends Directory, Peer {
 }
 
 /** Prepares a new connection. The peer's early calls wait for a promise that it returns. */
-export type Setup = (connection: Connection) => unknown;
+export type Setup<Identity = unknown> = (connection: Connection<Identity>) => unknown;
 
 /** A call that is being served. */
-export interface Call {
+export interface Call extends CallDetails {
   /** The bound name that was called, or the number of a temporary one. */
   readonly name: string | number;
   /** The method that was called. */
@@ -85,6 +89,10 @@ export interface ConnectionOptions {
   sendStacks?: boolean;
   /** The most temporary references in each direction. Default: 250,000. */
   maxReferences?: number;
-  /** Runs around each call from the peer. Return what `next` gives, or throw to refuse. */
+  /** The only methods of bound objects that the peer may call. Default: all that they have. */
+  methods?: readonly string[];
+  /** Middleware around calls in both directions. The first is the outermost. */
+  use?: readonly Middleware<Call>[];
+  /** Runs around each call from the peer, inside the middleware. Return what `next` gives, or throw to refuse. */
   intercept?: (call: Call, next: () => Promise<unknown>) => unknown;
 }

@@ -3,6 +3,7 @@
 import { Endpoint, type PendingCalls } from "../../rpc/core/internal.ts";
 import type { CloseOptions } from "../../rpc/core/mod.ts";
 import type { Link } from "../../rpc/transport/internal.ts";
+import { runThrough } from "./calls/middleware.ts";
 import { BusOutgoingCall } from "./calls/outgoing_call.ts";
 import { BusChannel } from "./channel.ts";
 import type { Connection } from "./connection.ts";
@@ -17,7 +18,10 @@ export class BusEndpoint extends Endpoint {
   declare readonly calls: PendingCalls<BusOutgoingCall>;
   declare channel: BusChannel | undefined;
   readonly peer: Connection = new ConnectionHandle(this);
+  override readonly peerGreets = true;
   readonly isClient: boolean;
+  /** What the next greeting says, packed. */
+  credentials: Uint8Array | undefined = undefined;
   readonly bindings = new Map<string, object>();
   readonly namedImports: ImportTable = new ImportTable(this);
   /** While this is set, new calls wait for the running code to finish before they are packed. */
@@ -38,6 +42,7 @@ export class BusEndpoint extends Endpoint {
 
   bind(name: string, object: object): void {
     addHolder(object);
+    if (this.settings.allowed) this.settings.everBound.add(object);
     this.unbind(name);
     this.bindings.set(name, object);
     if (this.state === "closed") this.unbindAll();
@@ -60,12 +65,38 @@ export class BusEndpoint extends Endpoint {
     args: unknown[],
     options: InvokeOptions | undefined,
   ): Promise<unknown> {
+    const hook = this.settings.outgoingHook;
+    if (hook === undefined) return this.start(target, method, args, options).promise;
+    const call = new BusOutgoingCall(this, target, method, args, options);
+    for (const feature of this.settings.onOutgoing) feature.outgoing(call);
+    runThrough(hook, call, options);
+    return call.promise;
+  }
+
+  /** Makes a call without the middleware. */
+  start(
+    target: RemoteHandle,
+    method: string,
+    args: unknown[],
+    options: InvokeOptions | undefined,
+  ): BusOutgoingCall {
     const call = new BusOutgoingCall(this, target, method, args, options);
     for (const feature of this.settings.onOutgoing) feature.outgoing(call);
     target.route(call);
     if (!call.sent) call.copyArguments();
     this.channel?.reviewEarlyCalls();
-    return call.promise;
+    return call;
+  }
+
+  /** A temporary name means something only on its own link, even once that is retired. */
+  override dispatch(call: BusOutgoingCall): void {
+    const { channel } = call.target;
+    if (!channel?.isRetired) return super.dispatch(call);
+    try {
+      if (!call.send(channel)) super.dispatch(call);
+    } catch (error) {
+      call.reject(error);
+    }
   }
 
   deferPacking(): void {

@@ -1,13 +1,18 @@
 /** The front door: one line at each end, with exact values and a heartbeat. */
 
 import { kindOf } from "../../codec/internal.ts";
-import { endpointOf, isThenable } from "../../rpc/core/internal.ts";
-import type { Server, Target } from "../../rpc/core/mod.ts";
-import { isNetwork, timeoutOption, within } from "../../rpc/transport/internal.ts";
+import { isThenable } from "../../rpc/core/internal.ts";
+import { AddressError, type DialTarget, type Server, type Target } from "../../rpc/core/mod.ts";
+import { isNetwork } from "../../rpc/transport/internal.ts";
 import { callOf } from "./calls/outgoing_call.ts";
-import { type ConnectOptions, connectWith, type ListenOptions, listenWith } from "./connect.ts";
+import {
+  type ConnectOptions,
+  connectWith,
+  type ListenOptions,
+  listenWith,
+  withDefaults,
+} from "./connect.ts";
 import type { Connection } from "./connection.ts";
-import type { BusEndpoint } from "./endpoint.ts";
 import type { Parts } from "./parts.ts";
 import { RemoteHandle } from "./references/handle.ts";
 import { awaitAdvice, createProxy, handleOf, isDisposeKey, Traps } from "./references/proxy.ts";
@@ -15,17 +20,19 @@ import type { Reference } from "./remote.ts";
 
 const MAIN = "main";
 
-export async function exposeWith(
+export async function exposeWith<Identity>(
   parts: Parts,
   targets: Target | readonly Target[],
   api: object,
-  options: ListenOptions,
-): Promise<Server<Connection>> {
+  options: ListenOptions<Identity>,
+): Promise<Server<Connection<Identity>>> {
   const list = [targets].flat();
   const bind = (connection: Connection, object: unknown) =>
     void connection.bind(MAIN, checked(object));
   const setup = (connection: Connection) => {
-    const object = typeof api === "function" && !handleOf(api) ? api(connection) : api;
+    const object = typeof api === "function" && !handleOf(api)
+      ? api(connection, connection.identity)
+      : api;
     return isThenable(object)
       ? object.then((ready) => bind(connection, ready))
       : bind(connection, object);
@@ -42,18 +49,13 @@ export async function exposeWith(
 
 export async function wrapWith(
   parts: Parts,
-  target: Target,
+  target: DialTarget,
   options: ConnectOptions,
 ): Promise<object> {
-  const isFar = isNetwork(target, parts.transports);
-  const connection = await connectWith(parts, target, withDefaults(options, isFar));
-  const endpoint = endpointOf(connection) as BusEndpoint;
-  // The first calls can be pipelined only once the greeting is in. A thread may not be listening yet.
-  const greeted = typeof target === "string" || isFar ? endpoint.channel?.peerKnown : undefined;
-  if (greeted) {
-    await within(timeoutOption("connectTimeout", options.connectTimeout, 10_000), greeted);
+  if (target === undefined) {
+    throw new AddressError("Cannot wrap undefined: for a server's address, await expose first");
   }
-  if (endpoint.refusal) throw endpoint.refusal;
+  const connection = await connectWith(parts, target, options, true);
   return createProxy(new MainTraps(handleOf(connection.get(MAIN))!, undefined));
 }
 
@@ -84,11 +86,4 @@ function checked(api: unknown): object {
   throw new TypeError(
     `Cannot expose ${kindOf(api)}: give an object, or a function that returns one`,
   );
-}
-
-function withDefaults<Options extends ConnectOptions | ListenOptions>(
-  options: Options,
-  isFar: boolean,
-): Options {
-  return { ...options, values: options.values ?? "exact", heartbeat: options.heartbeat ?? isFar };
 }

@@ -65,7 +65,7 @@ export class Outbox {
     let end: number;
     try {
       const at = writeName(encoder, GREETING_NAME, false, openInvoke(encoder, id, start));
-      end = closeInvoke(encoder, { id, method, flags: 0 }, [argument], NONE, start, at);
+      end = closeInvoke(encoder, { method, flags: 0 }, [argument], NONE, start, at);
     } catch (thrown) {
       throw this.#abandon(thrown);
     }

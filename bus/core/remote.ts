@@ -27,9 +27,27 @@ export type Opaque = Uint8Array | Date | Error | RubySymbol | Map<unknown, unkno
 export type Remote<T, Values = "plain"> =
   & Reference<T>
   & (T extends Fn ? RemoteMethod<T, Values> : {
-    readonly [Key in Keys<T, Values> as T[Key] extends Fn ? Exclude<Key & string, Local> : never]:
-      RemoteMethod<T[Key], Values>;
+    readonly [
+      Key in Keys<T, Values> as T[Key] extends Fn | Marked ? Exclude<Key & string, Local> : never
+    ]: RemoteMember<T[Key], Values>;
   });
+
+/** @internal */
+type Marked<Members = unknown> = { readonly "~namespace": Members };
+
+/**
+ * A namespace is a function too, and so keeps a function's names to itself.
+ * @internal
+ */
+type RemoteMember<T, Values> = 0 extends 1 & T ? RemoteMethod<T, Values>
+  : T extends Marked<infer Members> ? {
+      readonly [
+        Key in keyof Members as Members[Key] extends Fn | Marked
+          ? Exclude<Key & string, Local | keyof CallableFunction>
+          : never
+      ]: RemoteMember<Members[Key], Values>;
+    }
+  : RemoteMethod<T, Values>;
 
 /** A function or method of the other end. */
 export type RemoteMethod<F, Values = "plain"> = F extends (...args: infer Args) => infer Result ? {

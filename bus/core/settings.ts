@@ -1,9 +1,11 @@
 /** The bus's own options and parts, checked once and shared by all the connections of a server. */
 
 import { choiceOption, limitOption } from "../../codec/internal.ts";
-import { Settings } from "../../rpc/core/internal.ts";
+import { type OptionNames, Settings } from "../../rpc/core/internal.ts";
 import type { PeerOptions } from "../../rpc/core/mod.ts";
+import { DRAIN } from "../wire/greeting.ts";
 import { FIRST_REFERENCE, isReserved, LAST_REFERENCE } from "../wire/messages.ts";
+import { METADATA } from "./calls/metadata.ts";
 import type { ConnectionOptions, Setup } from "./connection.ts";
 import { TRUE_FUNCTIONS } from "./dialect.ts";
 import type { Feature } from "./feature.ts";
@@ -15,6 +17,22 @@ import { ValueKinds } from "./values/kinds.ts";
 
 type Having<Key extends keyof Feature> = Feature & Required<Pick<Feature, Key>>;
 
+const OWN_OPTIONS: OptionNames<ConnectionOptions & Record<"credentials" | "setup", unknown>> = {
+  credentials: true,
+  errors: true,
+  intercept: true,
+  maxReferences: true,
+  maxStreams: true,
+  methods: true,
+  readAhead: true,
+  referenceTypes: true,
+  rubyClasses: true,
+  sendStacks: true,
+  setup: true,
+  use: true,
+  values: true,
+};
+
 export class BusSettings extends Settings {
   readonly parts: Parts;
   /** For the features, which read their own. */
@@ -25,7 +43,8 @@ export class BusSettings extends Settings {
   readonly errors: ErrorClasses;
   readonly sendStacks: boolean;
   readonly maxReferences: number;
-  readonly intercept: ConnectionOptions["intercept"];
+  /** The objects that `methods` restricts, however a call reaches them. */
+  readonly everBound: WeakSet<object> = new WeakSet();
   readonly kinds: ValueKinds;
   /** The features in our greeting. */
   readonly announced: readonly string[];
@@ -42,7 +61,7 @@ export class BusSettings extends Settings {
     options: PeerOptions<never> & ConnectionOptions,
     setup: Setup | undefined,
   ) {
-    super(options, Infinity);
+    super(options, Infinity, OWN_OPTIONS);
     this.parts = parts;
     this.options = { ...options };
     this.setup = setup;
@@ -51,7 +70,6 @@ export class BusSettings extends Settings {
     this.errors = new ErrorClasses(options.errors);
     this.sendStacks = options.sendStacks === true;
     this.maxReferences = limitOption("maxReferences", options.maxReferences, 250_000);
-    this.intercept = options.intercept;
     this.#referenceTypes = [Controller, ...options.referenceTypes ?? []];
     if (FIRST_REFERENCE + this.#referenceTypes.length - 1 > LAST_REFERENCE) {
       throw new RangeError(`Cannot use over ${LAST_REFERENCE - FIRST_REFERENCE} referenceTypes`);
@@ -66,7 +84,12 @@ export class BusSettings extends Settings {
       for (const type in { ...feature.messages, ...feature.readers }) this.owners[+type] = feature;
     }
     this.kinds = new ValueKinds(this);
-    this.announced = [...this.having("name").map(({ name }) => name), TRUE_FUNCTIONS];
+    this.announced = [
+      ...this.having("name").map(({ name }) => name),
+      TRUE_FUNCTIONS,
+      METADATA,
+      DRAIN,
+    ];
     this.onOutgoing = this.having("outgoing");
     this.onIncoming = this.having("incoming");
     [this.onResult] = this.having("adopt");

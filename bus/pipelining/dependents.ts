@@ -4,7 +4,7 @@
  */
 
 import { closeExt, openExt, PackFault } from "../../codec/internal.ts";
-import { Queue } from "../../rpc/core/internal.ts";
+import { noMethod, Queue } from "../../rpc/core/internal.ts";
 import type { BusOutgoingCall, OutgoingPart } from "../core/calls/outgoing_call.ts";
 import type { BusChannel } from "../core/channel.ts";
 import type { Dialect } from "../core/dialect.ts";
@@ -13,8 +13,17 @@ import { OwnHandle } from "../core/references/own_handle.ts";
 import { handleOf } from "../core/references/proxy.ts";
 import { COPY, copyValue, mapParts } from "../core/values/copy.ts";
 import type { ValueWriter } from "../core/values/value_writer.ts";
-import { FINISH, KEEP, type Message, PENDING, releaseAll, RETURN } from "../wire/messages.ts";
-import { fieldIn, fieldOf, locate, type PendingField } from "./fields.ts";
+import {
+  FINISH,
+  type Hold,
+  KEEP,
+  type Message,
+  PENDING,
+  releaseAll,
+  RETURN,
+} from "../wire/messages.ts";
+import { metadataFrom } from "../core/calls/metadata.ts";
+import { fieldIn, fieldOf, locate, noField, PendingField } from "./fields.ts";
 import { runStep } from "./trampoline.ts";
 
 export const FEATURE_NAME = "pipelining";
@@ -51,6 +60,7 @@ class Dependents implements OutgoingPart {
   /** Has the peer keep the result, unless the call has been written already. */
   askToKeep(): void {
     const call = this.#call;
+    if (call.attempt !== undefined) return dependentsOf(call.attempt).askToKeep();
     if (this.#keptOn !== undefined || call.answer !== undefined) return;
     call.updateFlags();
     if (call.flags & KEEP) this.#keptOn = call.channel;
@@ -58,6 +68,8 @@ class Dependents implements OutgoingPart {
 
   /** Whether the peer on this channel will have the result for a call that is sent now. */
   isKeptOn(channel: BusChannel | undefined): boolean {
+    const { attempt } = this.#call;
+    if (attempt !== undefined) return dependentsOf(attempt).isKeptOn(channel);
     this.askToKeep();
     return channel !== undefined && this.#keptOn === channel;
   }
@@ -70,6 +82,8 @@ class Dependents implements OutgoingPart {
 
   /** Keeps the result alive for a call, which fails if this one does. */
   add(dependent: BusOutgoingCall): void {
+    const { attempt } = this.#call;
+    if (attempt?.state === "pending") dependentsOf(attempt).add(dependent);
     if (this.#active.has(dependent)) return;
     this.#active.add(dependent);
     dependent.keepAlive({
@@ -100,9 +114,9 @@ class Dependents implements OutgoingPart {
   /** Whether a call that was sent on the result is for an object that the peer reaches through us. */
   #comesBack({ sent, target, method }: BusOutgoingCall): boolean {
     const field = fieldIn(target);
-    if (!sent || field?.call !== this.#call) return false;
+    if (!sent || field === undefined || onTheWire(field.call) !== this.#call) return false;
     try {
-      return !isPeers(resolve(field, method)[0], this.#call);
+      return !isPeers(resolve(new PendingField(this.#call, field.path), method)[0], this.#call);
     } catch {
       return false;
     }
@@ -135,6 +149,12 @@ class Dependents implements OutgoingPart {
     this.#holds++;
   }
 
+  /** A hold for a call that will use the result later. */
+  borrow(): Hold {
+    this.retain();
+    return this;
+  }
+
   release(): void {
     if (this.#holds > 0) this.#holds--;
     this.#releaseIfUnused();
@@ -148,9 +168,14 @@ class Dependents implements OutgoingPart {
   }
 }
 
+/** The call whose result the peer has: with middleware, the latest attempt. */
+function onTheWire(call: BusOutgoingCall): BusOutgoingCall {
+  return call.attempt ?? call;
+}
+
 /** The target and the method that a call on a field reaches, now that its value is known. */
 function resolve(field: PendingField, method: string): [Handle, string] {
-  const [object, name] = locate(field.value, method, field.isReference);
+  const [object, name] = locate(field.call.outcome, field.path, method, field.isReference);
   return [handleOf(object) ?? new OwnHandle(object, undefined), name];
 }
 
@@ -176,6 +201,7 @@ export function advance(call: BusOutgoingCall, isFirst: boolean): void {
         if (!isPeers(handle, call)) return redirect(call, handle, method);
         handle.checkLive(method);
         handle.callStarted();
+        if (method.endsWith(`.${call.method}`)) call.addPart(namespaceCheck(method));
         call.target = handle;
         call.method = method;
       }
@@ -186,13 +212,26 @@ export function advance(call: BusOutgoingCall, isFirst: boolean): void {
   }
 }
 
+/** Has a call fail as it would have with the peer following the path, if that finds no namespace. */
+function namespaceCheck(method: string): OutgoingPart {
+  return {
+    delaysAnswer(answer): boolean {
+      const isMissing = Object(answer.result).message === noMethod(method).message;
+      if (isMissing) answer.result = noField(method.split(".")[0]!);
+      return false;
+    },
+  };
+}
+
 /** The result is an object of ours, or a proxy from another connection. */
 function redirect(call: BusOutgoingCall, handle: Handle, method: string): void {
   call.copyArguments();
   const { missing } = fillArguments(call, undefined);
   if (missing.size > 0) return awaitArguments(call, missing);
-  const { signal, readAhead, block, hasKeywords } = call;
-  call.redirect(handle.invoke(method, [...call.args], { signal, readAhead, block, hasKeywords }));
+  const { signal, readAhead, block, hasKeywords, metadataFields } = call;
+  const metadata = metadataFields && metadataFrom(metadataFields);
+  const options = { signal, readAhead, block, hasKeywords, metadata };
+  call.redirect(handle.invoke(method, [...call.args], options));
 }
 
 /** Writes a result that has not arrived, if the peer will have it. Otherwise its call is postponed. */
@@ -210,7 +249,7 @@ export function writeField(
   if (!dependents.isKeptOn(writer.channel)) throw writer.postpone(sendWhenFilled);
   writer.lend({ start: () => dependents.add(call) });
   encoder.checkDepth(depth + 1);
-  let end = encoder.number(first.id, openExt(encoder, at));
+  let end = encoder.number(onTheWire(first).id, openExt(encoder, at));
   for (const key of path) end = encoder.value(key, end, 0);
   return closeExt(encoder, PENDING, at, end);
 }

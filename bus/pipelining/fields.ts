@@ -1,7 +1,7 @@
 /** Fields of results that have not arrived, and what they turn out to be. */
 
 import { quote } from "../../codec/internal.ts";
-import { noMethod } from "../../rpc/core/internal.ts";
+import { findInNamespace, noMethod } from "../../rpc/core/internal.ts";
 import { type BusOutgoingCall, callOf } from "../core/calls/outgoing_call.ts";
 import { handleOf } from "../core/references/proxy.ts";
 import { CALL_METHOD, NONE } from "../wire/messages.ts";
@@ -41,6 +41,10 @@ export function fieldOf(value: unknown): PendingField | undefined {
   return call && new PendingField(call, NONE);
 }
 
+export function noField(key: string, what = "a reference, which has only methods"): TypeError {
+  return new TypeError(`Cannot read ${quote(key)} of a pending result: it is ${what}`);
+}
+
 /** Follows a path through the own fields of data. It never looks into a reference. */
 export function select(
   value: unknown,
@@ -50,8 +54,7 @@ export function select(
   for (const key of path) {
     const isNothing = value === null || value === undefined;
     if (isNothing || isReference(value)) {
-      const what = isNothing ? value : "a reference, which has only methods";
-      throw new TypeError(`Cannot read ${quote(key)} of a pending result: it is ${what}`);
+      throw noField(key, isNothing ? `${value}` : undefined);
     }
     const isField = Object.hasOwn(Object(value), key) &&
       !(key === "stack" && value instanceof Error);
@@ -60,14 +63,27 @@ export function select(
   return value;
 }
 
-/** What a call on a pending value reaches: a method of a reference, or a function in a field. */
+/**
+ * What a call on a field of a result reaches: a method of a reference or of its namespaces, or a
+ * function in a field. Like a reference, what `isClosed` is never looked into.
+ */
 export function locate(
-  owner: unknown,
+  result: unknown,
+  path: readonly string[],
   method: string,
   isReference: (value: unknown) => boolean,
+  isClosed = isReference,
 ): [target: object, method: string] {
-  if (isReference(owner)) return [owner as object, method];
-  const field = select(owner, [method], isReference);
-  if (isReference(field)) return [field as object, CALL_METHOD];
+  const names = [...path, method];
+  let value = result;
+  for (const [index, name] of names.entries()) {
+    const rest = names.slice(index).join(".");
+    // Only its owner knows whether a reference has a namespace.
+    const mayHave = () => handleOf(value) || findInNamespace(value as object, rest);
+    if (isReference(value) && (index === path.length || mayHave())) return [value as object, rest];
+    if (index === path.length && isClosed(value)) throw noMethod(method);
+    value = select(value, [name], isClosed);
+  }
+  if (isReference(value)) return [value as object, CALL_METHOD];
   throw noMethod(method);
 }

@@ -98,7 +98,8 @@ export class Inputs implements IncomingPart {
 
   /** Adds a hold for each of the peer's references in it, as if the call had brought that. */
   #copyOf(placeholder: Placeholder, holds: Hold[]): unknown {
-    const { value, ownObjects } = this.#find(placeholder);
+    const { result, ownObjects, isClosed } = this.#find(placeholder);
+    const value = select(result, placeholder.path, isClosed);
     return copyValue(this.#call.channel.endpoint.settings, value, (part) => {
       if (part instanceof Lent) return part.loan.claim!();
       if (ownObjects?.has(part)) return part;
@@ -114,23 +115,25 @@ export class Inputs implements IncomingPart {
 
   #findTarget(placeholder: Placeholder): void {
     const { message } = this.#call;
-    const { value, ownObjects, isReference } = this.#find(placeholder);
+    const { result, ownObjects, isReference, isClosed } = this.#find(placeholder);
     const [target, method] = locate(
-      value instanceof Lent ? {} : value,
+      result,
+      placeholder.path,
       message.method,
       isReference,
+      isClosed,
     );
     message.method = method;
     message.name = ownObjects?.get(target) ?? handleOf(target)?.name ?? 0;
     this.#call.setTarget(target);
   }
 
-  #find({ id, path }: Placeholder) {
+  #find({ id }: Placeholder) {
     const { result, ownObjects } = this.#used.get(id)!.outcome!.answer!;
     const isReference = (value: unknown) => ownObjects?.has(value) || handleOf(value) !== undefined;
     const isClosed = (value: unknown) =>
       isReference(value) || value instanceof Lent || value instanceof AbortSignal;
-    return { value: select(result, path, isClosed), ownObjects, isReference };
+    return { result, ownObjects, isReference, isClosed };
   }
 
   reachedTarget(): void {

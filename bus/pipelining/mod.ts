@@ -15,7 +15,7 @@ const PENDING_KIND: ValueKind<object> = {
   is: (value) => fieldOf(value) !== undefined,
   write: (writer, value, at, depth) => writeField(writer, fieldOf(value)!, at, depth),
   // Its failure is this call's to tell of, even if this one is never packed.
-  delayed: (value) => void dependentsOf(fieldOf(value)!.call),
+  delayed: (value, call) => call.keepAlive(dependentsOf(fieldOf(value)!.call).borrow()),
 };
 
 const readPlaceholder: Read = (reader, _type, _size, depth) => {

@@ -8,7 +8,7 @@ import { RemoteHandle } from "../core/references/handle.ts";
 import { createProxy, Traps } from "../core/references/proxy.ts";
 import type { Pending, Reference } from "../core/remote.ts";
 import type { ValueWriter } from "../core/values/value_writer.ts";
-import { CALL_METHOD } from "../wire/messages.ts";
+import { CALL_METHOD, type Hold } from "../wire/messages.ts";
 import { advance, dependentsOf, writeField } from "./dependents.ts";
 import { fieldOf, PendingField } from "./fields.ts";
 
@@ -63,6 +63,10 @@ class PendingHandle extends RemoteHandle {
 
   writeAsTarget(writer: ValueWriter, at: number): number {
     return writeField(writer, this.field, at, 1);
+  }
+
+  override borrow(): Hold {
+    return dependentsOf(this.field.call).borrow();
   }
 
   override retain(): void {

@@ -1,6 +1,7 @@
 /** The caller's `for await` loop over a call. */
 
 import type { BusOutgoingCall } from "../core/calls/outgoing_call.ts";
+import { Attempts } from "./attempts.ts";
 import { Consumer } from "./consumer.ts";
 import { Inbox } from "./inbox.ts";
 import type { Source, Step } from "./source.ts";
@@ -8,8 +9,12 @@ import { sourceOfResult, SourceSupplier } from "./source_supplier.ts";
 
 /** A loop that begins before its call is written asks for yields. A later one reads the result. */
 export function loopOver(call: BusOutgoingCall): Loop {
-  if (call.partOf(Consumer)) {
+  if (call.partOf(Consumer) || call.partOf(Attempts)) {
     throw new TypeError("Cannot loop over a call that has a block or a loop");
+  }
+  if (call.usesMiddleware && call.state === "pending" && call.attempt?.canChangeFlags !== false) {
+    const attempts = call.addPart(new Attempts(call, loopOver));
+    return new Loop(new Inbox((inbox) => new SourceSupplier(inbox, Promise.resolve(attempts))));
   }
   if (!call.canChangeFlags) {
     return new Loop(new Inbox((inbox) => new SourceSupplier(inbox, sourceOfResult(call.promise))));

@@ -25,6 +25,11 @@ const STREAM_KIND: ValueKind<object> = {
   claimsPlain: (object) => Symbol.asyncIterator in object && isLazy(object),
   abandon: discardStream,
 
+  delayed(_stream, call): void {
+    // A further attempt would get only what the first has left unread.
+    if (call.usesMiddleware) call.addPart({ forbidsAttempt: () => call.attempt?.sent === true });
+  },
+
   write(writer, value, at, depth): number {
     // Without exact values, a plain object that has fields is data.
     const hasFields = isPlain(value) && Object.keys(value).length > 0;

@@ -4,12 +4,15 @@ import { closeExt, type Encoder, openExt, PackFault } from "../../codec/internal
 import { BLOCK, type Entry, INVOKE, type Name, RELEASE, SYMBOL } from "./messages.ts";
 
 export interface Invocation {
-  readonly id: number;
   readonly method: string;
   readonly flags: number;
+  /** The metadata as it is written, if it is. */
+  readonly metadataFields?: readonly string[];
+  /** Set by the writing: how far from the message's end its flags lie. */
+  flagsFromEnd?: number;
 }
 
-/** The one byte that ends an Invoke: false, true or a small integer. */
+/** An Invoke's flags, in one byte: false, true or a small integer. */
 export function flagByte(flags: number): number {
   return flags > BLOCK ? flags : 0xc2 + flags;
 }
@@ -22,7 +25,7 @@ export function openInvoke(encoder: Encoder, id: number, start: number): number 
 /** Finishes the Invoke that was opened at `start`, whose target ends at `at`. */
 export function closeInvoke(
   encoder: Encoder,
-  { method, flags }: Invocation,
+  call: Invocation,
   args: readonly unknown[],
   keywords: readonly Entry[],
   start: number,
@@ -31,7 +34,7 @@ export function closeInvoke(
   let place: unknown = 0;
   try {
     at = encoder.value(args.length + 1, at, 1);
-    at = writeText(encoder, SYMBOL, method, at);
+    at = writeText(encoder, SYMBOL, call.method, at);
     for (let index = 0; index < args.length; index++) {
       place = index;
       at = encoder.value(args[index], at, 1);
@@ -46,8 +49,10 @@ export function closeInvoke(
     throw PackFault.within(thrown, place, args);
   }
   encoder.ensure(at, 0);
-  encoder.bytes[at] = flagByte(flags);
-  return closeExt(encoder, INVOKE, start, at + 1);
+  encoder.bytes[at] = flagByte(call.flags);
+  const end = call.metadataFields ? encoder.value(call.metadataFields, at + 1, 1) : at + 1;
+  call.flagsFromEnd = end - at;
+  return closeExt(encoder, INVOKE, start, end);
 }
 
 /** Any message of an id and a value. */

@@ -109,6 +109,7 @@ export class Message {
   args: unknown[] = NONE;
   keywords: Entry[] | undefined = undefined;
   flags = 0;
+  metadata: Record<string, string> | undefined = undefined;
   /** What any answer carries. */
   result: unknown = null;
   /** How many arrivals of a reference a Release gives back. */

@@ -54,13 +54,15 @@ export function recordOf(hash: unknown): Record<string, unknown> | undefined {
   return Object.fromEntries(entries.map(([key, value]) => [textOf(key), value]));
 }
 
-/** Of the transports, only shared memory takes `ffi`. The others would refuse it. */
+/** The options without the caller's `own`, of which the bus would warn. Only `shm://` takes `ffi`. */
 export function linkOptions<Options extends { ffi?: unknown }>(
   targets: Target | readonly Target[],
   options: Options,
+  own: object,
 ): Options {
   const maps = [targets].flat().some((target) =>
     typeof target === "string" && /^shm:/i.test(target)
   );
-  return maps ? options : { ...options, ffi: undefined };
+  const rest = Object.entries(options).filter(([name]) => !Object.hasOwn(own, name));
+  return { ...Object.fromEntries(rest) as Options, ffi: maps ? options.ffi : undefined };
 }

@@ -2,7 +2,7 @@
 
 import { type Connection, listen, type ListenOptions } from "../../bus/mod.ts";
 import { limitOption } from "../../codec/internal.ts";
-import { guard, logError } from "../../rpc/core/internal.ts";
+import { guard, logError, type OptionNames } from "../../rpc/core/internal.ts";
 import type { CloseOptions, Server, Target } from "../../rpc/core/mod.ts";
 import { loadFs, loadPaths } from "../runtime.ts";
 import type { SegmentOptions } from "../memory.ts";
@@ -36,6 +36,16 @@ export interface SupervisorOptions extends ListenOptions, SegmentOptions {
   /** Does what Ruby's tasks `restart` (`"SIGINT"`) and `reload` (`"SIGHUP"`) ask. Default: they fail. */
   onRestart?: (signal: string) => unknown;
 }
+
+const OWN_OPTIONS: OptionNames<Omit<SupervisorOptions, keyof ListenOptions>> = {
+  counters: true,
+  maxSeries: true,
+  maxWorkers: true,
+  mode: true,
+  onRestart: true,
+  path: true,
+  segmentSize: true,
+};
 
 /** Gives each worker memory to count in, and adds up their figures. It starts no process. */
 export class Supervisor implements AsyncDisposable {
@@ -75,7 +85,7 @@ export class Supervisor implements AsyncDisposable {
     const server = await listen(targets, (connection) => {
       const hooks = { report: reporter(connection), onRestart };
       connection.bind("supervisor", new SupervisorController(open(), connection, hooks));
-    }, { ...linkOptions(targets, options), maxConnections });
+    }, { ...linkOptions(targets, options, OWN_OPTIONS), maxConnections });
     try {
       return new Supervisor(server, open());
     } catch (error) {

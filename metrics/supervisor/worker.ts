@@ -10,7 +10,7 @@ import {
   symbolKeys,
 } from "../../bus/mod.ts";
 import { limitOption, messageOf, quote } from "../../codec/internal.ts";
-import { closeTimeout, guard, logError } from "../../rpc/core/internal.ts";
+import { closeTimeout, guard, logError, type OptionNames } from "../../rpc/core/internal.ts";
 import { type CloseOptions, type Target, TransportError } from "../../rpc/core/mod.ts";
 import { withoutSecrets } from "../../rpc/transport/internal.ts";
 import { Registry } from "../registry.ts";
@@ -41,6 +41,15 @@ export interface WorkerOptions extends ConnectOptions, ObserverOptions {
   /** Default: this process's. */
   processId?: number;
 }
+
+const OWN_OPTIONS: OptionNames<Omit<WorkerOptions, keyof ConnectOptions>> = {
+  flushInterval: true,
+  mode: true,
+  processId: true,
+  registry: true,
+  schema: true,
+  state: true,
+};
 
 /** The counts live in the registry, so that is what a supervisor must recognise. */
 const instances = new WeakMap<Registry, string>();
@@ -85,7 +94,7 @@ export class Worker implements AsyncDisposable {
     const worker = new Worker(target, options);
     let failures = 0;
     worker.#connection = await connect(target, {
-      ...linkOptions(target, options),
+      ...linkOptions(target, options, OWN_OPTIONS),
       reconnect: options.reconnect ?? typeof target === "string",
       setup: (connection) => worker.#register(connection),
       onState(state, error): void {

@@ -108,13 +108,13 @@ export class Admission {
   }
 
   /** Says which calls must wait for the set-up, or that it is over, and starts the others. */
-  hold(mustWait: ((call: IncomingCall) => boolean) | undefined): void {
+  deferCalls(mustWait: ((call: IncomingCall) => boolean) | undefined): void {
     this.#mustWait = mustWait;
     if (mustWait !== undefined) {
       const calls = this.#waiting.takeAll();
-      const held = new Set(calls.filter(mustWait));
-      for (const call of calls) if (!held.has(call)) this.#waiting.push(call);
-      for (const call of held) this.#waiting.push(call);
+      const deferred = new Set(calls.filter(mustWait));
+      for (const call of calls) if (!deferred.has(call)) this.#waiting.push(call);
+      for (const call of deferred) this.#waiting.push(call);
     }
     this.pump();
   }

@@ -10,6 +10,8 @@ import type { Settings } from "./settings.ts";
 
 /** The largest first message, which has the credentials. */
 const MAX_FIRST_MESSAGE = 64 << 10;
+/** That leaves room for the rest of a greeting. */
+export const MAX_CREDENTIALS = 63 << 10;
 /** The most to buffer from a link that cannot be paused, with an allowance for each chunk. */
 const MAX_BUFFERED = 1 << 20;
 const CHUNK_ALLOWANCE = 64;

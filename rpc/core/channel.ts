@@ -19,7 +19,6 @@ import { CLOSING } from "./errors.ts";
 import { Heartbeat } from "./heartbeat.ts";
 import type { IncomingCall } from "./incoming_call.ts";
 import { MessageReader } from "./message_reader.ts";
-import type { OutgoingCall } from "./outgoing_call.ts";
 import { Queue } from "./queue.ts";
 
 /** While more of our answers than this are unread, the peer's next calls wait. */
@@ -85,7 +84,7 @@ export abstract class Channel implements Receiver {
   abstract ping(patience: number): void;
   abstract pong(): void;
   /** Tells a peer that can understand it that we have begun to drain. */
-  announceDrain?(): void;
+  abstract announceDrain(): void;
 
   get hasHeard(): boolean {
     return this.reader.hasRead;
@@ -140,12 +139,7 @@ export abstract class Channel implements Receiver {
   }
 
   interrupt(error: Error): void {
-    this.endpoint.calls.failAll(() => error, (call) => this.carries(call));
-  }
-
-  /** Whether a call of ours is in flight here. */
-  carries(call: OutgoingCall): boolean {
-    return call.sent && (call.channel ?? this) === this;
+    this.endpoint.calls.failAll(() => error, (call) => call.channel === this);
   }
 
   end(error?: unknown): void {
@@ -161,7 +155,7 @@ export abstract class Channel implements Receiver {
   /** Starts a call from the peer, sooner or later, unless we are closing. */
   protected submit(call: IncomingCall): void {
     // While we await an answer, the peer's call may be a step towards it.
-    const closing = this.endpoint.isDraining && !this.isOwed;
+    const closing = this.endpoint.isDraining && !this.awaitsAnswer;
     this.admission.submit(call, closing ? CLOSING : undefined);
   }
 
@@ -175,7 +169,7 @@ export abstract class Channel implements Receiver {
     if (this.#answersDue > 0) this.#answersDue--;
   }
 
-  get isOwed(): boolean {
+  get awaitsAnswer(): boolean {
     return this.#answersDue > 0;
   }
 

@@ -5,7 +5,7 @@ import { type Deferred, deferred, type Link, within } from "../transport/interna
 import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import type { Channel } from "./channel.ts";
 import { AuthenticationError, ServerBusyError } from "./errors.ts";
-import type { Heartbeat, Pace } from "./heartbeat.ts";
+import type { Pace } from "./heartbeat.ts";
 import type { CloseOptions, State } from "./options.ts";
 import type { OutgoingCall } from "./outgoing_call.ts";
 import type { CallInFlight } from "./peer.ts";
@@ -38,6 +38,8 @@ export abstract class Endpoint {
   channel: Channel | undefined = undefined;
   state: State = "connecting";
   remoteAddress = "";
+  /** Whether a peer that lets us in always says something, unasked. */
+  readonly peerGreets: boolean = false;
   /** Whether the target that was last dialled may be on another machine. */
   isNetwork = false;
   /** What the server's `authenticate` gave. */
@@ -77,11 +79,6 @@ export abstract class Endpoint {
   /** Fetches what the next link needs, while that is being dialled. */
   prepareToDial?(): Promise<void> | undefined;
 
-  /** Whether a peer that lets us in always says something, unasked. */
-  get peerGreets(): boolean {
-    return false;
-  }
-
   /** Whether the first connection counts as made only once the peer has spoken. */
   get awaitsGreeting(): boolean {
     return false;
@@ -90,10 +87,6 @@ export abstract class Endpoint {
   /** The heartbeat of the next channel. */
   get pace(): Pace | undefined {
     return this.settings.pace;
-  }
-
-  get heartbeat(): Heartbeat | undefined {
-    return this.channel?.heartbeat;
   }
 
   get closed(): Promise<Error | undefined> {
@@ -122,12 +115,11 @@ export abstract class Endpoint {
   callsInFlight(): CallInFlight[] {
     const now = performance.now();
     const calls = this.calls.values().map(({ method, madeAt }): CallInFlight => (
-      { method, direction: "outgoing", ms: now - madeAt! }
+      { method, direction: "outgoing", ms: now - madeAt }
     ));
     for (const channel of [...this.#ending ?? [], this.channel]) {
-      for (const call of channel?.admission.calls ?? []) {
-        const { method } = call as unknown as { method: string };
-        calls.push({ method, direction: "incoming", ms: now - call.arrivedAt });
+      for (const { method, arrivedAt } of channel?.admission.calls ?? []) {
+        calls.push({ method, direction: "incoming", ms: now - arrivedAt });
       }
     }
     return calls.sort((a, b) => b.ms - a.ms);
@@ -306,7 +298,7 @@ export abstract class Endpoint {
   failSent(channel: Channel, cause: Error | undefined): void {
     const errorFor = (call: OutgoingCall) =>
       this.closedError(`finish ${quote(call.method)}`, cause);
-    this.calls.failAll(errorFor, (call) => channel.carries(call));
+    this.calls.failAll(errorFor, (call) => call.channel === channel);
   }
 
   /** Ends for good while there is no channel. */
@@ -350,7 +342,7 @@ export abstract class Endpoint {
     this.settings.warnOfUnknown(options, { timeout: true });
     if (this.#draining === undefined) {
       this.#draining = deferred();
-      this.channel?.announceDrain?.();
+      this.channel?.announceDrain();
       this.#signalDrain();
     }
     if (this.state === "closed") this.#draining.resolve();

@@ -13,13 +13,6 @@ const CHECKS = 4;
 /** However impatient a peer is, this is the least time between two pongs that it did not ask for. */
 const MIN_PONG_MS = 10;
 
-/** Neither message is a call in flight or counts against a cap. */
-export interface Pinging {
-  /** Asks for an answer, and says how many milliseconds of silence we bear. */
-  ping(patience: number): void;
-  pong(): void;
-}
-
 export type Pace = Required<HeartbeatOptions>;
 
 export function paceOf(option: HeartbeatOptions | boolean = false): Pace | undefined {

@@ -11,7 +11,7 @@ export const validators: WeakSet<object> = new WeakSet();
 /** The context of the running call, which must be of this kind. `other` is the other protocol. */
 export function currentContext<Context>(
   kind: abstract new (...args: never[]) => IncomingCall<Context>,
-  other: "rpc" | "bus" = "rpc",
+  other: "rpc" | "bus",
 ): Context {
   if (running.call instanceof kind) return running.call.context as Context;
   const advice = running.call === undefined
@@ -28,6 +28,7 @@ export abstract class IncomingCall<Context = unknown> {
   arrivedAt = 0;
   /** Its index among the running calls of its admission. */
   slot = -1;
+  abstract readonly method: string;
   /** The size of its message. */
   abstract readonly size: number;
   abstract readonly context: Context;

@@ -1,12 +1,12 @@
 /** The core's door for RPC, the bus and metrics: what they need beyond the public names of mod.ts. */
 
-export type { Handshake } from "./authentication.ts";
+export { type Handshake, MAX_CREDENTIALS } from "./authentication.ts";
 export type { BatchWriter } from "./batch_writer.ts";
 export { Channel } from "./channel.ts";
 export { establish } from "./dialer.ts";
 export { closeTimeout, Endpoint } from "./endpoint.ts";
 export { CLOSING, CODED_ERRORS, REFUSED } from "./errors.ts";
-export { PING, type Pinging } from "./heartbeat.ts";
+export { type Pace, PING } from "./heartbeat.ts";
 export { IdTable } from "./id_table.ts";
 export { currentContext, IncomingCall, validators } from "./incoming_call.ts";
 export { adoptIssues } from "./issues.ts";

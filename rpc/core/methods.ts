@@ -46,6 +46,7 @@ export function findMethod(object: object, name: string): Method | undefined {
 
 /** The method that a dotted name leads to through namespaces, and the one that is its `this`. */
 export function findInNamespace(object: object, path: string): [object, Method] | undefined {
+  if (typeof object === "function") return undefined;
   let owner = object;
   let rest = path;
   for (let dot = rest.indexOf("."); dot >= 0; dot = rest.indexOf(".")) {
@@ -94,6 +95,17 @@ const LOCAL_NAMES = new Set([
 export function isLocalName(name: string | symbol): boolean {
   return typeof name === "symbol" || LOCAL_NAMES.has(name) ||
     (name[0] === "@" && name.startsWith("@@__")) || (name[0] === "_" && name.startsWith("__v_"));
+}
+
+/**
+ * Only the peer knows if a name is a method or a namespace, so a proxy's member serves as both. It
+ * keeps the properties of a function, and asks `memberOf` for any other.
+ */
+export function withMembers(method: Method, memberOf: (name: string) => unknown): Method {
+  return new Proxy(method, {
+    get: (_, key) =>
+      key in method || isLocalName(key) ? Reflect.get(method, key) : memberOf(key as string),
+  });
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

@@ -8,9 +8,9 @@ export interface OutgoingCall {
   /** Set once it is queued on a channel. From then on it is never sent again. */
   sent: boolean;
   /** The channel that it is in flight on. */
-  channel?: Channel | undefined;
+  readonly channel: Channel | undefined;
   /** When it was made. */
-  madeAt?: number;
+  madeAt: number;
   readonly method: string;
   readonly timeout: number;
   readonly signal: AbortSignal | undefined;

@@ -34,7 +34,7 @@ export class PeerServer<P> implements Server<P> {
   readonly #settings: Settings;
   readonly #options: ServerOptions<never> & TransportOptions & { maxConnections: number };
   readonly #create: () => Endpoint;
-  readonly #handshake: Handshake | undefined;
+  readonly #handshake: Handshake;
   readonly #loginTimeout: number;
   readonly #listeners: Listener[] = [];
   readonly #endpoints = new Set<Endpoint>();
@@ -61,7 +61,7 @@ export class PeerServer<P> implements Server<P> {
     options: ServerOptions<never>,
     create: () => Endpoint,
     stack: Stack,
-    handshake: Handshake | undefined,
+    handshake: Handshake,
   ) {
     const maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
     this.#settings = settings;
@@ -77,7 +77,7 @@ export class PeerServer<P> implements Server<P> {
     options: ServerOptions<never>,
     create: () => Endpoint,
     stack: Stack,
-    handshake?: Handshake,
+    handshake: Handshake,
   ): Promise<Server<P>> {
     const server = new PeerServer<P>(settings, options, create, stack, handshake);
     // All at once, so that a port misses no message while an address is bound.
@@ -217,7 +217,7 @@ export class PeerServer<P> implements Server<P> {
   #serve(link: Link): void {
     const { authenticate } = this.#options;
     if (!authenticate || this.#stopped) return this.#open(link);
-    const authentication = new Authentication(link, this.#settings, this.#handshake!);
+    const authentication = new Authentication(link, this.#settings, this.#handshake);
     const done = authentication.run(authenticate, this.#loginTimeout).then((isAccepted) => {
       this.#authenticating.delete(authentication);
       if (isAccepted) this.#open(link, authentication);

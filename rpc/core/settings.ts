@@ -63,7 +63,7 @@ export class Settings {
   constructor(
     options: PeerOptions<never> & HookOptions,
     defaultTimeout: number,
-    ownOptions?: object,
+    ownOptions: object,
   ) {
     for (const name of HOOKS) {
       const hook = (options as Record<string, unknown>)[name];
@@ -83,7 +83,7 @@ export class Settings {
     this.incomingHook = chain(use, "incoming", options.intercept);
     this.outgoingHook = chain(use, "outgoing");
     this.#onError = options.onError ?? logError;
-    if (ownOptions && !checked.has(options)) {
+    if (!checked.has(options)) {
       checked.add(options);
       this.warnOfUnknown(options, { ...PEER_OPTIONS, ...ownOptions });
     }

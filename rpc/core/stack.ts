@@ -2,10 +2,12 @@
 
 import { quote } from "../../codec/internal.ts";
 
+/** Several calls may fail with one error, whose stack is then that of the first. */
+const finished = new WeakSet<Error>();
+
 /**
- * Rejects a call's promise with an error that is this call's alone. Its stack becomes `head`, the
- * remote method and, in V8, the `await`s that wait for the promise. `resolve` must be the promise's
- * own function.
+ * Rejects a call's promise. The error's stack becomes `head`, the remote method and, in V8, the
+ * `await`s that wait for the promise. `resolve` must be the promise's own function.
  */
 export function rejectWithStack(
   error: Error,
@@ -15,6 +17,8 @@ export function rejectWithStack(
   head = `${error.name}: ${error.message}`,
 ): void {
   const finish = () => {
+    if (finished.has(error)) return reject(error);
+    finished.add(error);
     try {
       const awaits = new Error().stack?.match(/\n +at async .*/g) ?? [];
       error.stack = `${head}\n    at remote method ${quote(method)}${awaits.join("")}`;

@@ -13,6 +13,9 @@ export interface Options extends Pick<rpc.PeerOptions<never>, "heartbeat" | "tim
   /** Keeps the set-up from finishing, and so the peer's calls from starting, until `open`. */
   holds?: boolean;
   refuses?: boolean;
+  /** Has `authenticate` decide, in place of `admit`. */
+  authenticates?: boolean;
+  credentials?: string;
 }
 
 /** What a process or thread is started with. Without a `role`, it waits to be given ends to run. */
@@ -82,12 +85,13 @@ export class End {
 
   constructor(transport: Transport, script: URL, launch: Launch, leave: () => unknown) {
     this.#launch = launch;
-    const { protocol, role, address = "", runner, options: { holds, refuses, ...given } = {} } =
-      launch;
+    const { protocol, role, address = "", runner } = launch;
+    const { holds, refuses, authenticates, ...given } = launch.options ?? {};
     const meet = (peer: rpc.Session | bus.Connection) => {
       this.#peer = peer;
       if ("bind" in peer) peer.bind("service", this.#service);
       peer.closed.then((error) => this.#record("closed", describe(error)));
+      this.#record("identity", peer.identity);
       this.#record("met", store.getStore());
       return holds ? this.#gate.then(() => this.#service) : this.#service;
     };
@@ -99,6 +103,10 @@ export class End {
       ),
     };
     const admit = (from: string) => (this.#record("asked", [from, store.getStore()]), !refuses);
+    const authenticate = async ({ remoteAddress, credentials = "anyone" }: rpc.Login) => {
+      await new Promise((resolve) => setTimeout(resolve, 10));
+      return admit(remoteAddress) && credentials;
+    };
     const kit = {
       ...launch,
       address,
@@ -107,7 +115,7 @@ export class End {
       peer: { runner, script, argument: JSON.stringify(launch.peer) },
       listen: async (targets: Targets, more?: object) => {
         const listen = protocol === "rpc" ? rpc.listen : bus.listen as unknown as typeof rpc.listen;
-        const all = { ...options, admit, ...more };
+        const all = { ...options, ...authenticates ? { authenticate } : { admit }, ...more };
         return this.#server = await store.run("the end's", () => listen(targets, meet, all));
       },
       connect: (target: rpc.Target, more?: object) =>

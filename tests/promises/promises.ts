@@ -134,6 +134,22 @@ async function admit(stage: Stage): Promise<void> {
   assertEquals(await server.seen("met", 0).catch(() => []), []);
 }
 
+async function authenticate(stage: Stage): Promise<void> {
+  const dialling = stage.protocol === "bus" ? { credentials: "Eva" } : {};
+  {
+    await using link = await stage.link({ authenticates: true }, dialling);
+    assertEquals(await link.server.seen("identity"), [dialling.credentials ?? "anyone"]);
+    await link.server.open();
+    assertEquals(await link.client.call("wait"), "done");
+  }
+  await using link = await stage.link({ authenticates: true, refuses: true }, dialling);
+  const { client, server } = link;
+  const called = client.seen("met").then(() => client.call("note", 0, new Uint8Array()));
+  assertMatch(`${await Promise.any([client.seen("failed"), called])}`, /^AuthenticationError/);
+  await server.seen("asked").catch(() => {});
+  assertEquals(await server.seen("met", 0).catch(() => []), []);
+}
+
 async function heartbeat(stage: Stage): Promise<void> {
   // On a crowded machine a live end may be silent for a while. A real fault fails at any pace.
   let slowest = 300;
@@ -225,6 +241,7 @@ export const PROMISES: Record<PromiseName, (stage: Stage) => Promise<void>> = {
   drain,
   "close with a reason": closeWithReason,
   admit,
+  authenticate,
   heartbeat,
   context,
   "nothing left behind": nothingLeftBehind,

@@ -17,6 +17,7 @@ export type PromiseName =
   | "drain"
   | "close with a reason"
   | "admit"
+  | "authenticate"
   | "heartbeat"
   | "context"
   | "nothing left behind";

@@ -78,7 +78,17 @@ Deno.test("the deadline timer stays off when a call that times out ends all othe
   const calls = new PendingCalls(1, 1, 10, () => {});
   const fail = (error: unknown) => (failed(error), calls.failAll(() => "closed"));
   for (const timeout of [60_000, 1]) {
-    calls.add({ id: 0, deadline: 0, sent: true, method: "m", timeout, signal: undefined, fail });
+    calls.add({
+      id: 0,
+      madeAt: 0,
+      channel: undefined,
+      deadline: 0,
+      sent: true,
+      method: "m",
+      timeout,
+      signal: undefined,
+      fail,
+    });
   }
   await failed.nth(2);
   assertEquals(timers.live(), []);

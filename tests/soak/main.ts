@@ -6,6 +6,8 @@ import { denoScript } from "../support/processes.ts";
 const PARTS = [
   "faults",
   "silence",
+  "throttling",
+  "refusals",
   "endings",
   "connections",
   "mutations",

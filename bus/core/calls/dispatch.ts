@@ -1,6 +1,6 @@
 /** Finds the method that a call reaches in an object of ours, and applies it. */
 
-import { type Method, noMethod } from "../../../rpc/core/internal.ts";
+import { findInNamespace, type Method, noMethod } from "../../../rpc/core/internal.ts";
 import { methodOf } from "../references/own_handle.ts";
 import { awaitingCallbacks } from "./built_ins.ts";
 import type { BusIncomingCall } from "./incoming_call.ts";
@@ -9,11 +9,17 @@ export function dispatch(call: BusIncomingCall, target: object): unknown {
   const method = methodOf(target, call.method);
   // Only the built-in methods of collections can go wrong in a peer's hands.
   const isBuiltIn = method !== undefined && Symbol.iterator in target && isNative(method, call);
+  const nested = method === undefined ? findInNamespace(target, call.method) : undefined;
+  if (nested !== undefined) return apply(call, ...nested);
   if (method === undefined || isBuiltIn) {
     const standIn = standInFor(call, target, isBuiltIn);
     if (standIn !== undefined) return standIn();
     if (method === undefined) throw noMethod(call.method);
   }
+  return apply(call, target, method);
+}
+
+function apply(call: BusIncomingCall, target: object, method: Method): unknown {
   call.handOver(method);
   const block = call.yielding?.blockFor(method);
   const params = block ? [...call.params, block] : call.params;

@@ -15,6 +15,7 @@ export function forward(call: BusIncomingCall, via: Handle): Promise<unknown> {
       readAhead: 0,
       ...options,
       signal: call.signal,
+      metadata: call.message.metadata,
       hasKeywords,
     });
   const finished = call.yielding ? call.yielding.forward(invoke) : invoke();
@@ -27,7 +28,8 @@ export function forward(call: BusIncomingCall, via: Handle): Promise<unknown> {
 /** The owner may take these names to mean "call another", which no hook of ours has seen. */
 function onwardName(call: BusIncomingCall, via: Handle): string {
   const { method, channel, params } = call;
-  const isChecked = call.isOwnSend || channel.endpoint.settings.intercept !== undefined;
+  const { incomingHook, allowed } = channel.endpoint.settings;
+  const isChecked = call.isOwnSend || incomingHook !== undefined || allowed !== undefined;
   if (!isChecked || !(via instanceof RemoteHandle)) return method;
   const namesAnother = method === "public_send" || method === "__send__";
   if (namesAnother && typeof params[0] === "string") throw noMethod(method);

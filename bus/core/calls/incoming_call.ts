@@ -3,8 +3,10 @@
 import { messageOf, quote } from "../../../codec/internal.ts";
 import {
   currentContext,
+  type Hook,
   IncomingCall,
   isThenable,
+  noMethod,
   validators,
 } from "../../../rpc/core/internal.ts";
 import { MalformedMessageError } from "../../../rpc/core/mod.ts";
@@ -23,7 +25,7 @@ import {
   THROW,
 } from "../../wire/messages.ts";
 import type { BusChannel } from "../channel.ts";
-import type { Call, ConnectionOptions } from "../connection.ts";
+import type { Call } from "../connection.ts";
 import { NameError, StaleReferenceError, Throw } from "../errors.ts";
 import { USE_BUS } from "../parts.ts";
 import type { Block, InvokeOptions } from "../references/handle.ts";
@@ -64,7 +66,7 @@ export interface Yielding {
 
 /** The call that the running method serves. Ask before the method's first `await` or `yield`. */
 export function currentCall(): Call {
-  return currentContext(BusIncomingCall);
+  return currentContext(BusIncomingCall, "rpc");
 }
 
 export class BusIncomingCall extends IncomingCall<Call> {
@@ -137,6 +139,8 @@ export class BusIncomingCall extends IncomingCall<Call> {
       name: this.message.name,
       method: this.message.method,
       params: this.params,
+      metadata: this.message.metadata ??= {},
+      remoteAddress: this.channel.link.remoteAddress,
       connection: this.channel.endpoint.peer,
       get signal(): AbortSignal {
         return signal();
@@ -165,7 +169,7 @@ export class BusIncomingCall extends IncomingCall<Call> {
     if (this.#obstacles === 0) super.start();
   }
 
-  protected prepare(): ConnectionOptions["intercept"] {
+  protected prepare(): Hook<never> | undefined {
     const { message } = this;
     const obstacle = message.fault ?? this.#cancelled;
     if (obstacle !== undefined) throw obstacle;
@@ -176,7 +180,7 @@ export class BusIncomingCall extends IncomingCall<Call> {
     }
     const { args, keywords } = message;
     this.params = keywords ? [...args, this.#keywordsOf(keywords)] : args;
-    return this.channel.endpoint.settings.intercept;
+    return this.channel.endpoint.settings.incomingHook;
   }
 
   #keywordsOf(entries: Entry[]): object {
@@ -230,6 +234,8 @@ export class BusIncomingCall extends IncomingCall<Call> {
   protected run(): unknown {
     const { target } = this;
     if (target === undefined) throw this.#noTarget();
+    const { allowed, everBound } = this.channel.endpoint.settings;
+    if (allowed?.has(this.method) === false && everBound.has(target)) throw noMethod(this.method);
     try {
       const via = handleOf(target);
       if (via !== undefined) return forward(this, via);

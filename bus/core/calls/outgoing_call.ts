@@ -1,7 +1,7 @@
 /** A call of ours, from its message to its answer. */
 
-import type { OutgoingCall } from "../../../rpc/core/internal.ts";
-import { MalformedMessageError } from "../../../rpc/core/mod.ts";
+import { type OutgoingCall, rejectWithStack } from "../../../rpc/core/internal.ts";
+import { MalformedMessageError, RpcError } from "../../../rpc/core/mod.ts";
 import { flagByte, type Invocation } from "../../wire/message_writer.ts";
 import {
   append,
@@ -15,6 +15,7 @@ import {
   RETURN,
   YIELD,
 } from "../../wire/messages.ts";
+import { METADATA, metadataFault } from "./metadata.ts";
 import type { BusChannel } from "../channel.ts";
 import type { Dialect } from "../dialect.ts";
 import type { BusEndpoint } from "../endpoint.ts";
@@ -37,6 +38,10 @@ export interface OutgoingPart {
   delaysAnswer?(answer: Message): boolean;
   /** The call was for another connection or for this process, and has been made there. */
   redirected?(result: Promise<unknown>): void;
+  /** Middleware has made an attempt at the call. `sent` tells when that has gone. */
+  attempted?(attempt: BusOutgoingCall): void;
+  /** Whether it is too late for a further attempt. */
+  forbidsAttempt?(): boolean;
   /** The call has its `outcome`. */
   ended?(): void;
 }
@@ -68,6 +73,7 @@ function isCallback(target: RemoteHandle, method: string): boolean {
 export class BusOutgoingCall implements OutgoingCall, Invocation {
   id = 0;
   deadline = Infinity;
+  madeAt = 0;
   sent = false;
   readonly endpoint: BusEndpoint;
   readonly promise: Promise<unknown>;
@@ -80,6 +86,8 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
   block: Block | undefined;
   hasKeywords: boolean;
   flags = 0;
+  flagsFromEnd = 1;
+  metadataFields: string[] | undefined = undefined;
   parts: readonly OutgoingPart[] = NONE;
   /** The channel that it is in flight on. */
   channel: BusChannel | undefined = undefined;
@@ -87,6 +95,9 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
   /** Set once the peer has been asked to stop. */
   isStopping = false;
   isRedirected = false;
+  /** Set where middleware makes attempts in its place, of which this is the latest. */
+  usesMiddleware = false;
+  attempt: BusOutgoingCall | undefined = undefined;
   /** The result, or what it failed with. */
   outcome: unknown = undefined;
   answer: Message | undefined = undefined;
@@ -94,7 +105,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
   #holds: readonly Hold[] = NONE;
   readonly #madeOn: BusChannel | undefined;
   #hasCopiedArguments = false;
-  /** Where the message's last byte, its flags, lies in the batch that it was packed for. */
+  /** Where the message's flags lie in the batch that it was packed for. */
   #batch = -1;
   #flagsAt = -1;
   #resolve!: (result: unknown) => void;
@@ -117,6 +128,8 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     this.timeout = options?.timeout ?? endpoint.settings.timeout;
     this.signal = options?.signal;
     this.readAhead = options?.readAhead ?? endpoint.settings.readAhead;
+    this.metadataFields = options?.metadata && Object.entries(options.metadata).flat();
+    if (this.metadataFields?.length === 0) this.metadataFields = undefined;
     const capture = (resolve: (result: unknown) => void, reject: (error: unknown) => void) => {
       this.#resolve = resolve;
       this.#reject = reject;
@@ -151,12 +164,18 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     if (channel !== this.#madeOn) this.target.checkLive(this.method);
     channel.checkRoom();
     if (!channel.isPeerKnown && this.#mustWaitForPeer) return false;
+    if (this.metadataFields !== undefined) {
+      const fault = metadataFault(this.metadataFields);
+      if (fault) throw fault;
+      if (!channel.isPeerKnown) return false;
+      if (!channel.dialect.features.has(METADATA)) this.metadataFields = undefined;
+    }
     this.flags = this.#flagsFor(channel);
     const postponement = channel.outbox.invoke(this);
     if (postponement !== undefined) return postponement(this, channel);
     this.channel = channel;
     this.#batch = channel.writer.batch;
-    this.#flagsAt = channel.writer.encoder.position - 1;
+    this.#flagsAt = channel.writer.encoder.position - this.flagsFromEnd;
     this.args = NONE;
     channel.expectAnswer();
     this.sent = true;
@@ -242,12 +261,15 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
   redirect(result: Promise<unknown>): void {
     this.isRedirected = true;
     for (const part of this.parts) part.redirected?.(result);
-    result.then((value) => this.conclude(value, false), (error) => this.conclude(error, true));
+    result.then((value) => this.conclude(value, false), (error) => this.conclude(error, true))
+      // This settles nothing, but lets a stack trace find the awaits of this call.
+      .then(this.#resolve);
   }
 
   conclude(outcome: unknown, failed: boolean): void {
     if (this.state !== "pending") return;
-    this.endpoint.calls.remove(this);
+    if (!this.usesMiddleware) this.endpoint.calls.remove(this);
+    else if (!failed) this.answer = this.attempt?.answer;
     this.#end(outcome, failed);
   }
 
@@ -287,11 +309,20 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     if (failed && promise instanceof CallbackPromise) {
       promise.reportUnlessHeard((error) => this.endpoint.report(error));
     }
-    if (failed) this.#reject(outcome);
+    if (failed) this.#rejectPromise(outcome);
     else this.#resolve(outcome);
     for (const part of this.parts) part.ended?.();
     this.target.callEnded();
     releaseAll(this.#holds);
     this.#holds = NONE;
+  }
+
+  #rejectPromise(error: unknown): void {
+    // Other errors were made where the call was, or are the program's own.
+    const isRemote = this.answer !== undefined && error instanceof Error;
+    const isLate = this.sent && error instanceof RpcError && error !== this.signal?.reason;
+    if (this.isRedirected || !(isRemote || isLate)) return this.#reject(error);
+    const peersStack = "backtrace" in error ? error.stack : undefined;
+    rejectWithStack(error, this.method, this.#resolve, this.#reject, peersStack);
   }
 }

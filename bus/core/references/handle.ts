@@ -3,6 +3,7 @@
 import { quote } from "../../../codec/internal.ts";
 import { type Hold, type Name, PROXY } from "../../wire/messages.ts";
 import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
+import type { BusChannel } from "../channel.ts";
 import type { ProxyOptions } from "../connection.ts";
 import type { BusEndpoint } from "../endpoint.ts";
 import type { ValueWriter } from "../values/value_writer.ts";
@@ -73,6 +74,11 @@ export abstract class RemoteHandle extends Handle {
 
   invoke(method: string, args: unknown[], options?: InvokeOptions): Promise<unknown> {
     return this.endpoint.call(this, method, args, options);
+  }
+
+  /** The one link on which it can be used, if it cannot on any. */
+  get channel(): BusChannel | undefined {
+    return undefined;
   }
 
   /** Sends a new call on its way, now or later, or fails it. */

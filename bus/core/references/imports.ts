@@ -63,7 +63,14 @@ export class ImportHandle extends RemoteHandle {
     else call.fail(this.#staleError(call.method));
   }
 
-  writeAsTarget({ encoder }: ValueWriter, at: number): number {
+  override get channel(): BusChannel | undefined {
+    return this.entry!.table.channel;
+  }
+
+  writeAsTarget({ encoder, channel }: ValueWriter, at: number): number {
+    if (typeof this.name === "number" && channel !== this.channel) {
+      throw this.#staleError(undefined);
+    }
     return writeName(encoder, this.name, this.#isString, at);
   }
 
@@ -134,11 +141,11 @@ export class ImportTable {
   readonly #entries = new Map<Name, Entry>();
   readonly #endpoint: BusEndpoint;
   /** Where temporary names are given back. A table of bound names has none. */
-  #channel: BusChannel | undefined;
+  channel: BusChannel | undefined;
 
   constructor(endpoint: BusEndpoint, channel?: BusChannel) {
     this.#endpoint = endpoint;
-    this.#channel = channel;
+    this.channel = channel;
   }
 
   get size(): number {
@@ -175,12 +182,12 @@ export class ImportTable {
   drop(entry: Entry): void {
     if (this.#entries.get(entry.key) !== entry) return;
     this.#entries.delete(entry.key);
-    this.#channel?.tell(RELEASE, entry.key as number, entry.arrivals);
+    this.channel?.tell(RELEASE, entry.key as number, entry.arrivals);
   }
 
   close(): void {
     this.open = false;
-    this.#channel = undefined;
+    this.channel = undefined;
     this.#entries.clear();
   }
 }

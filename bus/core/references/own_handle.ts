@@ -1,7 +1,7 @@
 /** Proxies of our own objects. */
 
 import { closeExt, openExt } from "../../../codec/internal.ts";
-import { findMethod, type Method, noMethod } from "../../../rpc/core/internal.ts";
+import { findInNamespace, findMethod, type Method, noMethod } from "../../../rpc/core/internal.ts";
 import { writeName } from "../../wire/message_writer.ts";
 import { CALL_METHOD, FIRST_REFERENCE, PROXY } from "../../wire/messages.ts";
 import type { ValueWriter } from "../values/value_writer.ts";
@@ -35,10 +35,11 @@ export class OwnHandle extends Handle {
 
   invoke(name: string, args: unknown[], options?: InvokeOptions): Promise<unknown> {
     const result = new Promise((resolve) => {
-      const method = methodOf(this.#object, name);
+      const own = methodOf(this.#object, name);
+      const [owner, method] = own ? [this.#object, own] : findInNamespace(this.#object, name) ?? [];
       if (method === undefined) throw noMethod(name);
       const params = options?.block ? [...args, options.block] : args;
-      resolve(Reflect.apply(method, this.#object, params));
+      resolve(Reflect.apply(method, owner, params));
     });
     return Object.assign(result, {
       async *[Symbol.asyncIterator](): AsyncGenerator<unknown, unknown> {

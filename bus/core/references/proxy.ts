@@ -1,12 +1,17 @@
 /** Proxies: what each of their properties is, and the functions that programs call on them. */
 
-import { limitOption } from "../../../codec/internal.ts";
-import { isLocalName, localMember } from "../../../rpc/core/internal.ts";
+import { isPlain, limitOption } from "../../../codec/internal.ts";
+import {
+  isLocalName,
+  localMember,
+  type OptionNames,
+  withMembers,
+} from "../../../rpc/core/internal.ts";
 import { timeoutOption } from "../../../rpc/transport/internal.ts";
 import { CALL_METHOD, EACH_METHOD, ITERABLE } from "../../wire/messages.ts";
 import type { ProxyOptions } from "../connection.ts";
 import type { Reference } from "../remote.ts";
-import type { Handle } from "./handle.ts";
+import type { Handle, RemoteHandle } from "./handle.ts";
 
 const trapsByProxy = new WeakMap<object, Traps>();
 
@@ -61,7 +66,10 @@ export class Traps implements ProxyHandler<object> {
 
   protected method(name: string): unknown {
     const { handle, options } = this;
-    return (...args: unknown[]) => handle.invoke(name, args, options);
+    return withMembers(
+      (...args) => handle.invoke(name, args, options),
+      (member) => this.get(undefined, `${name}.${member}`),
+    );
   }
 
   dispose(): void {
@@ -181,17 +189,30 @@ export function readAheadOption(value: number | undefined): number | undefined {
   return value === undefined || value === 0 ? value : limitOption("readAhead", value, 0);
 }
 
+const PROXY_OPTIONS: OptionNames<ProxyOptions> = {
+  metadata: true,
+  readAhead: true,
+  signal: true,
+  timeout: true,
+};
+
 /** A view of a proxy whose calls have other options. It takes no hold of its own. */
 export function withOptions<T extends Reference>(
   proxy: T,
-  { timeout, signal, readAhead }: ProxyOptions,
+  options: ProxyOptions,
 ): T {
   const { handle, options: base, constructor } = trapsOf(proxy);
+  const { timeout, signal, readAhead, metadata } = options;
+  (handle as Partial<RemoteHandle>).endpoint?.settings.warnOfUnknown(options, PROXY_OPTIONS);
+  if (metadata !== undefined && !isPlain(Object(metadata))) {
+    throw new TypeError("Cannot use this metadata: give a plain object of strings");
+  }
   return createProxy(
     new (constructor as typeof Traps)(handle, {
       timeout: timeout === undefined ? base?.timeout : timeoutOption("timeout", timeout, Infinity),
       signal: signal ?? base?.signal,
       readAhead: readAheadOption(readAhead) ?? base?.readAhead,
+      metadata: metadata ? { ...base?.metadata, ...metadata } : base?.metadata,
     }),
   ) as T;
 }

@@ -5,6 +5,7 @@ import { isThenable } from "../../../rpc/core/internal.ts";
 import { LimitError, MalformedMessageError, RpcError } from "../../../rpc/core/mod.ts";
 import { MessageReader } from "../../wire/message_reader.ts";
 import * as wire from "../../wire/messages.ts";
+import { METADATA, metadataFault, metadataFrom } from "../calls/metadata.ts";
 import type { BusChannel } from "../channel.ts";
 import { TRUE_FUNCTIONS } from "../dialect.ts";
 import { NameError, StaleReferenceError } from "../errors.ts";
@@ -68,6 +69,11 @@ export class ValueReader extends MessageReader {
     const message = this.message = new wire.Message(type);
     this.#exceptions = this.#cost = 0;
     this.readFields(message);
+    if (this.hasMore && type === wire.INVOKE && this.channel.dialect.features.has(METADATA)) {
+      const fields = this.decoder.value(1) ?? [];
+      message.fault ??= metadataFault(fields);
+      if (!message.fault) message.metadata = metadataFrom(fields as string[]);
+    }
     // A promise resolved with this would call the peer's `then`, and wait on it beyond any close.
     if (isThenable(message.result)) {
       this.refuse(() => new MalformedMessageError("Cannot take a thenable"));
