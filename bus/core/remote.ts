@@ -54,7 +54,7 @@ export type RemoteMethod<F, Values = "plain"> = F extends (...args: infer Args) 
     // As a method, so that a proxy with exact values can be kept as a `Remote<T>`.
     call(...args: { [Key in keyof Args]: Sent<Args[Key], Values> }): RemoteCall<
       Returned<Awaited<Result>, Values>,
-      Received<ItemOf<Awaited<Result>>, Values>
+      Received<LoopItem<Awaited<Result>, Values>, Values>
     >;
   }["call"]
   : never;
@@ -63,8 +63,10 @@ export type RemoteMethod<F, Values = "plain"> = F extends (...args: infer Args) 
  * What `wrap` gives: a proxy of the exposed object. Disposing of it closes the connection.
  * `Registered` are the classes that both ends have registered with the codec.
  */
-export type Wrapped<T, Registered = never> = 0 extends 1 & T ? T
-  : Remote<T, "exact" | Registered> & AsyncDisposable;
+export type Wrapped<T, Registered = never> =
+  & Remote<T, "exact" | Registered>
+  & AsyncDisposable
+  & (0 extends 1 & T ? T : unknown);
 
 /** A proxy of a result that has not arrived: its methods can be called, and its fields passed on. */
 export type Pending<T> = PromiseLike<T> & Reference & PendingMembers<NonNullable<T>>;
@@ -85,6 +87,8 @@ export type Received<T, Values = "plain"> = unknown extends T ? T
   : "exact" extends Values ? ReceivedObject<T, Values>
   : T extends Opaque ? WithProxies<T>
   : T extends ReadonlySet<unknown> ? ReceivedObject<T, Values>
+  : T extends PromiseLike<unknown> ? unknown
+  : [T, Iterable<never>] extends [Iterable<unknown>, T] ? ReceivedObject<T, Values>
   : { [Key in keyof T]: Received<T[Key], Values> };
 
 /** What may be given for a parameter of the other end. A pending result may stand for any part. */
@@ -153,6 +157,14 @@ type Loopable = AsyncIterable<unknown> | IterableIterator<unknown>;
 type ItemOf<T> = T extends AsyncIterable<infer Item> ? Item
   : T extends IterableIterator<infer Item> ? Item
   : T extends ReadableStream<infer Item> ? Item
+  : unknown;
+
+/**
+ * With exact values, a loop over a call goes through any collection that the method returns.
+ * @internal
+ */
+type LoopItem<T, Values> = T extends Loopable | Readable ? ItemOf<T>
+  : T extends Iterable<infer Item> ? IfExact<Values, Item, unknown>
   : unknown;
 
 /** @internal */

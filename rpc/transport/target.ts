@@ -92,8 +92,21 @@ export interface DuplexLike extends EmitterLike {
   write(bytes: Uint8Array): unknown;
 }
 
+/**
+ * A worker's `self`, where the compiler has the types of a page and takes it for a window.
+ * @internal
+ */
+type WorkerScope = { readonly self: object; readonly postMessage: object };
+
 /** An object that is one connection. */
-export type LinkTarget = StreamPair | Port | WebSocketLike | ThreadLike | ProcessLike | DuplexLike;
+export type LinkTarget =
+  | StreamPair
+  | Port
+  | WorkerScope
+  | WebSocketLike
+  | ThreadLike
+  | ProcessLike
+  | DuplexLike;
 
 /** What can be connected to or listened on. */
 export type Target = string | LinkTarget | WebSocketServerLike | TransportTarget;

@@ -293,3 +293,22 @@ api.scale(Promise.resolve(1));
   // @ts-expect-error: it is not a string yet
   seen.push(session.user.tags.length);
 }
+
+// What wrap gives can be kept as a plain Remote, and the types say what arrives.
+interface Habits {
+  later(): { value: Promise<number> };
+  list(): number[];
+  table(): Map<string, Counter>;
+  keys(): ReturnType<Map<string, number>["keys"]>;
+  any(): Iterable<string>;
+}
+const habits = await wrap<Habits>("");
+const state: Remote<Habits> = habits;
+typeOf(await habits.later()).is<{ value: unknown }>(true);
+typeOf(await state.later()).is<{ value: unknown }>(true);
+typeOf(await habits.keys()).is<RemoteIterable<string>>(true);
+for await (const item of habits.list()) typeOf(item).is<number>(true);
+for await (const item of habits.table()) typeOf(item).is<[string, Exact<Counter>]>(true);
+
+// A worker's `self` is a window to a compiler that has a page's types.
+await connect(some<{ self: object; postMessage(message: unknown, origin: string): void }>());
