@@ -150,8 +150,7 @@ Deno.test("no package is imported", () => {
 });
 
 Deno.test("only the adapters name a runtime", () => {
-  const adapters =
-    /^(rpc\/transport\/|cli\/io\.ts|metrics\/segments\/files\.ts|metrics\/runtime\.ts)/;
+  const adapters = /^(rpc\/transport\/|cli\/io\.ts|metrics\/runtime\.ts)/;
   const names = /\b(Deno|Bun)\.|"node:|\bbuiltin[<(]/;
   assertEquals(files.filter((file) => names.test(code.get(file)!) && !adapters.test(file)), []);
 });

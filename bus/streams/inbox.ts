@@ -71,12 +71,11 @@ export class Inbox implements Source {
     return { done: false, value };
   }
 
-  /** As from a generator, a failure comes once. */
+  /** As from a generator, the outcome comes once. */
   #lastStep(): Promise<Step> {
     const { outcome, failed } = this.#end!;
-    if (!failed) return Promise.resolve({ done: true, value: outcome });
     this.#end = { outcome: undefined, failed: false };
-    return Promise.reject(outcome);
+    return failed ? Promise.reject(outcome) : Promise.resolve({ done: true, value: outcome });
   }
 
   /** Items with holds stay here, since a stream that is cancelled would drop them unreleased. */

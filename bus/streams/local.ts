@@ -36,6 +36,12 @@ export function isLazy(value: object): boolean {
   return tag === "Generator" || tag === "ReadableStream";
 }
 
+/** Whether it is one such as `map.keys()` gives. */
+export function isBuiltInIterator(value: object): boolean {
+  const tag = tagOf(value);
+  return typeof tag === "string" && /Iterator( Helper)?$/.test(tag) && Symbol.iterator in value;
+}
+
 /** Whether `for await` takes a value. */
 export function canLoopOver(value: unknown): boolean {
   const object = Object(value);

@@ -9,7 +9,14 @@ import { writeId } from "../wire/message_writer.ts";
 import * as wire from "../wire/messages.ts";
 import { Enumerator, LentSink } from "./by_reference.ts";
 import { Consumer } from "./consumer.ts";
-import { discardStream, isLazy, isLocked, sourceOf, streamTypeOf } from "./local.ts";
+import {
+  discardStream,
+  isBuiltInIterator,
+  isLazy,
+  isLocked,
+  sourceOf,
+  streamTypeOf,
+} from "./local.ts";
 import { loopOver } from "./loop.ts";
 import { FEATURE_NAME, maxStreamsOf, Streams } from "./streams.ts";
 import { Yielder } from "./yielder.ts";
@@ -66,10 +73,12 @@ const receiveItem: Receive = (channel, message, size) => {
 /** A generator runs against the caller's block or loop. With neither, it goes by reference. */
 function adopt(call: BusIncomingCall, result: unknown): unknown {
   const yielder = call.yielding as Yielder | undefined;
-  if (typeof result !== "object" || result === null || !isLazy(result)) {
+  const { exact } = call.channel.dialect;
+  const isObject = typeof result === "object" && result !== null;
+  if (!isObject || !(isLazy(result) || (exact && isBuiltInIterator(result)))) {
     return yielder ? yielder.adopt(result) : result;
   }
-  const isStream = call.channel.dialect.exact && streamTypeOf(result) >= 0;
+  const isStream = exact && streamTypeOf(result) >= 0;
   if (yielder) return yielder.drive(sourceOf(result), isStream);
   return isStream || handleOf(result) ? result : new Enumerator(result);
 }

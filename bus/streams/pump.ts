@@ -29,19 +29,33 @@ class Pump {
   readonly #source: Source;
   readonly #outlet: Outlet;
   readonly #giveUp: (reason: unknown) => void;
+  /** Set from when the source is asked for an item until it has given one. */
   #isReading = false;
+  /** Set while its code runs, when it could not be ended. */
+  #isInSource = false;
 
   constructor(source: Source, outlet: Outlet, giveUp: (reason: unknown) => void) {
     this.#source = source;
     this.#outlet = outlet;
     this.#giveUp = giveUp;
-    outlet.onStop = (reason) => this.#isReading && this.#interrupt(reason);
+    outlet.onStop = (reason) => {
+      if (this.#isReading && !this.#isInSource) this.#interrupt(reason);
+    };
   }
 
   /** A source that is waiting for its next item may wait for ever, so nobody waits for it. */
   #interrupt(reason: unknown): void {
     this.#giveUp(reason);
-    Promise.resolve().then(() => this.#endAndReport(reason));
+    this.#endAndReport(reason);
+  }
+
+  /** As in one process, a step that was asked for begins even if the reader has left since. */
+  #read(answer: unknown, raised: { error: unknown } | undefined): Step | Promise<Step> {
+    this.#isReading = this.#isInSource = true;
+    const step = raised ? this.#source.throw!(raised.error) : this.#source.next(answer);
+    this.#isInSource = false;
+    if (this.#outlet.stopped) this.#interrupt(this.#outlet.stopped.reason);
+    return step;
   }
 
   /** The first item is read before this returns, since a generator may ask for its call in that step. */
@@ -55,10 +69,7 @@ class Pump {
       try {
         const ready = outlet.whenReady?.();
         if (ready) await ready;
-        this.#isReading = true;
-        // As in one process, a step that was asked for begins even if the reader has left since.
-        if (outlet.stopped) this.#interrupt(outlet.stopped.reason);
-        step = await (raised ? source.throw!(raised.error) : source.next(answer));
+        step = await this.#read(answer, raised);
         raised = undefined;
         if (outlet.stopped) throw outlet.stopped.reason;
         if (step.done) return this.#finish(step.value);

@@ -95,18 +95,16 @@ export function detailsOf(error: Error, exact: boolean): [string, unknown][] {
   return Array.from(names, (name) => [name, fields[name]]);
 }
 
+const KNOWN_KEYS = "name message stack backtrace code data raw cause errors issues".split(" ");
+
 /** An error that would be sent as this one would be now. `copy` is for the values of its fields. */
 export function copyError(error: Error, copy: (value: unknown) => unknown): Error {
   const made: Error = Object.setPrototypeOf(new Error(), Object.getPrototypeOf(error));
+  const set = (key: string, value: unknown) =>
+    setField(made, key, value, Object.prototype.propertyIsEnumerable.call(error, key));
   // The class may have getters for these, which would fail on any object but the original.
-  for (
-    const key of ["name", "message", "stack", "backtrace", "code", "cause", "errors", "issues"]
-  ) {
-    if (key in error) setField(made, key, Reflect.get(error, key), false);
-  }
-  for (const [key, value] of detailsOf(error, true)) {
-    setField(made, key, copy(value), Object.prototype.propertyIsEnumerable.call(error, key));
-  }
+  for (const key of KNOWN_KEYS) if (key in error) set(key, Reflect.get(error, key));
+  for (const [key, value] of detailsOf(error, true)) set(key, copy(value));
   return made;
 }
 
