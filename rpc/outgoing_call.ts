@@ -42,6 +42,7 @@ export class RpcOutgoingCall implements OutgoingCall {
     if (!channel.inputOpen) return false;
     channel.send(this.id, this.method, this.#params);
     channel.expectAnswer();
+    channel.calls++;
     this.#params = NO_PARAMS;
     this.channel = channel;
     return this.sent = true;

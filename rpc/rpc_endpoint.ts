@@ -23,7 +23,10 @@ export class RpcEndpoint extends Endpoint {
   }
 
   protected createChannel(link: Link): RpcChannel {
-    return new RpcChannel(link, this);
+    const channel = new RpcChannel(link, this);
+    // Of a client's HTTP requests, only the first has a set-up.
+    if (link.isRequest && this.channel) channel.handlers = this.channel.handlers;
+    return channel;
   }
 
   call(method: string, params: unknown[], timeout: number, signal?: AbortSignal): Promise<unknown> {

@@ -57,6 +57,12 @@ export class BusChannel extends Channel {
     this.outbox = new Outbox(this);
     this.#values = new ValueReader(this, this.reader.decoder);
     this.#pingId = FIRST_PING + (isClient ? 1 : 2);
+    if (link.isRequest && isClient) {
+      // There is no time for a greeting, but a server that takes requests has all that we have.
+      const presumed = { isClient: false, features: settings.announced, asksForExact: false };
+      this.#adopt(dialectOf(presumed, settings));
+      this.imports.open = false;
+    }
   }
 
   /** A feature's state for this link, which is made on first use. */
@@ -75,7 +81,7 @@ export class BusChannel extends Channel {
     return isAgreed ? feature : undefined;
   }
 
-  get hasActiveState(): boolean {
+  override get hasActiveState(): boolean {
     return this.states !== wire.NONE && this.states.some((state) => state.isActive);
   }
 
@@ -85,9 +91,8 @@ export class BusChannel extends Channel {
   }
 
   setUp(): unknown {
-    const { settings, isClient, peer, credentials } = this.endpoint;
-    const { announced: features, exact: asksForExact } = settings;
-    this.outbox.greet(0, "hello", helloOf({ isClient, features, asksForExact, credentials }));
+    const { settings, peer } = this.endpoint;
+    if (!this.isPeerKnown) this.outbox.greet(0, "hello", this.#hello);
     this.heartbeat.introduce();
     const ready = settings.setup?.(peer);
     if (!isThenable(ready)) return;
@@ -97,6 +102,19 @@ export class BusChannel extends Channel {
       this.#isSettingUp = false;
       this.admission.deferCalls(undefined);
     });
+  }
+
+  get #hello(): object {
+    const { settings: { announced: features, exact }, isClient, credentials } = this.endpoint;
+    return helloOf({ isClient, features, asksForExact: exact, credentials });
+  }
+
+  override greeting(): Uint8Array {
+    return this.outbox.greetingApart(this.#hello);
+  }
+
+  override requestEnded(): void {
+    for (const state of this.states) state.requestEnded?.();
   }
 
   /** A set-up that is calling the peer may need the peer's calls to what it has bound so far. */
@@ -177,16 +195,23 @@ export class BusChannel extends Channel {
       const text = `Cannot talk to ${this.link.remoteAddress}: for Ruby or packbus 0.1, ${USE_BUS}`;
       return void endpoint.refusePeer(new AddressError(text));
     }
-    this.isPeerKnown = true;
-    if (greeting !== undefined) {
-      const usual = dialectOf(greeting, endpoint.settings);
-      this.dialect = greeting.features ? usual : olderPeers!.withoutFeatures(usual);
+    if (greeting === undefined) {
+      this.#adopt(this.dialect);
+    } else {
+      // The client of a request has chosen its values before it could hear from us.
+      const usual = dialectOf(greeting, endpoint.settings, !this.link.isRequest);
+      this.#adopt(greeting.features ? usual : olderPeers!.withoutFeatures(usual));
+      this.outbox.answer(wire.RETURN, 0, null);
     }
-    this.outbox.values.configure();
-    this.#values.configure();
-    if (greeting !== undefined) this.outbox.answer(wire.RETURN, 0, null);
     if (endpoint.isDraining) this.announceDrain();
     endpoint.sendUnsent();
+  }
+
+  #adopt(dialect: Dialect): void {
+    this.isPeerKnown = true;
+    this.dialect = dialect;
+    this.outbox.values.configure();
+    this.#values.configure();
   }
 
   #serve(message: wire.Message, size: number): void {
@@ -241,7 +266,7 @@ export class BusChannel extends Channel {
   }
 
   protected inputEnded(): void {
-    this.close(closeTimeout());
+    this.close(this.link.isRequest ? 0 : closeTimeout());
   }
 
   free(reason: Error): void {

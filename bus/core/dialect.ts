@@ -31,12 +31,12 @@ export interface Dialect {
   makeRoom?(): void;
 }
 
-/** The dialect of a peer that has greeted us. */
-export function dialectOf(greeting: Greeting, settings: BusSettings): Dialect {
+/** The dialect of a peer that has greeted us. Without `hasSay`, the peer alone chooses the values. */
+export function dialectOf(greeting: Greeting, settings: BusSettings, hasSay = true): Dialect {
   const features = new Set(settings.announced.filter((name) => greeting.features?.includes(name)));
   return {
     features,
-    exact: features.has(EXACT_VALUES) && (settings.exact || greeting.asksForExact),
+    exact: features.has(EXACT_VALUES) && ((settings.exact && hasSay) || greeting.asksForExact),
     maxDepth: Infinity,
     countsReleases: true,
     cancelsCalls: true,

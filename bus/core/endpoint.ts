@@ -140,8 +140,4 @@ export class BusEndpoint extends Endpoint {
     super.giveUp(error);
     this.unbindAll();
   }
-
-  override checkIdle(): void {
-    if (this.isDraining && !this.channel?.hasActiveState) super.checkIdle();
-  }
 }

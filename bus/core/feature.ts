@@ -56,6 +56,8 @@ export interface LinkState {
   /** Its share of `connection.tables`. */
   readonly exports?: number;
   readonly imports?: number;
+  /** The link is an HTTP request, whose client can say no more. */
+  requestEnded?(): void;
   /** The link has ended. */
   close(reason: Error): void;
 }

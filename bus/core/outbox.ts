@@ -60,16 +60,26 @@ export class Outbox {
 
   /** Calls the object that only packbus has, outside the table of calls. */
   greet(id: number, method: string, argument: unknown): void {
+    this.#commit(this.#packGreeting(id, method, argument), false);
+  }
+
+  /** The first message as bytes, which it does not send. */
+  greetingApart(hello: object): Uint8Array {
+    const { encoder } = this.values;
+    const end = this.#packGreeting(0, "hello", hello);
+    encoder.busy = false;
+    return encoder.bytes.slice(encoder.position, end);
+  }
+
+  #packGreeting(id: number, method: string, argument: unknown): number {
     const { encoder } = this.values;
     const start = this.#begin(undefined, undefined);
-    let end: number;
     try {
       const at = writeName(encoder, GREETING_NAME, false, openInvoke(encoder, id, start));
-      end = closeInvoke(encoder, { method, flags: 0 }, [argument], NONE, start, at);
+      return closeInvoke(encoder, { method, flags: 0 }, [argument], NONE, start, at);
     } catch (thrown) {
       throw this.#abandon(thrown);
     }
-    this.#commit(end, false);
   }
 
   /** Sends any message of an id and a value, and returns its size. */

@@ -66,6 +66,10 @@ export class KeptResults implements LinkState {
     kept?.release();
   }
 
+  requestEnded(): void {
+    this.close();
+  }
+
   close(): void {
     for (const id of this.#table.keys()) this.finish(id, false);
   }

@@ -1,6 +1,7 @@
 /** An AbortSignal as a value: the peer's copy aborts when the original does. */
 
 import { closeExt, openExt } from "../../codec/internal.ts";
+import type { BusOutgoingCall } from "../core/calls/outgoing_call.ts";
 import type { Feature, Read } from "../core/feature.ts";
 import type { ValueKind } from "../core/values/kinds.ts";
 import { tagOf } from "../core/values/value_writer.ts";
@@ -27,10 +28,18 @@ const SIGNAL_KIND: ValueKind<AbortSignal> = {
     } else {
       const follower = signals.offered(id);
       writer.lend({ type: SIGNAL, id, claim: () => follower });
+      if (channel.link.isRequest && writer.call) giveUpOn(signal, writer.call);
     }
     return closeExt(encoder, SIGNAL, at, end);
   },
 };
+
+/** A request that has gone cannot tell of an abort, except by ending. */
+function giveUpOn(signal: AbortSignal, call: BusOutgoingCall): void {
+  const giveUp = () => call.reject(signal.reason);
+  signal.addEventListener("abort", giveUp);
+  call.keepAlive({ release: () => signal.removeEventListener("abort", giveUp) });
+}
 
 const readSignal: Read = (reader, _type, _size, depth) => {
   const id = reader.count(depth);

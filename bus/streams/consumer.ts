@@ -65,7 +65,9 @@ export class Consumer implements OutgoingPart, Supplier {
   }
 
   flags({ features, exact }: Dialect): number {
-    const { block, readAhead } = this.call;
+    const { block, endpoint } = this.call;
+    // Nothing can ask for the next item of a response.
+    const readAhead = this.call.readAhead || (endpoint.channel?.link.isRequest ? 1 : 0);
     const mayStream = block === undefined && features.has(FEATURE_NAME) && (readAhead > 0 || exact);
     return mayStream ? wire.BLOCK | wire.LOOP | aheadFlags(readAhead) : wire.BLOCK;
   }

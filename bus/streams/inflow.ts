@@ -7,6 +7,9 @@ import { Inbox, type Supplier } from "./inbox.ts";
 import type { Streams } from "./streams.ts";
 import { FIRST_BYTES, Window } from "./window.ts";
 
+/** The heap that a waiting item takes, however small it is. Credit would have counted the items. */
+const ITEM_OVERHEAD = 64;
+
 export class Inflow implements Supplier {
   readonly inbox: Inbox;
   readonly window: Window;
@@ -17,6 +20,8 @@ export class Inflow implements Supplier {
   /** The call whose loop reads this. Its clock times the peer, and so runs only while we wait. */
   #call: BusOutgoingCall | undefined;
   #hasEnded = false;
+  /** There is no credit then. The response is left unread instead. */
+  readonly #isOverHttp: boolean;
 
   /** A loop brings its call and its inbox. */
   constructor(
@@ -27,6 +32,7 @@ export class Inflow implements Supplier {
   ) {
     this.#streams = streams;
     this.#id = id;
+    this.#isOverHttp = streams.channel.link.isRequest === true;
     this.#call = loop?.call;
     this.inbox = loop?.inbox ?? new Inbox(() => this);
     this.window = new Window(streams, id, firstItems, loop?.call.readAhead ?? 0);
@@ -41,6 +47,7 @@ export class Inflow implements Supplier {
       this.end(fault ?? value, type === FAIL || fault !== undefined);
       return type === FAIL && fault === undefined;
     }
+    if (this.#isOverHttp) size += ITEM_OVERHEAD;
     const error = fault ?? this.#objection(size);
     if (error) {
       this.giveUp(error);
@@ -49,10 +56,12 @@ export class Inflow implements Supplier {
     if (this.#call) this.#call.deadline = Infinity;
     this.#streams.unreadBytes += size;
     this.inbox.push({ value, size, holds });
+    if (this.#isOverHttp) this.#streams.regulate();
     return true;
   }
 
   #objection(size: number): Error | undefined {
+    if (this.#isOverHttp) return this.inbox.waiting > 0 ? undefined : this.#streams.overflow();
     if (!this.window.spend(size)) {
       return new MalformedMessageError("Cannot take an item: the peer had no credit for it");
     }
@@ -66,27 +75,41 @@ export class Inflow implements Supplier {
   }
 
   wanted(): void {
-    if (this.inbox.size === 0) this.#call?.restartClock();
+    if (this.inbox.size > 0) return;
+    this.#call?.restartClock();
+    if (this.#isOverHttp) this.#streams.channel.setPaused(false);
   }
 
   taken(items: number, bytes: number): void {
     this.#streams.unreadBytes -= bytes;
-    if (!this.#hasEnded) this.window.free(items, bytes);
+    if (!this.#hasEnded && !this.#isOverHttp) this.window.free(items, bytes);
   }
 
   granted(items: number): void {
     if (this.window.follows && !this.#hasEnded) this.window.grant(items, 0);
   }
 
+  /** Whether a loop's call feeds it, which waits for no answer but its items. */
+  get isLoop(): boolean {
+    return this.#call !== undefined;
+  }
+
   cancel(reason: unknown): void {
-    if (!this.#hasEnded && !this.#call) this.#streams.tell(CANCEL, this.#id, reason);
+    if (!this.#call) this.#tellCancel(reason);
     this.end(undefined, false);
+  }
+
+  #tellCancel(reason: unknown): void {
+    if (this.#hasEnded) return;
+    // Over HTTP the peer cannot hear, and so is still sending what nobody wants.
+    if (this.#isOverHttp) this.#streams.channel.expectAnswer();
+    else this.#streams.tell(CANCEL, this.#id, reason);
   }
 
   /** Fails at both ends. */
   giveUp(error: Error): void {
     if (this.#call) this.#call.reject(error);
-    else if (!this.#hasEnded) this.#streams.tell(CANCEL, this.#id, error);
+    else this.#tellCancel(error);
     this.stop(error);
   }
 

@@ -1,6 +1,7 @@
 /** Streams, generators, loops and blocks: all that sends more than one value for a call. */
 
 import { isPlain, kindOf, PackFault } from "../../codec/internal.ts";
+import { NEEDS_WEB_SOCKET } from "../../rpc/core/internal.ts";
 import type { BusIncomingCall } from "../core/calls/incoming_call.ts";
 import type { Feature, Read, Receive } from "../core/feature.ts";
 import { handleOf } from "../core/references/proxy.ts";
@@ -47,7 +48,10 @@ const STREAM_KIND: ValueKind<object> = {
       const reason = "it is locked, by a reader, a writer or an earlier sending";
       throw new PackFault(kindOf(value), reason);
     }
-    const type = streamTypeOf(value);
+    const { isRequest } = writer.channel.link;
+    // A reference would end with its request, so there any iterable goes as a stream.
+    const type = Math.max(streamTypeOf(value), isRequest ? wire.READABLE : -1);
+    if (isRequest && type === wire.WRITABLE) throw new PackFault(kindOf(value), NEEDS_WEB_SOCKET);
     if (type >= 0 && writer.requireDialect().features.has(FEATURE_NAME)) {
       const offer = writer.channel.stateOf(Streams).offer(value, type);
       writer.lend(offer);
@@ -80,7 +84,8 @@ function adopt(call: BusIncomingCall, result: unknown): unknown {
   }
   const isStream = exact && streamTypeOf(result) >= 0;
   if (yielder) return yielder.drive(sourceOf(result), isStream);
-  return isStream || handleOf(result) ? result : new Enumerator(result);
+  const goesAsItIs = isStream || call.channel.link.isRequest || handleOf(result);
+  return goesAsItIs ? result : new Enumerator(result);
 }
 
 export const STREAMS: Feature = {

@@ -33,6 +33,8 @@ export class Outflow implements Outlet {
     this.#streams = streams;
     this.#id = id;
     this.#items = items;
+    // Over HTTP nobody can give credit, and the link alone holds a sender back.
+    if (this.channel.link.isRequest) this.#items = this.#bytes = Infinity;
     this.#maxUnwritten = Math.min(MAX_UNWRITTEN, this.channel.endpoint.settings.maxQueuedBytes / 4);
   }
 

@@ -4,35 +4,13 @@
  */
 
 import type { BatchWriter } from "../../rpc/core/internal.ts";
+import { hasRealTimers, nextTurn, realSetTimeout } from "../../rpc/transport/internal.ts";
 
 const TURN_MS = 2;
 /** While turns follow each other at once, Deno polls for input only after every 61st, or at a timer. */
 const MAX_POLL_GAP_MS = 10;
 /** This much is written at once, so that the peer works on it while we work on the rest. */
 const BATCH_BYTES = 32 << 10;
-
-/** Taken before a test can have replaced them. Browsers have no `setImmediate`. */
-const timers = globalThis as { setImmediate?(action: () => void): unknown };
-const realSetImmediate = timers.setImmediate;
-const realSetTimeout = setTimeout;
-/** The fakes of jest and vitest, if they were there first, have a clock. */
-const hasRealTimers = realSetImmediate !== undefined &&
-  !("clock" in realSetImmediate || "clock" in realSetTimeout);
-
-/** A timer would be slower, and far slower in a hidden tab. */
-function nextTurn(): Promise<void> {
-  return new Promise((resolve) => {
-    if (hasRealTimers) return realSetImmediate!(resolve);
-    if (typeof MessageChannel === "undefined") return setTimeout(resolve);
-    const { port1, port2 } = new MessageChannel();
-    port1.onmessage = () => {
-      port1.close();
-      port2.close();
-      resolve();
-    };
-    port2.postMessage(0);
-  });
-}
 
 export class Pacer {
   readonly #writer: BatchWriter;

@@ -1,7 +1,7 @@
 /** The table of the streams that are open on one link, and its caps. */
 
 import { limitOption } from "../../codec/internal.ts";
-import { LimitError, MalformedMessageError } from "../../rpc/core/mod.ts";
+import { LimitError, MalformedMessageError, StreamClosedError } from "../../rpc/core/mod.ts";
 import type { BusChannel } from "../core/channel.ts";
 import type { ConnectionOptions } from "../core/connection.ts";
 import type { LinkState } from "../core/feature.ts";
@@ -12,7 +12,7 @@ import { Offer } from "./offer.ts";
 import { Outflow } from "./outflow.ts";
 import { Pacer } from "./pace.ts";
 import { streamFor } from "./received.ts";
-import { FIRST_ITEMS } from "./window.ts";
+import { FIRST_BYTES, FIRST_ITEMS } from "./window.ts";
 
 export const FEATURE_NAME = "streams";
 
@@ -79,6 +79,7 @@ export class Streams implements LinkState {
   remove(id: number): boolean {
     if (!this.#flows.delete(id)) return false;
     this.#counts[id & 1]!--;
+    if (this.channel.link.isRequest) this.channel.setPaused(false);
     this.channel.checkIdle();
     return true;
   }
@@ -112,6 +113,34 @@ export class Streams implements LinkState {
   /** Handles one of a stream's messages, and returns whether its values were delivered. */
   receive(message: Message, size: number): boolean {
     return this.#flows.get(message.id)?.receive(message, size) ?? false;
+  }
+
+  /** Stops reading a response that runs ahead, unless something waits for what lies further on. */
+  regulate(): void {
+    if (this.unreadBytes < FIRST_BYTES) return;
+    let waitingCalls = this.channel.calls;
+    for (const flow of this.#flows.values()) {
+      if (!(flow instanceof Inflow)) continue;
+      if (flow.inbox.waiting > 0) return;
+      if (flow.isLoop) waitingCalls--;
+    }
+    this.channel.setPaused(waitingCalls === 0);
+  }
+
+  /** Why a stream in a response can take no more. A request's body has a cap of its own. */
+  overflow(): Error | undefined {
+    const { isClient, settings: { maxQueuedBytes } } = this.channel.endpoint;
+    if (!isClient || this.unreadBytes <= maxQueuedBytes) return undefined;
+    const advice = "read the streams of one request together, or call in separate turns";
+    return new LimitError(
+      `Cannot take an item: maxQueuedBytes (${maxQueuedBytes}) are unread; ${advice}`,
+    );
+  }
+
+  requestEnded(): void {
+    for (const flow of this.#flows.values()) {
+      if (flow instanceof Inflow) flow.stop(new StreamClosedError("The upload was cut short"));
+    }
   }
 
   /** For a reason that cannot be packed, the peer gets the error that says so. */

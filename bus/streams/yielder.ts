@@ -1,6 +1,7 @@
 /** The callee's side of a block or a loop. */
 
 import { kindOf, quote } from "../../codec/internal.ts";
+import { NEEDS_WEB_SOCKET } from "../../rpc/core/internal.ts";
 import { TimeoutError } from "../../rpc/core/mod.ts";
 import { Alarm } from "../../rpc/transport/internal.ts";
 import type { BusIncomingCall, IncomingPart, Yielding } from "../core/calls/incoming_call.ts";
@@ -109,7 +110,7 @@ export class Yielder implements IncomingPart, Yielding, Outlet {
       : undefined;
     if (!streams?.hasRoom(false)) return pump(source, this);
     const items = firstItemsOf(flags);
-    if (source instanceof Loop) source.follow(items);
+    if (source instanceof Loop && !this.channel.link.isRequest) source.follow(items);
     this.#outflow = streams.outflow(id, items);
     return this.#outflow.sendAll(source).finally(() => streams.remove(id));
   }
@@ -122,6 +123,7 @@ export class Yielder implements IncomingPart, Yielding, Outlet {
     return new Promise((resolve, reject) => {
       if (this.stopped !== undefined) throw this.stopped.reason;
       const { channel } = this;
+      if (channel.link.isRequest) throw new TypeError(`Cannot yield: ${NEEDS_WEB_SOCKET}`);
       if (!channel.hasRoom) return channel.whenRoom(() => resolve(this.#yield(args)));
       channel.outbox.answer(wire.YIELD, this.#message.id, args);
       channel.expectAnswer();

@@ -53,6 +53,11 @@ export class Admission {
     return this.#waiting.size;
   }
 
+  /** Whether any call has begun to run. */
+  get hasStarted(): boolean {
+    return this.running + this.#load.finished > 0;
+  }
+
   get full(): boolean {
     return this.#load.running >= this.#settings.maxCallsInProgress ||
       this.#load.runningBytes >= this.#settings.maxQueuedBytes;

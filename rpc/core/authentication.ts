@@ -1,11 +1,18 @@
 /** Asks the server's `authenticate` who a link's peer is, before anything is set up for it. */
 
 import { type ChunkReader, chunkReaderFor, Slab } from "../../codec/internal.ts";
-import { deferred, type Link, type Receiver, within } from "../transport/internal.ts";
+import {
+  deferred,
+  type Link,
+  type Receiver,
+  type ServedRequest,
+  within,
+} from "../transport/internal.ts";
 import { ConnectionTimeoutError, LimitError, MalformedMessageError } from "../transport/mod.ts";
 import { LINGER_MS } from "./channel.ts";
 import { AuthenticationError, REFUSED } from "./errors.ts";
 import type { Authenticate } from "./options.ts";
+import { declineRequest } from "./request_server.ts";
 import type { Settings } from "./settings.ts";
 
 /** The largest first message, which has the credentials. */
@@ -71,7 +78,8 @@ export class Authentication implements Receiver {
         this.#firstMessage = chunkReaderFor(undefined, { maxMessageBytes: MAX_FIRST_MESSAGE });
       }
       // A link of datagrams has a bounded buffer of its own, which knows whom to answer.
-      if (link.maxDatagram === undefined) this.#startLink();
+      if (link.isRequest) await this.#peek(link as ServedRequest);
+      else if (link.maxDatagram === undefined) this.#startLink();
       const [credentials] = this.#handshake.credentialsIn ? await this.#credentials.promise : [];
       const { remoteAddress, request, certificate } = link;
       const login = { credentials, remoteAddress, request, certificate };
@@ -80,6 +88,19 @@ export class Authentication implements Receiver {
     } catch (error) {
       if (!(error instanceof AuthenticationError)) this.#settings.report(error);
       return false;
+    }
+  }
+
+  /** Of a request, no more is read than may hold the credentials. */
+  async #peek(link: ServedRequest): Promise<void> {
+    if (this.#firstMessage === undefined) return;
+    try {
+      const start = await link.read(MAX_FIRST_MESSAGE);
+      if (this.#firstMessage) this.#readCredentials(this.#firstMessage, start);
+      if (this.#firstMessage || !this.#events) throw new Error("its greeting is malformed");
+    } catch (error) {
+      declineRequest(link, error);
+      this.drop();
     }
   }
 

@@ -33,7 +33,7 @@ export abstract class Channel implements Receiver {
   readonly reader: MessageReader;
   readonly writer: BatchWriter;
   readonly admission: Admission;
-  readonly heartbeat: Heartbeat;
+  heartbeat: Heartbeat;
   open = true;
   inputOpen = true;
   /** Rises whenever bytes arrive. */
@@ -42,6 +42,10 @@ export abstract class Channel implements Receiver {
   heardAt = 0;
   /** Set once the peer is draining it, and new calls go to the next channel. */
   isRetired = false;
+  /** How many calls of ours are in flight here. */
+  calls = 0;
+  /** Hears when something has ended, which may have left the channel idle. */
+  onProgress: (() => void) | undefined = undefined;
   readonly #maxQueued: number;
   /** Messages of ours that the peer has yet to answer, whether or not anyone still waits. */
   #answersDue = 0;
@@ -64,7 +68,7 @@ export abstract class Channel implements Receiver {
     const encoder = encoderFor(factory, codec);
     this.writer = new BatchWriter(this, encoder, this.reader.decoder.limits.bytes);
     this.admission = new Admission(endpoint.settings, this);
-    this.heartbeat = new Heartbeat(this, endpoint.pace);
+    this.heartbeat = new Heartbeat(this, link.isRequest ? undefined : endpoint.pace);
   }
 
   /** Runs the user's set-up. What it returns, if anything, tells when that is done. */
@@ -85,6 +89,10 @@ export abstract class Channel implements Receiver {
   abstract pong(): void;
   /** Tells a peer that can understand it that we have begun to drain. */
   abstract announceDrain(): void;
+  /** What goes ahead of the calls in an HTTP request. */
+  greeting?(): Uint8Array;
+  /** The whole of an HTTP request has been read, so the client can say no more. */
+  requestEnded?(): void;
 
   get hasHeard(): boolean {
     return this.reader.hasRead;
@@ -116,6 +124,15 @@ export abstract class Channel implements Receiver {
 
   get isBusy(): boolean {
     return this.admission.running + this.admission.waiting > 0;
+  }
+
+  /** Whether something is under way beside the calls, such as a stream. */
+  get hasActiveState(): boolean {
+    return false;
+  }
+
+  get isIdle(): boolean {
+    return this.calls === 0 && !this.isBusy && !this.hasActiveState;
   }
 
   data(chunk: Uint8Array | Slab, size: number): Error | void {
@@ -226,6 +243,7 @@ export abstract class Channel implements Receiver {
 
   /** Called when the peer's calls may all have finished. */
   checkIdle(): void {
+    this.onProgress?.();
     this.endpoint.checkIdle();
   }
 

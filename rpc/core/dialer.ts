@@ -2,6 +2,7 @@
 
 import { limitOption } from "../../codec/internal.ts";
 import {
+  type ClientRequest,
   deferred,
   delay,
   dial,
@@ -22,6 +23,7 @@ import type { Channel } from "./channel.ts";
 import type { Endpoint, Redial } from "./endpoint.ts";
 import { AuthenticationError } from "./errors.ts";
 import type { DialOptions, DialTarget } from "./options.ts";
+import { RequestSender } from "./request_sender.ts";
 import { checkSignal } from "./settings.ts";
 
 /** A connection that lasted this long starts the backoff afresh. */
@@ -119,6 +121,7 @@ class Dialer implements Redial {
     } catch (error) {
       return this.#failed(error as Error);
     }
+    if (link.isRequest) return await this.#useRequests(link as ClientRequest);
     this.#openedAt = performance.now();
     try {
       await endpoint.attach(link, this.#patience);
@@ -131,6 +134,18 @@ class Dialer implements Redial {
     if (endpoint.reason instanceof AuthenticationError) throw endpoint.reason;
     if (endpoint.redial && endpoint.channel?.link !== link) return;
     this.#hasConnected = true;
+    this.#first.resolve(undefined);
+  }
+
+  /** There is no link to lose, so `reconnect` only spaces out the requests that follow a failure. */
+  async #useRequests(first: ClientRequest): Promise<void> {
+    const endpoint = this.#endpoint;
+    const backoff = (failures: number) =>
+      endpoint.redial && failures < this.#maxAttempts ? this.#pause(failures - 1) : undefined;
+    await endpoint.attach(new RequestSender(endpoint, backoff).prepare(first)).catch((error) => {
+      endpoint.close({ timeout: 0 });
+      throw error;
+    });
     this.#first.resolve(undefined);
   }
 
@@ -184,10 +199,14 @@ class Dialer implements Redial {
   #retry(error: Error | undefined): void {
     const { signal } = this.#stopped;
     this.#endpoint.announce(error);
-    const length = Math.min(this.#minDelay * 2 ** this.#waits++, this.#maxDelay);
-    delay(length * (0.5 + Math.random() / 2), signal)
+    this.#pause(this.#waits++)
       .then(() => signal.aborted ? undefined : this.#attempt())
       .catch((error) => this.#giveUp(error));
+  }
+
+  #pause(waitsBefore: number): Promise<void> {
+    const length = Math.min(this.#minDelay * 2 ** waitsBefore, this.#maxDelay);
+    return delay(length * (0.5 + Math.random() / 2), this.#stopped.signal);
   }
 
   #giveUp(error: unknown): void {

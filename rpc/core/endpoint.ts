@@ -4,7 +4,7 @@ import { isError, messageOf, quote } from "../../codec/internal.ts";
 import { type Deferred, deferred, type Link, within } from "../transport/internal.ts";
 import { LimitError, MalformedMessageError, StreamClosedError } from "../transport/mod.ts";
 import type { Channel } from "./channel.ts";
-import { AuthenticationError, ServerBusyError } from "./errors.ts";
+import { AuthenticationError, NEEDS_WEB_SOCKET, ServerBusyError } from "./errors.ts";
 import type { Pace } from "./heartbeat.ts";
 import type { CloseOptions, State } from "./options.ts";
 import type { OutgoingCall } from "./outgoing_call.ts";
@@ -70,6 +70,9 @@ export abstract class Endpoint {
       (call) => {
         this.#unsent?.delete(call);
         this.#parked?.delete(call);
+        const { channel } = call as OutgoingCall;
+        if (channel !== undefined) channel.calls--;
+        channel?.onProgress?.();
         this.checkIdle();
       },
     );
@@ -161,6 +164,14 @@ export abstract class Endpoint {
     }
   }
 
+  /** Gives new calls the next HTTP request. The set-up holds for all of them. */
+  renew(link: Link): void {
+    const next = this.createChannel(link);
+    this.#detach(this.channel!);
+    link.start(this.channel = next);
+    this.sendUnsent();
+  }
+
   #sendParked(channel: Channel): void {
     if (this.channel !== channel) return;
     this.#unpark();
@@ -184,6 +195,10 @@ export abstract class Endpoint {
 
   /** Throws unless something new may be sent, now or later. */
   checkOpen(method: string): void {
+    const link = this.channel?.link;
+    if (link?.isRequest && !("send" in link)) {
+      throw new TypeError(`Cannot call ${quote(method)} on a client: ${NEEDS_WEB_SOCKET}`);
+    }
     if (this.state !== "closed" && (this.channel?.inputOpen !== false || this.redial)) return;
     throw this.closedError(`call ${quote(method)}`, this.reason);
   }
@@ -257,8 +272,8 @@ export abstract class Endpoint {
 
   checkIdle(): void {
     if (this.#draining === undefined || this.calls.size > 0 || this.#unsent?.size) return;
-    const admission = this.channel?.admission;
-    if (!admission || admission.running + admission.waiting === 0) this.#draining.resolve();
+    const channels = [...this.#ending ?? [], this.channel];
+    if (!channels.some((channel) => channel?.open && !channel.isIdle)) this.#draining.resolve();
   }
 
   /** The peer is draining a channel. With `reconnect`, new calls go to the next one. */

@@ -4,6 +4,7 @@ import {
   AddressError,
   ConnectionRefusedError,
   ConnectionTimeoutError,
+  HttpError,
   LimitError,
   MalformedMessageError,
   NetworkUnreachableError,
@@ -17,6 +18,9 @@ import {
 export const REFUSED = "Cannot connect: the server refused to authenticate this client";
 /** What a caller is told by a peer that is draining. */
 export const CLOSING = "the connection is closing";
+
+/** The end of a message about what a request and its response cannot carry. */
+export const NEEDS_WEB_SOCKET = "over HTTP, only data and readable streams go; use a WebSocket";
 
 /** The server's `authenticate` refused this client. None of its calls ran. */
 export class AuthenticationError extends TransportError {
@@ -84,6 +88,7 @@ export const CODED_ERRORS: readonly (typeof RpcError)[] = [
   CallError,
   ConnectionRefusedError,
   ConnectionTimeoutError,
+  HttpError,
   LimitError,
   MalformedMessageError,
   NetworkUnreachableError,

@@ -115,7 +115,8 @@ export class Heartbeat {
     let [traffic, written] = [channel.traffic, writer.written];
     this.#pongTimer = new Alarm(() => {
       if (!channel.inputOpen) return;
-      if (writer.written === written && (channel.paused || channel.traffic !== traffic)) pong();
+      const mayMissPing = channel.paused || channel.link.isRequest || channel.traffic !== traffic;
+      if (writer.written === written && mayMissPing) pong();
       [traffic, written] = [channel.traffic, writer.written];
       this.#pongTimer!.set(period);
     }, () => false).set(period);

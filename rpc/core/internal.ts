@@ -5,7 +5,7 @@ export type { BatchWriter } from "./batch_writer.ts";
 export { Channel } from "./channel.ts";
 export { establish } from "./dialer.ts";
 export { closeTimeout, Endpoint } from "./endpoint.ts";
-export { CLOSING, CODED_ERRORS, REFUSED } from "./errors.ts";
+export { CLOSING, CODED_ERRORS, NEEDS_WEB_SOCKET, REFUSED } from "./errors.ts";
 export { type Pace, PING } from "./heartbeat.ts";
 export { IdTable } from "./id_table.ts";
 export { currentContext, IncomingCall, validators } from "./incoming_call.ts";

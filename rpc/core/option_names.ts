@@ -49,6 +49,7 @@ export const PEER_OPTIONS: OptionNames<DialOptions<never> & ServerOptions<never>
   codec: CODEC,
   connectTimeout: true,
   factory: true,
+  fetch: true,
   ffi: true,
   heartbeat: HEARTBEAT,
   maxCallsInProgress: true,

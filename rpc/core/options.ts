@@ -1,7 +1,7 @@
 /** The public options that RPC and the bus share. */
 
 import type { CodecOptions, Factory } from "../../codec/mod.ts";
-import type { Ffi, Target, TlsOptions, WebSocketLike } from "../transport/mod.ts";
+import type { Fetch, Ffi, Target, TlsOptions, WebSocketLike } from "../transport/mod.ts";
 
 /** What to connect to, or a function that is asked for that at each attempt. */
 export type DialTarget = Target | (() => Target | Promise<Target>);
@@ -96,6 +96,8 @@ export interface DialOptions<P> extends PeerOptions<P> {
   connectTimeout?: number;
   /** The constructor for `ws://` and `wss://`, such as that of `ws`. Default: the runtime's. */
   WebSocket?: new (url: string) => WebSocketLike;
+  /** What sends the requests of `http://` and `https://`. Default: the runtime's `fetch`. */
+  fetch?: Fetch;
   /** Gives up on making the first connection. */
   signal?: AbortSignal;
   /** Hears of each change of state and each failed attempt, with the error behind it. */
@@ -110,8 +112,8 @@ export interface ServerOptions<P, Identity = unknown> extends PeerOptions<P> {
   connectTimeout?: number;
   /** The most connections at once. Further ones are closed. Default: 10,000. */
   maxConnections?: number;
-  /** Refuses a connection by giving `false`. A WebSocket comes with its request. */
+  /** Refuses a connection by giving `false`. Over HTTP or a WebSocket, it gets the request. */
   admit?: (remoteAddress: string, request?: Request) => boolean | Promise<boolean>;
-  /** The origins of pages that may open a WebSocket, such as `https://example.com`, or `*`. */
+  /** The origins of pages that may connect or call, such as `https://example.com`, or `*`. */
   origins?: readonly string[];
 }

@@ -1,6 +1,12 @@
 /** The public types of a connection and a server, which RPC and the bus share. */
 
-import type { BunHandlers, LinkTarget, RequestLike, UpgradeInfo } from "../transport/mod.ts";
+import type {
+  BunHandlers,
+  EmitterLike,
+  LinkTarget,
+  RequestLike,
+  UpgradeInfo,
+} from "../transport/mod.ts";
 import type { CloseOptions, State } from "./options.ts";
 
 /** The methods of a peer or an object that no interface describes. */
@@ -72,6 +78,13 @@ export interface Server<P> extends AsyncDisposable, Disposable {
   readonly closed: Promise<void>;
   /** What `Bun.serve` takes as `websocket`, where its handler calls `upgrade`. */
   readonly websocket: BunHandlers;
+  /**
+   * A handler for `Deno.serve`, `Bun.serve`, a Cloudflare Worker or a framework's route. It serves
+   * calls by POST, and upgrades WebSockets. `info` is the handler's second argument.
+   */
+  readonly fetch: (request: Request, info?: unknown) => Promise<Response>;
+  /** A handler for `node:http` or Express. It serves calls by POST. */
+  readonly handle: (request: RequestLike, response: EmitterLike) => void;
   /** Serves one more connection. Give a WebSocket's request too, for `origins` and `admit`. */
   accept(target: LinkTarget, request?: RequestLike): void;
   /**

@@ -9,15 +9,17 @@ import {
   deferred,
   type Link,
   type Listener,
+  loadWebServer,
   routesFrom,
   type Stack,
   timeoutOption,
   type TransportOptions,
-  upgrade,
+  type WebServer,
   within,
 } from "../transport/internal.ts";
 import {
   type BunHandlers,
+  type EmitterLike,
   LimitError,
   type RequestLike,
   StreamClosedError,
@@ -28,6 +30,7 @@ import { Authentication, type Handshake } from "./authentication.ts";
 import { closeTimeout, type Endpoint } from "./endpoint.ts";
 import type { CloseOptions, ServerOptions } from "./options.ts";
 import type { Server, ServerObserver } from "./peer.ts";
+import { serveRequest } from "./request_server.ts";
 import { guard, type Settings } from "./settings.ts";
 
 export class PeerServer<P> implements Server<P> {
@@ -48,9 +51,11 @@ export class PeerServer<P> implements Server<P> {
   #stops: Promise<unknown> | undefined = undefined;
   /** Set once the listeners have stopped. What they took until then is served. */
   #stopped = false;
+  #webServer: WebServer | undefined = undefined;
 
   readonly #acceptor: Acceptor = {
     accept: (link) => this.#accept(link),
+    hasPlace: (from) => this.#hasPlace(from),
     admits: (from, request) => this.#admits(from, request),
     serve: (link) => this.#serve(link),
     report: (error) => this.#settings.report(error),
@@ -65,7 +70,8 @@ export class PeerServer<P> implements Server<P> {
   ) {
     const maxConnections = limitOption("maxConnections", options.maxConnections, 10_000);
     this.#settings = settings;
-    this.#options = { ...options, ...stack, maxConnections, accepting: true };
+    const { maxQueuedBytes } = settings;
+    this.#options = { ...options, ...stack, maxConnections, maxQueuedBytes, accepting: true };
     this.#create = create;
     this.#handshake = handshake;
     this.#loginTimeout = timeoutOption("connectTimeout", options.connectTimeout, 10_000);
@@ -123,9 +129,23 @@ export class PeerServer<P> implements Server<P> {
     accept(target, request, this.#options, this.#acceptor);
   }
 
-  upgrade(request: Request, info?: UpgradeInfo): Promise<Response> {
-    return upgrade(request, info, this.#options, this.#acceptor);
+  async upgrade(request: Request, info?: UpgradeInfo): Promise<Response> {
+    const web = this.#webServer ??= await loadWebServer(this.#options, "upgrade");
+    return await web.upgrade(request, info, this.#options, this.#acceptor);
   }
+
+  readonly fetch = async (request: Request, info?: unknown): Promise<Response> => {
+    const web = this.#webServer ??= await loadWebServer(this.#options, "fetch");
+    return await web.fetch(request, info, this.#options, this.#acceptor);
+  };
+
+  readonly handle = (request: RequestLike, response: EmitterLike): void => {
+    const serve = (web: WebServer) =>
+      web.handle(request as never, response as never, this.#options, this.#acceptor);
+    if (this.#webServer) return serve(this.#webServer);
+    loadWebServer(this.#options, "handle").then((web) => serve(this.#webServer = web))
+      .catch(this.#acceptor.report);
+  };
 
   observe(observer: ServerObserver): () => void {
     const settings = this.#settings;
@@ -241,6 +261,7 @@ export class PeerServer<P> implements Server<P> {
     this.#endpoints.add(endpoint);
     this.#peers.add(endpoint.peer as P);
     this.#settings.tell("connectionOpened");
-    endpoint.attach(link, 0, authentication).catch((error) => endpoint.report(error));
+    const input = link.isRequest ? { start: serveRequest } : authentication;
+    endpoint.attach(link, 0, input).catch((error) => endpoint.report(error));
   }
 }

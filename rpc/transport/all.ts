@@ -53,14 +53,14 @@ function allTransports(): Transports {
       unix: { listens: [], load: () => import("./sockets/unix.ts") },
       shm: { dials: ["ffi"], listens: ["ffi"], load: () => import("./shm/mod.ts") },
       udp: { network: true, lossy: true, listens: [], load: () => import("./sockets/udp.ts") },
-      ...webSchemes(webSocket),
+      ...webSchemes(webSocket, () => import("./http/mod.ts")),
     },
     shapes: [...webShapes(() => import("./ports/message_port.ts"), webSocket), ...OTHER_SHAPES],
     addressForms: "tcp://host:port, unix:///path, shm:///path, udp://host:port, " +
-      "tls://host:port or ws://host:port/path",
+      "tls://host:port, ws://host:port/path or http://host:port/path",
     objectForms: "a WebSocket, a WebSocketServer, a MessagePort, a Worker, a forked process, " +
       "a Node Duplex or unlocked web streams as { readable, writable }",
-    loadWebServer: () => import("./web_socket/server.ts"),
+    loadWebServer: () => import("./web_handlers.ts"),
   };
 }
 

@@ -73,6 +73,16 @@ export class StreamClosedError extends TransportError {
   static override readonly code: string = ".TransportError.StreamClosedError";
 }
 
+/** An HTTP request got an error status, or a body that is not packbus's. */
+export class HttpError extends TransportError {
+  /** The code of this class's errors. */
+  static override readonly code: string = ".TransportError.HttpError";
+  /** The response's status. */
+  readonly status: number = this.data[0] as number;
+  /** `false` if it is certain that the call did not run, so that it is safe to make again. */
+  readonly mayHaveRun: boolean = this.data[1] !== false;
+}
+
 /** An address is malformed, in use, or of a kind that this runtime lacks. */
 export class AddressError extends TransportError {
   /** The code of this class's errors. */

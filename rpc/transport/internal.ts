@@ -6,12 +6,13 @@
 export { AsyncContext } from "./runtime/async_context.ts";
 export { transportError } from "./routing/failures.ts";
 export type { EventBuffer } from "./routing/event_buffer.ts";
-export type { Link, Receiver } from "./link.ts";
-export { accept, bind, bunHandlers, upgrade } from "./routing/listening.ts";
+export type { ClientRequest, Link, Receiver, ServedRequest } from "./link.ts";
+export { accept, bind, bunHandlers, loadWebServer } from "./routing/listening.ts";
 export { dial } from "./routing/dialling.ts";
 export { isNetwork, type Route, routesFrom, routeTo } from "./routing/route.ts";
 export { messageWithoutSecrets, withoutSecrets } from "./routing/secrets.ts";
 export { bufferWebSocket } from "./routing/web_rows.ts";
+export { hasRealTimers, nextTurn, realSetTimeout } from "./runtime/next_turn.ts";
 export { isDeno, nodeProcess } from "./runtime/runtime.ts";
 export {
   after,

@@ -28,6 +28,11 @@ export interface Link {
   readonly maxBatch?: number;
   /** Present where a write settles early: the bytes that have yet to leave this process. */
   readonly buffered?: number;
+  /**
+   * Set where it is one HTTP request: first the client writes, and then only the server. It is then
+   * a `ClientRequest` or a `ServedRequest`.
+   */
+  readonly isRequest?: boolean;
   /** At a server: the request that opened the link. */
   readonly request?: Request;
   /** At a server: the client's certificate, if it was verified. */
@@ -51,6 +56,27 @@ export interface Link {
   finish?(): Promise<void>;
   /** Never fails, and may be called twice. */
   close(): void | Promise<void>;
+}
+
+export interface ClientRequest extends Link {
+  /** Hears of each write. Without it, and once the request has been sent, writes are dropped. */
+  onWrite: ((receiver: Receiver, size: number) => void) | undefined;
+  /** Sends `first` and then all that was written, and resolves at the end of the response. */
+  send(first: Uint8Array | undefined, onResponse: () => void): Promise<void>;
+  /** A new request to the same address. */
+  next(): ClientRequest;
+}
+
+/** Its receiver is given no data, and hears only that the client has gone. */
+export interface ServedRequest extends Link {
+  /** The body, or a start of it that has `enough` bytes. */
+  read(enough?: number): Promise<Uint8Array>;
+  /** Sends what has been written, and from now on each write. Until then they gather. */
+  stream(): void;
+  /** Ends the response as a whole one. `close` alone breaks it off. */
+  end(): void;
+  /** Answers that no call has run, unless the response has begun. */
+  decline(status: number, reason: string): void;
 }
 
 /** Lets a read loop wait while it is paused. */

@@ -111,13 +111,16 @@ export type LinkTarget =
 /** What can be connected to or listened on. */
 export type Target = string | LinkTarget | WebSocketServerLike | TransportTarget;
 
-/** The request that opened a WebSocket: a `Request`, or Node's `IncomingMessage`. */
+/** An HTTP request: a `Request`, or Node's `IncomingMessage`. */
 export interface RequestLike {
   /** Its address or path. */
   readonly url?: string;
   /** Its headers. */
   readonly headers: object;
 }
+
+/** A `fetch`: the runtime's own, or one that adds headers or cookies. */
+export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
 
 /** The server that `Bun.serve` gives its `fetch` handler. */
 export interface BunServerLike {

@@ -2,7 +2,7 @@
 
 import type { Link } from "./link.ts";
 import type { EventBuffer } from "./routing/event_buffer.ts";
-import type { TlsOptions, UpgradeInfo } from "./target.ts";
+import type { Fetch, TlsOptions } from "./target.ts";
 
 export type Protocol = "rpc" | "bus";
 
@@ -28,13 +28,18 @@ export interface WebServer {
     acceptor: Acceptor,
     events: EventBuffer,
   ): Promise<void>;
-  upgrade(
-    request: Request,
-    info: UpgradeInfo | undefined,
-    options: TransportOptions,
-    acceptor: Acceptor,
-  ): Promise<Response>;
+  upgrade: Respond;
+  fetch: Respond;
+  handle(request: never, response: never, options: TransportOptions, acceptor: Acceptor): void;
 }
+
+/** `info` is whatever the runtime gives a handler beside the request. */
+type Respond = (
+  request: Request,
+  info: unknown,
+  options: TransportOptions,
+  acceptor: Acceptor,
+) => Promise<Response>;
 
 /** What an entry point speaks, and over what. */
 export interface Stack {
@@ -48,14 +53,17 @@ export interface TransportOptions extends Stack {
   readonly accepting?: boolean;
   readonly tls?: TlsOptions;
   readonly origins?: readonly string[];
+  readonly admit?: unknown;
   readonly maxConnections?: number;
+  readonly maxQueuedBytes?: number;
   readonly codec?: { readonly maxMessageBytes?: number };
   readonly WebSocket?: unknown;
+  readonly fetch?: Fetch;
   readonly ffi?: unknown;
 }
 
 /** The options that only some transports can honour. */
-export type OptionName = "reconnect" | "origins" | "tls" | "tls.ca" | "WebSocket" | "ffi";
+export type OptionName = "reconnect" | "origins" | "tls" | "tls.ca" | "WebSocket" | "fetch" | "ffi";
 
 /** What is known of a transport before it has loaded. `T` is its kind of target. */
 export interface Row<T = never> {
@@ -110,6 +118,8 @@ export interface Listener {
 export interface Acceptor {
   /** Serves a link if the server admits it, and closes it otherwise. */
   accept(link: Link): void;
+  /** Whether it is open, and under `maxConnections`. */
+  hasPlace(remoteAddress: string): boolean;
   /** The first half of `accept`, for a transport that can refuse before there is a link. */
   admits(remoteAddress: string, request?: Request): Promise<boolean>;
   /** The second half. */

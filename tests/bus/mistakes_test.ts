@@ -35,11 +35,6 @@ Deno.test("a class in place of its instance is refused before anyone connects", 
   await assertRejects(() => bus.expose(LOOPBACK, Counter), TypeError, "give an instance");
 });
 
-Deno.test("a page's address points to that of a WebSocket", async () => {
-  await assertRejects(() => bus.wrap("http://127.0.0.1/"), bus.AddressError, "with ws://");
-  await assertRejects(() => bus.wrap("https://127.0.0.1/"), bus.AddressError, "with wss://");
-});
-
 Deno.test("a server that closes without a word may be no bus", async () => {
   await using server = await rpc.listen(LOOPBACK, echo, { onError() {} });
   await using api = await bus.wrap(server.address);

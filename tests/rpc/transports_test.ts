@@ -171,7 +171,7 @@ Deno.test("bad and unusable addresses get typed errors", async () => {
       "tcp://a",
       "tcp://a:70000",
       "tcp://a:1/x",
-      "http://a:1",
+      "ftp://a:1",
     ]
   ) {
     await assertRejects(() => connect(address), rpc.AddressError, "Cannot use address");

@@ -178,6 +178,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     this.#flagsAt = channel.writer.encoder.position - this.flagsFromEnd;
     this.args = NONE;
     channel.expectAnswer();
+    channel.calls++;
     this.sent = true;
     for (const part of this.parts) part.sent?.();
     return true;
@@ -287,7 +288,8 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
   /** Asks the peer to stop. The call still gets its answer. */
   stop(): void {
     if (this.isStopping) return;
-    if (this.channel === undefined) return void this.reject(new Error("The loop ended first"));
+    const canAsk = this.channel !== undefined && !this.channel.link.isRequest;
+    if (!canAsk) return void this.reject(new Error("The loop ended first"));
     this.restartClock();
     this.#sendClose();
   }

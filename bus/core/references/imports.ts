@@ -50,7 +50,10 @@ export class ImportHandle extends RemoteHandle {
 
   #staleError(method: string | undefined): Error {
     const action = method === undefined ? "use" : `call ${quote(method)} on`;
-    const reason = this.#holds > 0 ? "its connection was lost" : "it was released";
+    let reason = this.#holds > 0 ? "its connection was lost" : "it was released";
+    if (this.endpoint.channel?.link.isRequest) {
+      reason = "a reference ends with its HTTP request; pipeline the call, or use a WebSocket";
+    }
     return new StaleReferenceError(`Cannot ${action} ${this.label}: ${reason}`);
   }
 

@@ -9,6 +9,7 @@ import {
   PackFault,
 } from "../../../codec/internal.ts";
 import { Ext } from "../../../codec/mod.ts";
+import { NEEDS_WEB_SOCKET } from "../../../rpc/core/internal.ts";
 import { FIRST_REFERENCE, isReserved, ITERABLE, NONE } from "../../wire/messages.ts";
 import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
 import type { BusChannel } from "../channel.ts";
@@ -148,6 +149,9 @@ export class ValueWriter implements EncoderHook {
   export(type: number, object: object, at: number, depth: number, shape = 0): number {
     const { encoder, channel } = this;
     encoder.checkDepth(depth + 1);
+    if (channel.link.isRequest && channel.endpoint.isClient) {
+      throw new PackFault("a callback or a reference", NEEDS_WEB_SOCKET);
+    }
     if (type === ITERABLE) {
       this.requireDialect();
       if (channel.featureFor(ITERABLE) === undefined) type = FIRST_REFERENCE;

@@ -5,11 +5,11 @@ import { AddressError } from "../errors.ts";
 import { withoutSecrets } from "./secrets.ts";
 
 export interface HostAddress {
-  scheme: "tcp" | "tls" | "udp" | "ws" | "wss";
+  scheme: "tcp" | "tls" | "udp" | "ws" | "wss" | "http" | "https";
   /** Without brackets. */
   host: string;
   port: number;
-  /** Empty, except for a WebSocket. */
+  /** Empty, except on the web. */
   path: string;
 }
 
@@ -21,9 +21,9 @@ export interface UnixAddress {
 export type Address = HostAddress | UnixAddress;
 
 const HOST_FORM =
-  /^(tcp|tls|udp|wss?):\/\/(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]*))(?::(\d+))?([/?].*)?$/i;
+  /^(tcp|tls|udp|wss?|https?):\/\/(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]*))(?::(\d+))?([/?].*)?$/i;
 
-const DEFAULT_PORTS: Record<string, number> = { ws: 80, wss: 443 };
+const DEFAULT_PORTS: Record<string, number> = { ws: 80, wss: 443, http: 80, https: 443 };
 const LOOPBACKS = new Map([["0.0.0.0", "127.0.0.1"], ["::", "::1"]]);
 
 /** Reads `unix:///path` or `unix:relative`, whatever the scheme. */
@@ -40,7 +40,7 @@ export function parseHost(text: string): HostAddress {
   if (!match && text.includes("@")) throw fail("leave out the user and the password");
   if (!match) throw fail(`give ${text.slice(0, text.indexOf(":"))}://host:port`);
   const scheme = match[1]!.toLowerCase() as HostAddress["scheme"];
-  const web = scheme === "ws" || scheme === "wss";
+  const web = scheme in DEFAULT_PORTS;
   const port = Number(match[4] ?? DEFAULT_PORTS[scheme]);
   if (!(port <= 65_535)) throw fail("give a port from 0 to 65535");
   if (!web && (match[5] ?? "/") !== "/") throw fail(`${scheme}:// takes no path or query`);

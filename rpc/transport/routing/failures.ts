@@ -16,7 +16,10 @@ import {
 const KINDS: [RegExp, typeof TransportError][] = [
   [/^(NotCapable|PermissionDenied)|\b(EACCES|EPERM)\b/, PermissionError],
   [/ENOTFOUND|EAI_|E(NET|HOST)UNREACH|Unreachable|failed to lookup/, NetworkUnreachableError],
-  [/^(ConnectionRefused|NotFound)|\b(ECONNREFUSED|ENOENT)\b/, ConnectionRefusedError],
+  [
+    /^(ConnectionRefused|NotFound)|\b(ECONNREFUSED|ENOENT|Connection ?[Rr]efused)\b/,
+    ConnectionRefusedError,
+  ],
   [/^TimedOut|\bETIMEDOUT\b/, ConnectionTimeoutError],
   [/^Addr|\bEADDR|SUN_LEN/, AddressError],
   [/^(BrokenPipe|Connection(Reset|Aborted))|\b(EPIPE|ECONNRESET)\b/, StreamClosedError],

@@ -1,9 +1,9 @@
-/** The ways in which a server gets links: by listening, from the user's hand, or by an upgrade. */
+/** The ways in which a server gets links: by listening, from the user's hand, or from requests. */
 
 import { AddressError } from "../errors.ts";
 import type { Link } from "../link.ts";
-import type { BunHandlers, RequestLike, Target, UpgradeInfo } from "../target.ts";
-import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
+import type { BunHandlers, RequestLike, Target } from "../target.ts";
+import type { Acceptor, Listener, TransportOptions, WebServer } from "../transport.ts";
 import { dial } from "./dialling.ts";
 import { transportError } from "./failures.ts";
 import { refuse, type Route, routeInto } from "./route.ts";
@@ -55,16 +55,10 @@ function standInFor(route: Route): Link {
   return standIn;
 }
 
-/** Answers a request for a WebSocket that came to the user's own HTTP server. */
-export async function upgrade(
-  request: Request,
-  info: UpgradeInfo | undefined,
-  options: TransportOptions,
-  acceptor: Acceptor,
-): Promise<Response> {
-  if (options.tls?.ca !== undefined) refuse("tls.ca", "upgrade");
-  const server = await options.transports.loadWebServer!();
-  return await server.upgrade(request, info, options, acceptor);
+/** What takes requests from the user's own HTTP server. */
+export function loadWebServer(options: TransportOptions, member: string): Promise<WebServer> {
+  if (options.tls?.ca !== undefined) refuse("tls.ca", member);
+  return options.transports.loadWebServer!();
 }
 
 const forward = (type: string, socket: unknown, event?: unknown) =>

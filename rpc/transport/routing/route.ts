@@ -34,12 +34,6 @@ export function isNetwork(target: Target, transports: Transports): boolean {
   return find(target, transports)?.[1].network === true;
 }
 
-/** A page's own address is the likeliest wrong one. */
-function webAdvice(address: string): string {
-  const secure = /^http(s?):/i.exec(address)?.[1];
-  return secure === undefined ? "" : `. A WebSocket's address begins with ws${secure && "s"}://`;
-}
-
 function routeOf(target: unknown, options: TransportOptions): Route {
   const { addressForms, objectForms } = options.transports;
   const [name, row] = find(target, options.transports) ?? [];
@@ -48,7 +42,7 @@ function routeOf(target: unknown, options: TransportOptions): Route {
       throw new AddressError(`Cannot use ${kindOf(target)}: give an address, ${objectForms}`);
     }
     const shown = quote(withoutSecrets(target));
-    throw new AddressError(`Cannot use address ${shown}: give ${addressForms}${webAdvice(target)}`);
+    throw new AddressError(`Cannot use address ${shown}: give ${addressForms}`);
   }
   if (row.lossy && options.protocol === "bus") {
     throw new AddressError(`Cannot use ${name}: the bus needs a transport that loses nothing`);
@@ -70,7 +64,7 @@ export function routeTo(
   if (options.reconnect && typeof target !== "string" && !dials?.includes("reconnect")) {
     throw new AddressError(`Cannot reconnect to ${kindOf(target)}: give an address`);
   }
-  for (const option of ["WebSocket", "ffi"] as const) {
+  for (const option of ["WebSocket", "fetch", "ffi"] as const) {
     if (options[option] && !dials?.includes(option)) refuse(option, route.name);
   }
   return route;

@@ -5,6 +5,7 @@ import type { Row, Shape, Transports } from "../transport.ts";
 import { EventBuffer } from "./event_buffer.ts";
 
 type Load = Row["load"];
+type LoadScheme = Row<string>["load"];
 
 export function bufferWebSocket(socket: WebSocketLike): EventBuffer {
   socket.binaryType = "arraybuffer";
@@ -19,10 +20,12 @@ function bufferPort(port: object): EventBuffer {
   });
 }
 
-export function webSchemes(load: Row<string>["load"]): Transports["schemes"] {
+export function webSchemes(webSocket: LoadScheme, http: LoadScheme): Transports["schemes"] {
   return {
-    ws: { network: true, dials: ["WebSocket"], listens: [], load },
-    wss: { network: true, dials: ["WebSocket", "tls"], listens: ["tls"], load },
+    ws: { network: true, dials: ["WebSocket"], listens: [], load: webSocket },
+    wss: { network: true, dials: ["WebSocket", "tls"], listens: ["tls"], load: webSocket },
+    http: { network: true, dials: ["fetch"], listens: [], load: http },
+    https: { network: true, dials: ["fetch"], listens: ["tls"], load: http },
   };
 }
 

@@ -2,6 +2,7 @@
 
 import { bunHandlers, isDeno, within } from "../internal.ts";
 import { boundAddress, parseHost } from "../routing/address.ts";
+import { pathOf } from "../routing/requests.ts";
 import type { UpgradeInfo } from "../target.ts";
 import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
 import { answer, ON_NODE, upgrade } from "./upgrade.ts";
@@ -11,16 +12,6 @@ const SHUTDOWN_MS = 250;
 const { Bun: bun } = globalThis as unknown as {
   Bun?: { serve(options: object): { port: number; stop(force: boolean): unknown } };
 };
-
-/** Clients differ in what they escape, and in the case of its digits. */
-function pathOf(url: string): string {
-  const { pathname } = new URL(url);
-  try {
-    return decodeURI(pathname);
-  } catch {
-    return pathname;
-  }
-}
 
 export function listen(text: string, options: TransportOptions, acceptor: Acceptor): Listener {
   const address = parseHost(text);

@@ -1,13 +1,17 @@
-/** Answers a request for a WebSocket, in a handler of Deno's or Bun's HTTP server. */
+/** Answers a request for a WebSocket, in a handler of Deno, Bun or workerd. */
 
 import { AddressError } from "../errors.ts";
 import { bufferWebSocket, isDeno } from "../internal.ts";
-import { peerAddress } from "../routing/address.ts";
-import type { BunServerLike, UpgradeInfo } from "../target.ts";
+import { addressIn } from "../routing/requests.ts";
+import { refusalOf } from "../routing/vetting.ts";
+import type { BunServerLike } from "../target.ts";
 import type { Acceptor, TransportOptions } from "../transport.ts";
 import { BunSocket } from "./bun_socket.ts";
 import { type Socket, WebSocketLink } from "./link.ts";
-import { refusalOf } from "./vetting.ts";
+
+const { WebSocketPair } = globalThis as {
+  WebSocketPair?: new () => Record<0 | 1, Socket & { accept(): void }>;
+};
 
 export const ON_NODE = `give listen a WebSocketServer of the package "ws"`;
 
@@ -15,22 +19,15 @@ export function answer(status: number, text: string): Response {
   return new Response(`${text}\n`, { status });
 }
 
-function addressOf(request: Request, info: UpgradeInfo | undefined, scheme: "ws" | "wss"): string {
-  const { hostname, address = hostname, port } = Object(
-    info && ("remoteAddr" in info ? info.remoteAddr : info.requestIP?.(request)),
-  );
-  return address ? peerAddress(scheme, address, port) : "ws:";
-}
-
 /** `scheme` is that of our own server, and absent for the user's. */
 export async function upgrade(
   request: Request,
-  info: UpgradeInfo | undefined,
+  info: unknown,
   options: TransportOptions,
   acceptor: Acceptor,
   scheme?: "ws" | "wss",
 ): Promise<Response> {
-  if (!isDeno && !(info && "upgrade" in info)) {
+  if (!isDeno && !WebSocketPair && !("upgrade" in Object(info))) {
     const advice = "Bun" in globalThis ? "give Bun's server too" : ON_NODE;
     throw new AddressError(`Cannot upgrade a request: ${advice}`);
   }
@@ -38,7 +35,7 @@ export async function upgrade(
     return answer(426, "Expected a WebSocket");
   }
   if (!URL.canParse(request.url)) return answer(400, "Malformed WebSocket request");
-  const from = addressOf(request, info, scheme ?? "ws");
+  const from = addressIn(request, info, scheme ?? "ws");
   const refusal = await refusalOf(request, from, scheme === undefined, options, acceptor);
   if (refusal !== undefined) return answer(403, refusal);
   // A runtime may empty a request when it upgrades it.
@@ -48,6 +45,13 @@ export async function upgrade(
     link.request = copy;
     acceptor.serve(link);
   };
+  if (WebSocketPair) {
+    const { 0: webSocket, 1: socket } = new WebSocketPair();
+    const events = bufferWebSocket(socket);
+    socket.accept();
+    serve(socket, events);
+    return new Response(null, { status: 101, webSocket } as ResponseInit);
+  }
   if (isDeno) {
     try {
       // Deno would drop a peer that is busy for 30 s. That is for `heartbeat` to decide.

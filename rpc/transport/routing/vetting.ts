@@ -1,4 +1,4 @@
-/** Decides on a request for a WebSocket: by the page's origin, and then by the server's `admit`. */
+/** Decides on an HTTP request: by the page's origin, and then by the server's `admit`. */
 
 import { quote } from "../../../codec/internal.ts";
 import { TransportError } from "../errors.ts";
@@ -22,29 +22,39 @@ function reportOrigin(origin: string, advice: string, acceptor: Acceptor): void 
   }
   if (period.origins.has(origin) || period.origins.size >= REPORTS) return;
   period.origins.add(origin);
-  const action = `accept a WebSocket from a page of ${quote(withoutSecrets(origin))}`;
+  const action = `accept a request from a page of ${quote(withoutSecrets(origin))}`;
   acceptor.report(new TransportError(`Cannot ${action}: it is not in the option origins${advice}`));
 }
 
 /**
- * Why the request is refused, if it is. A browser lets any page open a WebSocket to any host, and
- * says which page did in `Origin`; most other clients send none. `hasPages` is true of the user's
- * own HTTP server, whose pages may connect.
+ * A browser lets any page send a request to any host, and says which page did in `Origin`; most
+ * other clients send none. `hasPages` is true of the user's own HTTP server, whose pages may connect.
  */
+export function allowsOrigin(
+  origin: string,
+  host: string,
+  hasPages: boolean,
+  { origins = [] }: TransportOptions,
+  acceptor: Acceptor,
+): boolean {
+  // The scheme is left open, since a proxy in front may have ended TLS.
+  const isOwn = origin.replace(/^https?:\/\//, "") === host;
+  if ((isOwn && hasPages) || origins.includes(origin) || origins.includes("*")) return true;
+  reportOrigin(origin, isOwn ? OWN_ORIGIN_ADVICE : "", acceptor);
+  return false;
+}
+
+/** Why a request for a WebSocket is refused, if it is. */
 export async function refusalOf(
   request: Request,
   from: string,
   hasPages: boolean,
-  { origins = [] }: TransportOptions,
+  options: TransportOptions,
   acceptor: Acceptor,
 ): Promise<string | undefined> {
   const origin = request.headers.get("origin");
-  // The scheme is left open, since a proxy in front may have ended TLS.
-  const isOwn = origin?.replace(/^https?:\/\//, "") === new URL(request.url).host;
-  const isAllowed = origin === null || (isOwn && hasPages) || origins.includes(origin) ||
-    origins.includes("*");
-  if (!isAllowed) {
-    reportOrigin(origin, isOwn ? OWN_ORIGIN_ADVICE : "", acceptor);
+  const { host } = new URL(request.url);
+  if (origin !== null && !allowsOrigin(origin, host, hasPages, options, acceptor)) {
     return "This origin is not in the server's origins";
   }
   return await acceptor.admits(from, request) ? undefined : "Refused";
