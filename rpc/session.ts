@@ -34,7 +34,7 @@ export type Remote<Api> =
   }
   & {
     readonly [Name in keyof Api as NamespaceName<Api, Name>]: Api[Name] extends
-      { "~namespace": infer Members } ? Omit<Remote<Members>, keyof CallableFunction>
+      { "~namespace": infer Members } ? Omit<Remote<Members>, keyof CallableFunction | "listener">
       : never;
   };
 

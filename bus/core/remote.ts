@@ -43,7 +43,7 @@ type RemoteMember<T, Values> = 0 extends 1 & T ? RemoteMethod<T, Values>
   : T extends Marked<infer Members> ? {
       readonly [
         Key in keyof Members as Members[Key] extends Fn | Marked
-          ? Exclude<Key & string, Local | keyof CallableFunction>
+          ? Exclude<Key & string, Local | keyof CallableFunction | "listener">
           : never
       ]: RemoteMember<Members[Key], Values>;
     }

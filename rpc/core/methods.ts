@@ -102,9 +102,11 @@ export function isLocalName(name: string | symbol): boolean {
  * keeps the properties of a function, and asks `memberOf` for any other.
  */
 export function withMembers(method: Method, memberOf: (name: string) => unknown): Method {
+  // Node's emitters take a function that has a `listener` for a wrapper of that.
+  const isOwn = (key: string | symbol) =>
+    key in method || key === "prototype" || key === "listener" || isLocalName(key);
   return new Proxy(method, {
-    get: (_, key) =>
-      key in method || isLocalName(key) ? Reflect.get(method, key) : memberOf(key as string),
+    get: (_, key) => isOwn(key) ? Reflect.get(method, key) : memberOf(key as string),
   });
 }
 

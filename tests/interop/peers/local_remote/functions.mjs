@@ -162,6 +162,21 @@ export const FUNCTIONS = {
     ],
   ],
 
+  "a method as a listener, a subscriber and a debounced function": [
+    () => {
+      const { callback, done } = collector(3);
+      return { note: callback, notes: () => done };
+    },
+    (api) => {
+      const { note } = api;
+      const emitter = new EventEmitter().on("x", note);
+      emitter.emit("x", emitter.listeners("x")[0] === note);
+      of(2).subscribe(note);
+      _.debounce(note, 1)(3);
+      return api.notes();
+    },
+  ],
+
   "Node's once with the caller's signal": [
     () => ({ wait: (signal) => once(new EventEmitter(), "never", { signal }) }),
     (api) => {
