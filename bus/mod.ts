@@ -37,20 +37,23 @@ import type {
   Wrapped,
 } from "./core/mod.ts";
 import type { Parts } from "./core/parts.ts";
+import { FETCH } from "./fetch/mod.ts";
 import { PIPELINING } from "./pipelining/mod.ts";
 import { OLDER_PEERS, RUBY } from "./ruby/mod.ts";
 import { SIGNALS } from "./signals/mod.ts";
 import { STREAMS } from "./streams/mod.ts";
+import { TRANSFER } from "./transfer/mod.ts";
 import { VALUES } from "./values/mod.ts";
 
 export * from "./core/mod.ts";
 export { pipeline } from "./pipelining/mod.ts";
+export { transfer } from "./transfer/mod.ts";
 export { block, isSymbol, keywords, RubyClass, symbol, symbolKeys } from "./ruby/mod.ts";
 export type { RubySymbol } from "./wire/symbol.ts";
 export { spawn, stdio } from "../rpc/transport/all.ts";
 
 const PARTS: Parts = {
-  features: [RUBY, VALUES, SIGNALS, STREAMS, PIPELINING],
+  features: [RUBY, VALUES, SIGNALS, STREAMS, PIPELINING, TRANSFER, FETCH],
   olderPeers: OLDER_PEERS,
   transports: ALL_TRANSPORTS,
 };

@@ -30,15 +30,18 @@ import type {
   Wrapped,
 } from "./core/mod.ts";
 import type { Parts } from "./core/parts.ts";
+import { FETCH } from "./fetch/mod.ts";
 import { PIPELINING } from "./pipelining/mod.ts";
 import { SIGNALS } from "./signals/mod.ts";
 import { STREAMS } from "./streams/mod.ts";
+import { TRANSFER } from "./transfer/mod.ts";
 import { VALUES } from "./values/mod.ts";
 
 export * from "./core/mod.ts";
 export { pipeline } from "./pipelining/mod.ts";
+export { transfer } from "./transfer/mod.ts";
 
-const features = [VALUES, SIGNALS, STREAMS, PIPELINING];
+const features = [VALUES, SIGNALS, STREAMS, PIPELINING, TRANSFER, FETCH];
 const CLIENT: Parts = { features, transports: WEB_CLIENT_TRANSPORTS };
 const SERVER: Parts = { features, transports: WEB_TRANSPORTS };
 

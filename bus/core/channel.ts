@@ -11,7 +11,7 @@ import {
   REFUSED,
 } from "../../rpc/core/internal.ts";
 import { AddressError, AuthenticationError, MalformedMessageError } from "../../rpc/core/mod.ts";
-import type { Link } from "../../rpc/transport/internal.ts";
+import { type Link, within } from "../../rpc/transport/internal.ts";
 import { DRAIN, GREETING_NAME, greetingIn, helloOf } from "../wire/greeting.ts";
 import { startsMessage } from "../wire/message_reader.ts";
 import * as wire from "../wire/messages.ts";
@@ -19,7 +19,7 @@ import { BusIncomingCall } from "./calls/incoming_call.ts";
 import type { BusOutgoingCall } from "./calls/outgoing_call.ts";
 import { type Dialect, dialectOf } from "./dialect.ts";
 import type { BusEndpoint } from "./endpoint.ts";
-import type { Feature, LinkState } from "./feature.ts";
+import type { Backlog, Feature, LinkState } from "./feature.ts";
 import { Outbox } from "./outbox.ts";
 import { USE_BUS } from "./parts.ts";
 import { ExportTable } from "./references/exports.ts";
@@ -42,6 +42,7 @@ export class BusChannel extends Channel {
   roundTrip = 0;
   /** What the features keep for this link. */
   states: readonly LinkState[] = wire.NONE;
+  backlog: Backlog | undefined = undefined;
   readonly #values: ValueReader;
   #greetedAt: number | undefined = performance.now();
   #pingId: number;
@@ -167,6 +168,11 @@ export class BusChannel extends Channel {
       const problem = this.#identifyPeer(message);
       if (problem !== undefined || !this.open) return problem;
     }
+    return this.backlog?.take(message, size) ? undefined : this.deliver(message, size);
+  }
+
+  /** Handles a message that is whole, or returns what is wrong with it. */
+  deliver(message: wire.Message, size: number): string | undefined {
     const { type, id, result } = message;
     // What fails on a draining link may well work on the next.
     if (this.isRetired && result instanceof Error) interruptions.add(result);
@@ -178,7 +184,7 @@ export class BusChannel extends Channel {
       this.heartbeat.pinged(message.args[0]);
       wire.releaseAll(message.holds);
     } else {
-      this.#serve(message, size);
+      this.#serve(message, size + message.extraSize);
     }
   }
 
@@ -266,7 +272,10 @@ export class BusChannel extends Channel {
   }
 
   protected inputEnded(): void {
-    this.close(this.link.isRequest ? 0 : closeTimeout());
+    // Messages that have all their parts by now are delivered before the next task.
+    const close = () => this.close(this.link.isRequest ? 0 : closeTimeout());
+    if (this.backlog) within(0, this.backlog.emptied).then(close);
+    else close();
   }
 
   free(reason: Error): void {

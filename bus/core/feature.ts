@@ -49,6 +49,13 @@ export interface Keywords {
   fromEntries(entries: Entry[]): object;
 }
 
+/** A channel has one while a message waits for a part that follows it. */
+export interface Backlog {
+  readonly emptied: Promise<void>;
+  /** Tells whether a message must wait too. If so, it calls the channel's `deliver` later. */
+  take(message: Message, size: number): boolean;
+}
+
 /** What a feature keeps for one link. `BusChannel.stateOf` makes it on first use. */
 export interface LinkState {
   /** Whether something is under way that a drain waits for, and that needs us to go on reading. */

@@ -93,6 +93,7 @@ export class Outbox {
   /** The same, but it gives a copy of the message, and leaves its loans for the caller to start. */
   answerAndCopy(type: number, id: number, value: unknown): [Uint8Array, readonly Loan[]] {
     const { encoder } = this.values;
+    this.values.isKept = true;
     const end = this.#pack(type, id, value);
     const bytes = encoder.bytes.slice(encoder.position, end);
     return [bytes, this.#commit(end, true)];
@@ -127,7 +128,7 @@ export class Outbox {
 
   #commit(end: number, isAnswer: boolean): readonly Loan[] {
     try {
-      this.#writer.commit(end, isAnswer);
+      this.#writer.commit(end, isAnswer, this.values.parcel);
     } catch (error) {
       this.values.abandon();
       throw error;

@@ -127,7 +127,23 @@ type Whole =
   | RegExp
   | URL
   | AbortSignal
-  | RubySymbol;
+  | RubySymbol
+  | Blob
+  | Headers
+  | Request
+  | Response
+  | SharedArrayBuffer
+  | Platform<"MessagePort" | "ImageBitmap" | "ImageData" | "OffscreenCanvas" | "FileList">
+  | Platform<"VideoFrame" | "AudioData" | "EncodedVideoChunk" | "EncodedAudioChunk">
+  | Platform<"FileSystemHandle" | "DOMMatrixReadOnly" | "DOMPointReadOnly" | "DOMRectReadOnly">;
+
+/**
+ * The instances of a global class, if the program's libraries have it.
+ * @internal
+ */
+type Platform<Name extends string> = Name extends keyof typeof globalThis
+  ? typeof globalThis[Name] extends { prototype: infer Instance } ? Instance : never
+  : never;
 
 /**
  * What keeps its type, and so its name, as a recursive `Json` must to be readable.
@@ -175,8 +191,7 @@ type ChunkOf<T> = T extends WritableStream<infer Chunk> ? Chunk : unknown;
  * such as `Promise`.
  * @internal
  */
-type IsInstance<T> = T extends
-  symbol | { [Symbol.toStringTag]: string } | Blob | Headers | Request | Response ? true
+type IsInstance<T> = T extends symbol | { [Symbol.toStringTag]: string } ? true
   : { [Key in keyof T]: T[Key] } extends T ? false
   : true;
 

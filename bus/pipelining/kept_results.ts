@@ -99,7 +99,8 @@ export class KeptResult implements IncomingPart {
   sendResult(result: unknown): void {
     const results = this.#results;
     const [bytes, loans] = results.channel.outbox.answerAndCopy(RETURN, this.#id, result);
-    this.#loans = loans;
+    this.#loans = loans.filter((loan) => loan.claim);
+    for (const loan of loans) if (!loan.claim) loan.start?.();
     this.#size = bytes.length;
     try {
       results.charge(bytes.length);

@@ -32,11 +32,8 @@ const STREAM_KIND: ValueKind<object> = {
   is: (value) => typeof value === "object" && (streamTypeOf(value) >= 0 || isLazy(value)),
   claimsPlain: (object) => Symbol.asyncIterator in object && isLazy(object),
   abandon: discardStream,
-
-  delayed(_stream, call): void {
-    // A further attempt would get only what the first has left unread.
-    if (call.usesMiddleware) call.addPart({ forbidsAttempt: () => call.attempt?.sent === true });
-  },
+  // A further attempt would get only what the first has left unread.
+  delayed: (_stream, call) => call.sendOnlyOnce(),
 
   write(writer, value, at, depth): number {
     // Without exact values, a plain object that has fields is data.

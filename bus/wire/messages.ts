@@ -22,6 +22,12 @@ export const READABLE = 0x13;
 export const WRITABLE = 0x14;
 export const SIGNAL = 0x15;
 export const PENDING = 0x16;
+/** A value in the parcel that came beside the message. */
+export const ATTACHED = 0x17;
+export const BLOB = 0x18;
+export const HEADERS = 0x19;
+export const REQUEST = 0x1a;
+export const RESPONSE = 0x1b;
 export const SYMBOL = 0x20;
 export const EXCEPTION = 0x21;
 export const CLASS = 0x22;
@@ -114,6 +120,8 @@ export class Message {
   result: unknown = null;
   /** How many arrivals of a reference a Release gives back. */
   count = 0;
+  /** The bytes that came apart from it, and count as its own. */
+  extraSize = 0;
   /** Whoever does not deliver the message must release these. */
   holds: readonly Hold[] = NONE;
   /** Why a value in it could not be honoured. That fails its call alone. */

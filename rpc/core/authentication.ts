@@ -4,6 +4,7 @@ import { type ChunkReader, chunkReaderFor, Slab } from "../../codec/internal.ts"
 import {
   deferred,
   type Link,
+  type Parcel,
   type Receiver,
   type ServedRequest,
   within,
@@ -149,8 +150,8 @@ export class Authentication implements Receiver {
     return this.#channel?.isBusy ?? true;
   }
 
-  data(chunk: Uint8Array | Slab, size: number): Error | void {
-    if (this.#channel) return this.#channel.data(chunk, size);
+  data(chunk: Uint8Array | Slab, size: number, parcel?: Parcel): Error | void {
+    if (this.#channel) return this.#channel.data(chunk, size, parcel);
     if (this.#events === undefined) return;
     const link = this.#link;
     this.#buffered += size + CHUNK_ALLOWANCE;

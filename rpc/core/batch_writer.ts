@@ -1,7 +1,7 @@
 /** Gathers a channel's outgoing messages, and writes them to its link. */
 
 import { type Encoder, PackFault, returnSlab, type Slab } from "../../codec/internal.ts";
-import type { Link } from "../transport/internal.ts";
+import type { Link, Parcel } from "../transport/internal.ts";
 import { LimitError, RpcError } from "../transport/mod.ts";
 import type { Channel } from "./channel.ts";
 
@@ -12,7 +12,24 @@ const EARLY_BYTES = 32 << 10;
 /** A larger batch goes out in pieces, so that its progress shows. */
 const PIECE = 256 << 10;
 
+/** To a thread, this many messages of a busy sender go at once. More than that are a burst. */
+const PROMPT_MESSAGES = 2;
+/** A message that follows this much work is in no burst. */
+const BURST_MS = 2;
+
 const RESOLVED = Promise.resolve();
+
+/** The parcel of the message that is being packed. Sealing it takes from the user what it moves. */
+export interface OpenParcel {
+  readonly size: number;
+  seal(): Parcel;
+}
+
+/** Where a write must end, between two messages, and the parcel of the one before. */
+interface Cut {
+  readonly at: number;
+  readonly parcel?: Parcel;
+}
 
 /**
  * Messages are packed straight into one buffer, which is written once the code that is running
@@ -31,8 +48,13 @@ export class BatchWriter {
   readonly #maxMessageBytes: number;
   #writing = 0;
   #piecesWritten = 0;
-  /** Where to cut what has gathered, between messages, to stay under the link's `maxBatch`. */
-  #cuts: number[] | undefined = undefined;
+  /** For the link's `maxBatch`, and for parcels. */
+  #cuts: Cut[] | undefined = undefined;
+  #parcelBytes = 0;
+  #promptMessages = 0;
+  #postedAt = 0;
+  /** Whether a write has finished at once, which those who wait for room have yet to hear. */
+  #hasPosted = false;
   #gatheredAnswers = 0;
   #answerCount = 0;
   #scheduled = false;
@@ -49,7 +71,7 @@ export class BatchWriter {
   }
 
   get queued(): number {
-    return this.#writing + this.encoder.position;
+    return this.#writing + this.encoder.position + this.#parcelBytes;
   }
 
   /** The bytes that the link has taken so far. */
@@ -79,9 +101,10 @@ export class BatchWriter {
   }
 
   /** Queues the message that ends at `end`. */
-  commit(end: number, isAnswer: boolean): void {
+  commit(end: number, isAnswer: boolean, parcel?: OpenParcel): void {
     const encoder = this.encoder;
-    const size = end - encoder.position;
+    const start = encoder.position;
+    const size = end - start + (parcel?.size ?? 0);
     const datagram = this.#link.maxDatagram;
     encoder.busy = false;
     if (size > this.#maxMessageBytes || (datagram !== undefined && size > datagram)) {
@@ -92,8 +115,12 @@ export class BatchWriter {
     }
     if (this.#stopped) return;
     const { maxBatch } = this.#link;
-    if (maxBatch !== undefined && end > size && end - (this.#cuts?.at(-1) ?? 0) > maxBatch) {
-      (this.#cuts ??= []).push(encoder.position);
+    if (parcel !== undefined) {
+      const cut = { at: end, parcel: parcel.seal() };
+      (this.#cuts ??= []).push(cut);
+      this.#parcelBytes += parcel.size;
+    } else if (maxBatch && start > 0 && end - (this.#cuts?.at(-1)?.at ?? 0) > maxBatch) {
+      (this.#cuts ??= []).push({ at: start });
     }
     encoder.position = end;
     this.#total += size;
@@ -106,6 +133,27 @@ export class BatchWriter {
     if (isAnswer && (++this.#answerCount >= EARLY_ANSWERS || end >= EARLY_BYTES)) {
       return this.#write();
     }
+    this.#schedule();
+    if (this.#link.post === undefined) return;
+    if (isAnswer && this.#hasWorkedLong) this.#write();
+    else if (!isAnswer && this.#channel.isBusy) this.hurry();
+  }
+
+  /**
+   * To a thread, writes now what would otherwise wait for the running code, which may be a long
+   * computation that reports its progress. A burst is still batched.
+   */
+  hurry(): void {
+    if (this.#link.post === undefined || this.isCorked || this.encoder.position === 0) return;
+    if (this.#hasWorkedLong) this.#promptMessages = 0;
+    if (this.#promptMessages++ < PROMPT_MESSAGES) this.flush();
+  }
+
+  get #hasWorkedLong(): boolean {
+    return performance.now() - Math.max(this.#postedAt, this.#channel.heardAt) >= BURST_MS;
+  }
+
+  #schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
     RESOLVED.then(this.#flushLater);
@@ -121,6 +169,8 @@ export class BatchWriter {
     this.#stopped = true;
     if (!this.encoder.busy) returnSlab(this.encoder.detach());
     this.batch++;
+    this.#cuts = undefined;
+    this.#parcelBytes = 0;
     for (const { resolve } of this.#waiters.splice(0)) resolve();
   }
 
@@ -130,41 +180,53 @@ export class BatchWriter {
   }
 
   readonly #flushLater = (): void => {
+    this.flush();
     this.#scheduled = false;
     this.#scheduledAt = undefined;
-    this.flush();
+    this.#promptMessages = 0;
+    if (!this.#hasPosted || this.#stopped) return;
+    this.#hasPosted = false;
+    this.#tellOfRoom();
   };
 
   #write(): void {
     const size = this.encoder.position;
+    const weight = size + this.#parcelBytes;
     const answers = this.#gatheredAnswers;
+    const cuts = this.#cuts;
     let slab: Slab | undefined = this.encoder.detach();
-    this.#gatheredAnswers = this.#answerCount = 0;
-    this.#writing += size;
+    this.#gatheredAnswers = this.#answerCount = this.#parcelBytes = 0;
+    this.#cuts = undefined;
+    this.#writing += weight;
     this.batch++;
     const isDatagram = this.#link.maxDatagram !== undefined;
     // Any number of datagrams are under way at once, and a small one must not hold a whole slab.
     const isCopied = isDatagram && size < slab.bytes.length / 4;
     const bytes = isCopied ? slab.bytes.slice(0, size) : slab.bytes.subarray(0, size);
     if (isCopied) slab = void returnSlab(slab);
-    const isWhole = isDatagram || (size <= PIECE && this.#cuts === undefined);
-    (isWhole ? this.#link.write(bytes) : this.#writePieces(bytes)).then(
-      () => this.#wrote(slab, size, answers),
+    const isWhole = isDatagram || (size <= PIECE && (cuts === undefined || cuts[0]!.at === size));
+    const parcel = cuts?.[0]?.parcel;
+    if (isWhole && this.#link.post?.(bytes, parcel)) {
+      this.#free(slab, weight, answers);
+      this.#postedAt = performance.now();
+      this.#hasPosted = true;
+      return this.#schedule();
+    }
+    (isWhole ? this.#link.write(bytes, parcel) : this.#writePieces(bytes, cuts)).then(
+      () => this.#wrote(slab, weight, answers),
       (error) => {
         this.#channel.writeFailed(error);
-        this.#wrote(slab, size, answers);
+        this.#wrote(slab, weight, answers);
       },
     );
   }
 
-  async #writePieces(bytes: Uint8Array): Promise<void> {
-    const cuts = [...this.#cuts ?? [], bytes.length];
-    this.#cuts = undefined;
+  async #writePieces(bytes: Uint8Array, cuts: Cut[] = []): Promise<void> {
     let at = 0;
-    for (const cut of cuts) {
-      while (at < cut && !this.#stopped) {
-        const end = Math.min(at + PIECE, cut);
-        await this.#link.write(bytes.subarray(at, end));
+    for (const cut of [...cuts, { at: bytes.length }]) {
+      while (at < cut.at && !this.#stopped) {
+        const end = Math.min(at + PIECE, cut.at);
+        await this.#link.write(bytes.subarray(at, end), end === cut.at ? cut.parcel : undefined);
         at = end;
         this.#piecesWritten = end;
       }
@@ -174,10 +236,18 @@ export class BatchWriter {
   #wrote(slab: Slab | undefined, size: number, answers: number): void {
     // A link that was closed in the middle of a write may not have let go of the memory.
     if (this.#stopped) return;
+    this.#free(slab, size, answers);
+    this.#tellOfRoom();
+  }
+
+  #free(slab: Slab | undefined, size: number, answers: number): void {
     if (slab !== undefined) returnSlab(slab);
     this.#writing -= size;
     this.#piecesWritten = 0;
     this.queuedAnswers -= answers;
+  }
+
+  #tellOfRoom(): void {
     const waiters = this.#waiters;
     if (waiters.length > 0) {
       const done = this.#total - this.queued;

@@ -7,6 +7,7 @@ import {
   type Deferred,
   deferred,
   type Link,
+  type Parcel,
   type Receiver,
   transportError,
   within,
@@ -46,6 +47,8 @@ export abstract class Channel implements Receiver {
   calls = 0;
   /** Hears when something has ended, which may have left the channel idle. */
   onProgress: (() => void) | undefined = undefined;
+  /** What came beside the bytes that are being read. */
+  parcel: Parcel | undefined = undefined;
   readonly #maxQueued: number;
   /** Messages of ours that the peer has yet to answer, whether or not anyone still waits. */
   #answersDue = 0;
@@ -135,14 +138,16 @@ export abstract class Channel implements Receiver {
     return this.calls === 0 && !this.isBusy && !this.hasActiveState;
   }
 
-  data(chunk: Uint8Array | Slab, size: number): Error | void {
+  data(chunk: Uint8Array | Slab, size: number, parcel?: Parcel): Error | void {
     if (!this.open) return;
+    this.parcel = parcel;
     this.traffic++;
     this.heardAt = performance.now();
     const isDatagram = this.link.maxDatagram !== undefined;
     const fault = this.endpoint.settings.context.run(() =>
       this.reader.feed(chunk, size, isDatagram)
     );
+    this.parcel = undefined;
     if (this.writer.queuedAnswers > 0) this.writer.flush();
     if (this.#onHeard && this.hasHeard) this.#stopAwaitingPeer();
     if (fault === undefined) return;

@@ -1,7 +1,7 @@
 /** The core's door for RPC, the bus and metrics: what they need beyond the public names of mod.ts. */
 
 export { type Handshake, MAX_CREDENTIALS } from "./authentication.ts";
-export type { BatchWriter } from "./batch_writer.ts";
+export type { BatchWriter, OpenParcel } from "./batch_writer.ts";
 export { Channel } from "./channel.ts";
 export { establish } from "./dialer.ts";
 export { closeTimeout, Endpoint } from "./endpoint.ts";

@@ -11,6 +11,7 @@ export { builtin };
 
 type Pausable = { pause(): void };
 
+const ports = () => import("./ports/message_port.ts");
 const tcp = () => import("./sockets/tcp.ts");
 const webSocket = () => import("./web_socket/mod.ts");
 
@@ -55,11 +56,12 @@ function allTransports(): Transports {
       udp: { network: true, lossy: true, listens: [], load: () => import("./sockets/udp.ts") },
       ...webSchemes(webSocket, () => import("./http/mod.ts")),
     },
-    shapes: [...webShapes(() => import("./ports/message_port.ts"), webSocket), ...OTHER_SHAPES],
+    shapes: [...webShapes(ports, webSocket), ...OTHER_SHAPES],
     addressForms: "tcp://host:port, unix:///path, shm:///path, udp://host:port, " +
       "tls://host:port, ws://host:port/path or http://host:port/path",
     objectForms: "a WebSocket, a WebSocketServer, a MessagePort, a Worker, a forked process, " +
       "a Node Duplex or unlocked web streams as { readable, writable }",
+    loadPorts: ports,
     loadWebServer: () => import("./web_handlers.ts"),
   };
 }

@@ -6,7 +6,7 @@
 export { AsyncContext } from "./runtime/async_context.ts";
 export { transportError } from "./routing/failures.ts";
 export type { EventBuffer } from "./routing/event_buffer.ts";
-export type { ClientRequest, Link, Receiver, ServedRequest } from "./link.ts";
+export type { ClientRequest, Link, Parcel, Receiver, ServedRequest } from "./link.ts";
 export { accept, bind, bunHandlers, loadWebServer } from "./routing/listening.ts";
 export { dial } from "./routing/dialling.ts";
 export { isNetwork, type Route, routesFrom, routeTo } from "./routing/route.ts";

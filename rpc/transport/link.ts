@@ -2,6 +2,15 @@
 
 import type { Slab } from "../../codec/internal.ts";
 
+/** Values that the runtime carries itself, beside the bytes that end their message. */
+export interface Parcel {
+  readonly values: readonly unknown[];
+  /** How many bytes of them count against the caps. */
+  readonly size: number;
+  /** At the sender: what is moved, and not copied. */
+  readonly transfer?: readonly object[];
+}
+
 export interface Receiver {
   /** Whether a call from the peer is running, or waiting to. */
   readonly isBusy: boolean;
@@ -9,7 +18,7 @@ export interface Receiver {
    * The first `size` bytes are valid during the call. A slab is read where it lies. For a datagram
    * that was dropped, it gives the reason, which it has reported.
    */
-  data(chunk: Uint8Array | Slab, size: number): Error | void;
+  data(chunk: Uint8Array | Slab, size: number, parcel?: Parcel): Error | void;
   /** Passes on an error that leaves the link open. */
   report(error: unknown): void;
   /** The answers to what was sent so far may never come, though the link goes on. */
@@ -47,7 +56,11 @@ export interface Link {
   /** Stops or resumes reading. Absent where there is no backpressure. */
   setPaused?(paused: boolean): void;
   /** Writes all of `bytes`, which the caller reuses once this settles. A datagram, or up to 256 KiB. */
-  write(bytes: Uint8Array): Promise<void>;
+  write(bytes: Uint8Array, parcel?: Parcel): Promise<void>;
+  /** Present between threads: writes before it returns, or gives false if there is no room. */
+  post?(bytes: Uint8Array, parcel?: Parcel): boolean;
+  /** Whether the peer takes parcels. That is known before its first bytes arrive. */
+  takesParcels?(): boolean;
   /** Present where a write settles early: resolves once those so far have left this process. */
   flushed?(): Promise<void>;
   /** Absent where one direction cannot end alone. */

@@ -24,6 +24,20 @@ export interface Port {
   close?(): void;
 }
 
+/** A `SharedWorker`. */
+export interface SharedWorkerLike {
+  /** This page's port to it. */
+  readonly port: Port;
+}
+
+/** Another page's `window`. */
+export interface WindowLike {
+  /** Whether it has been closed, or its frame removed. */
+  readonly closed: boolean;
+  /** Sends a message, if the page has that origin. */
+  postMessage(message: unknown, origin: string, transfer: never[]): void;
+}
+
 /** A target that brings its own transport, such as the result of `nats()`. */
 export interface TransportTarget {
   /** What it is called in errors, and as a server's `address`. */
@@ -103,6 +117,7 @@ export type LinkTarget =
   | StreamPair
   | Port
   | WorkerScope
+  | SharedWorkerLike
   | WebSocketLike
   | ThreadLike
   | ProcessLike

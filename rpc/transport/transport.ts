@@ -1,6 +1,7 @@
 /** What a transport is: a row that describes it, and a module that dials and listens. */
 
 import type { Link } from "./link.ts";
+import type { portLink } from "./ports/message_port.ts";
 import type { EventBuffer } from "./routing/event_buffer.ts";
 import type { Fetch, TlsOptions } from "./target.ts";
 
@@ -15,8 +16,14 @@ export interface Transports {
   /** What an error advises in place of a target that fits none. */
   readonly addressForms: string;
   readonly objectForms: string;
+  readonly loadPorts: () => Ports | Promise<Ports>;
   /** Absent from a table that is only for dialling. */
   readonly loadWebServer?: () => Promise<WebServer>;
+}
+
+/** What `frame` needs of the transport of ports. */
+export interface Ports {
+  readonly portLink: typeof portLink;
 }
 
 /** How a server takes connections from the user's own HTTP server. */

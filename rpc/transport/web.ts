@@ -2,7 +2,7 @@
 
 import { AddressError } from "./errors.ts";
 import { dial as dialHttp } from "./http/dial.ts";
-import { dial as dialPort } from "./ports/message_port.ts";
+import { dial as dialPort, portLink } from "./ports/message_port.ts";
 import { webSchemes, webShapes } from "./routing/web_rows.ts";
 import type { Transports } from "./transport.ts";
 import { accept, fetch, handle, upgrade } from "./web_handlers.ts";
@@ -22,7 +22,9 @@ function webTransports(loadWebServer?: Transports["loadWebServer"]): Transports 
     schemes: webSchemes(webSocket, () => ({ dial: dialHttp, listen })),
     shapes: webShapes(() => ({ dial: dialPort }), webSocket),
     addressForms: `a whole address with ws://, wss://, http:// or https://, or ${IMPORT_BUS}`,
-    objectForms: `a WebSocket, a MessagePort or a Worker, or ${IMPORT_BUS}`,
+    objectForms:
+      `a WebSocket, a MessagePort, a Worker or frame(window, { origin }), or ${IMPORT_BUS}`,
+    loadPorts: () => ({ portLink }),
     loadWebServer,
   };
 }

@@ -12,10 +12,7 @@ Deno.test("a built-in object that cannot travel names what to send instead", asy
   await using api = await bus.wrap(server.address);
   const cases = [
     [Promise.resolve(1), "await it first"],
-    [new Blob(["a"]), "send its stream()"],
-    [new File(["a"], "a"), "send its stream()"],
-    [new Response("a"), "send its body"],
-    [new Headers(), "spread it"],
+    [new FormData(), "spread it"],
     [new Map().keys(), "spread it"],
   ] as const;
   for (const [value, advice] of cases) {

@@ -5,6 +5,9 @@ import { repoPath, run } from "../support/processes.ts";
 export const PYTHON = Deno.env.get("PACKBUS_PYTHON") ?? "/usr/bin/python3";
 export const RUBY = Deno.env.get("PACKBUS_RUBY") ?? "ruby";
 export const CHROMIUM = Deno.env.get("PACKBUS_CHROMIUM") ?? "chromium";
+export const FIREFOX = Deno.env.get("PACKBUS_FIREFOX") ?? "firefox-esr";
+export const WEBKIT = Deno.env.get("PACKBUS_WEBKIT") ??
+  `/usr/lib/${Deno.build.arch}-linux-gnu/webkit2gtk-4.1/MiniBrowser`;
 export const NODE_NEWEST = Deno.env.get("PACKBUS_NODE_NEWEST") ?? "node-newest";
 export const BUN = Deno.env.get("PACKBUS_BUN") ?? "bun";
 export const DENO_OLDEST = Deno.env.get("PACKBUS_DENO_OLDEST") ?? "deno-oldest";
@@ -26,6 +29,11 @@ const PEERS = {
   python: [[PYTHON, "-c", "import msgpack"], "Python's msgpack (apt-get install python3-msgpack)"],
   prometheus: [["promtool", "--version"], "Prometheus (apt-get install prometheus)"],
   chromium: [[CHROMIUM, "--version"], "Chromium (apt-get install chromium)"],
+  firefox: [[FIREFOX, "--version"], "Firefox (apt-get install firefox-esr)"],
+  webkit: [
+    ["sh", "-c", 'command -v xvfb-run xauth && test -x "$0"', WEBKIT],
+    "WebKitGTK's MiniBrowser (apt-get install webkit2gtk-driver xvfb xauth)",
+  ],
   node: [["npm", "--version"], "Node 20 or later, with npm"],
   "node-newest": [[NODE_NEWEST, "--version"], "the newest Node, and set PACKBUS_NODE_NEWEST to it"],
   bun: [[BUN, "--version"], "Bun, and set PACKBUS_BUN to it"],

@@ -153,6 +153,11 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     return undefined;
   }
 
+  /** Keeps middleware from trying again, once an attempt has been sent. */
+  sendOnlyOnce(): void {
+    if (this.usesMiddleware) this.addPart({ forbidsAttempt: () => this.attempt?.sent === true });
+  }
+
   /** Keeps a hold until the call ends. */
   keepAlive(hold: Hold): void {
     this.#holds = append(this.#holds, hold);
@@ -181,6 +186,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     channel.calls++;
     this.sent = true;
     for (const part of this.parts) part.sent?.();
+    if (this.method === CALL_METHOD) channel.writer.hurry();
     return true;
   }
 
@@ -214,10 +220,12 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     if (this.#hasCopiedArguments || this.state !== "pending") return;
     this.#hasCopiedArguments = true;
     try {
-      this.args = copyValue(this.endpoint.settings, this.args, (part, kind) => {
-        kind?.delayed?.(part, this);
-        return COPY;
-      });
+      const { settings } = this.endpoint;
+      this.args = copyValue(
+        settings,
+        this.args,
+        (part, kind) => kind?.delayed?.(part, this) ?? COPY,
+      );
     } catch { /* Packing meets the same fault, and tells where it is. */ }
   }
 

@@ -16,8 +16,11 @@ import type { ValueWriter } from "./value_writer.ts";
 export interface ValueKind<T = never> {
   /** Set for what packbus has made or marked, which is of this kind whatever else it may be. */
   readonly isMarked?: boolean;
-  /** Whether an object, a function or a bigint is one. Plain objects are not asked about here. */
-  is?(value: object): boolean;
+  /**
+   * Whether an object, a function or a bigint is one. Plain objects are not asked about here.
+   * `writer` is present if the value is about to be written.
+   */
+  is?(value: object, writer?: ValueWriter): boolean;
   /** Whether a plain object is one. Every object is asked about, so this must be quick. */
   claimsPlain?(object: object): boolean;
   /** Returns the end, or -1 to leave the value to the codec. */
@@ -27,8 +30,8 @@ export interface ValueKind<T = never> {
    * one. Without it, a value travels as a link to itself, and is never copied.
    */
   copy?(value: T, copyPart: (part: unknown) => unknown): unknown;
-  /** Hears that the value is in the arguments of a call that has not been sent. */
-  delayed?(value: T, call: BusOutgoingCall): void;
+  /** Hears that the value is in the arguments of a call that waits. It may give one to send instead. */
+  delayed?(value: T, call: BusOutgoingCall): unknown;
   /** Ends what a peer would have ended, had the value reached it. */
   abandon?(value: T, reason: unknown): void;
 }
@@ -87,15 +90,19 @@ export class ValueKinds {
   }
 
   /** The kind of an object, a function or a bigint. With none, it is the codec's. */
-  of(value: object | bigint, registered: Registered): ValueKind<unknown> | undefined {
-    return this.#find(value as object, registered) as ValueKind<unknown> | undefined;
+  of(
+    value: object | bigint,
+    registered: Registered,
+    writer?: ValueWriter,
+  ): ValueKind<unknown> | undefined {
+    return this.#find(value as object, registered, writer) as ValueKind<unknown> | undefined;
   }
 
-  #find(value: object, registered: Registered): ValueKind | undefined {
+  #find(value: object, registered: Registered, writer?: ValueWriter): ValueKind | undefined {
     const isObject = typeof value !== "bigint";
     if (isObject) {
       if (Array.isArray(value)) return undefined;
-      for (const kind of this.#marked) if (kind.is!(value)) return kind;
+      for (const kind of this.#marked) if (kind.is!(value, writer)) return kind;
       if (handleOf(value)) return PROXY_KIND;
       if (typeof value === "function") return FUNCTION_KIND;
       if (isPlain(value)) return this.#plain.find((kind) => kind.claimsPlain!(value));
@@ -107,6 +114,6 @@ export class ValueKinds {
       if (isError(value)) return ERROR_KIND;
       if ("toMsgpack" in value) return undefined;
     }
-    return this.#others.find((kind) => kind.is!(value));
+    return this.#others.find((kind) => kind.is!(value, writer));
   }
 }

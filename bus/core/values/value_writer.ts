@@ -9,7 +9,7 @@ import {
   PackFault,
 } from "../../../codec/internal.ts";
 import { Ext } from "../../../codec/mod.ts";
-import { NEEDS_WEB_SOCKET } from "../../../rpc/core/internal.ts";
+import { NEEDS_WEB_SOCKET, type OpenParcel } from "../../../rpc/core/internal.ts";
 import { FIRST_REFERENCE, isReserved, ITERABLE, NONE } from "../../wire/messages.ts";
 import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
 import type { BusChannel } from "../channel.ts";
@@ -37,9 +37,7 @@ const STAY_IN_QUEUE: Postponement = () => false;
 /** What to send in place of the built-in objects that programs try most, by their tags. */
 const INSTEAD: [tag: RegExp, advice: string][] = [
   [/^Promise$/, "await it first"],
-  [/^(Blob|File)$/, "send its stream(), or await its arrayBuffer()"],
-  [/^(Request|Response)$/, "send its body, which is a stream"],
-  [/^(Headers|FormData|URLSearchParams|\w+ Iterator|Iterator Helper)$/, "spread it into an array"],
+  [/^(FormData|URLSearchParams|\w+ Iterator|Iterator Helper)$/, "spread it into an array"],
 ];
 
 export function tagOf(value: object): string | undefined {
@@ -56,6 +54,10 @@ export class ValueWriter implements EncoderHook {
   call: BusOutgoingCall | undefined = undefined;
   /** Set when packing has failed only because it is too early. */
   postponement: Postponement | undefined = undefined;
+  /** What goes beside the message being packed. */
+  parcel: OpenParcel | undefined = undefined;
+  /** Whether this end keeps a copy of that message, from which calls may claim its loans. */
+  isKept = false;
   /** The errors around the value at hand. */
   readonly errorsAround: Error[] = [];
   readonly #kinds: ValueKinds;
@@ -87,14 +89,19 @@ export class ValueWriter implements EncoderHook {
 
   /** The message was queued. Gives its loans, to be started. */
   finish(): readonly Loan[] {
-    this.call = undefined;
+    this.#forget();
     return this.#loans.length === 0 ? NONE : this.#loans.splice(0);
   }
 
   /** The message will not be sent. */
   abandon(): void {
-    this.call = undefined;
+    this.#forget();
     this.#withdrawFrom(0);
+  }
+
+  #forget(): void {
+    this.call = this.parcel = undefined;
+    this.isKept = false;
   }
 
   #withdrawFrom(index: number): void {
@@ -103,6 +110,16 @@ export class ValueWriter implements EncoderHook {
 
   lend(loan: Loan): void {
     this.#loans.push(loan);
+  }
+
+  /** Whether the option `convert` has a form for a value, which then comes before a feature's. */
+  isConverted(value: object): boolean {
+    return this.channel.endpoint.settings.codec?.convert?.(value) !== undefined;
+  }
+
+  /** Takes over the loan of the value that has just been written. */
+  takeLoan(): Loan {
+    return this.#loans.pop()!;
   }
 
   /** Gives the fault to throw, so that the call is packed again later. */
@@ -128,7 +145,7 @@ export class ValueWriter implements EncoderHook {
   write(value: unknown, at: number, depth: number): number {
     if (Object(value) !== value && typeof value !== "bigint") return -1;
     const { types } = this.encoder;
-    const end = this.#kinds.of(value as object, types)?.write(this, value, at, depth) ?? -1;
+    const end = this.#kinds.of(value as object, types, this)?.write(this, value, at, depth) ?? -1;
     if (end >= 0 || typeof value !== "object" || ArrayBuffer.isView(value)) return end;
     const isUsers = "toMsgpack" in value! || isRegistered(value, types);
     const reason = isUsers ? undefined : this.#objectionTo(value!);

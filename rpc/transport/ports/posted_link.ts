@@ -3,7 +3,7 @@
 import { isUint8Array } from "../../../codec/internal.ts";
 import { MalformedMessageError } from "../errors.ts";
 import type { EventBuffer } from "../internal.ts";
-import { Gate, type Link, type Receiver } from "../link.ts";
+import { Gate, type Link, type Parcel, type Receiver } from "../link.ts";
 
 /** The most bytes that a writer may have unacknowledged. */
 const WINDOW = 1 << 20;
@@ -27,13 +27,28 @@ function positionOf({ buffer, byteOffset, length }: Uint8Array): number | undefi
   return hasHeader ? new DataView(buffer).getFloat64(0) : undefined;
 }
 
-/** Bytes, a number that acknowledges so many bytes, or null for the end. */
-export type Posted = Uint8Array | number | null;
+/**
+ * An end that takes text and parcels says so after its hello, by acknowledging no bytes. That is
+ * nothing to a peer that knows neither.
+ */
+const TAKES_MORE = 0;
+
+/** Up to this many bytes go as text, one to a character, which is quicker to post than an array. */
+const MAX_TEXT = 160;
+/** Links can share it, since a receiver has its bytes only during the call. */
+const TEXT_BYTES = new Uint8Array(MAX_TEXT);
+/** From this many, a piece is quicker to move than to copy. */
+const MIN_MOVED = 32 << 10;
+
+/** Bytes, alone or with a parcel, a number that acknowledges so many bytes, or null for the end. */
+export type Posted = Uint8Array | string | { bytes: Uint8Array; parcel: Parcel } | number | null;
 
 /** What carries the messages. */
 export interface Carrier {
   /** A promise, if any, resolves once the message would outlive this process. */
-  post(message: Posted): void | Promise<void>;
+  post(message: Posted, transfer?: readonly object[]): void | Promise<void>;
+  /** Whether it is the runtime's `postMessage`, which clones any value, moves buffers and never waits. */
+  readonly isNative?: boolean;
   /** Turns an event into a call of the link's `take` or `end`. */
   hear(type: string, ...args: unknown[]): void;
   close?(): void;
@@ -41,14 +56,18 @@ export interface Carrier {
 
 export class PostedLink implements Link {
   readonly remoteAddress: string;
+  readonly post: Link["post"];
   readonly #events: EventBuffer;
   readonly #carrier: Carrier;
   readonly #room = new Gate();
-  #receiver!: Receiver;
+  #receiver: Receiver | undefined = undefined;
+  /** An end that came before the start. */
+  #earlyEnd: Error | undefined = undefined;
   #unacknowledged = 0;
   #unreported = 0;
   #paused = false;
   #received = 0;
+  #peerTakesMore = false;
   /** What we have posted, until the peer's first message. The window bounds it. */
   #early: Uint8Array[] | undefined = [];
 
@@ -56,39 +75,67 @@ export class PostedLink implements Link {
     this.remoteAddress = remoteAddress;
     this.#events = events;
     this.#carrier = carrier;
+    this.post = carrier.isNative ? this.#postNow : undefined;
   }
 
   start(receiver: Receiver): void {
     this.#receiver = receiver;
     this.#events.start(this.#carrier.hear);
+    if (this.#earlyEnd) queueMicrotask(() => receiver.end(this.#earlyEnd));
     this.#tell(withHeader(0, new Uint8Array()));
+    if (this.post) this.#tell(TAKES_MORE);
+  }
+
+  takesParcels(): boolean {
+    return this.#peerTakesMore;
   }
 
   take(message: unknown): void {
+    if (message === TAKES_MORE) {
+      this.#peerTakesMore = this.post !== undefined;
+      return;
+    }
     const early = this.#early;
     this.#early = undefined;
-    if (isUint8Array(message)) {
+    if (typeof message === "string" && this.#isOurText(message)) {
+      for (let at = 1; at < message.length; at++) TEXT_BYTES[at - 1] = message.charCodeAt(at);
+      this.#deliver(TEXT_BYTES, message.length - 1);
+    } else if (isUint8Array(message)) {
       const position = positionOf(message);
       if (position === 0 && message.length === 0) {
+        if (this.post) this.#tell(TAKES_MORE);
         return early?.forEach((piece) => this.#tell(piece));
       }
       // It has come before, or will come again after those that we missed.
       if (position !== undefined && position !== this.#received) return;
-      this.#received += message.length;
-      this.#unreported += message.length;
-      this.#receiver.data(message, message.length);
-      this.#acknowledge();
+      this.#deliver(message, message.length);
     } else if (typeof message === "number") {
       this.#room.setPaused((this.#unacknowledged -= message) >= WINDOW);
     } else if (message === null) {
       this.end();
     } else {
-      this.end(new MalformedMessageError("Cannot read a message of another port's user"));
+      const { bytes, parcel } = Object(message);
+      const isOurs = isUint8Array(bytes) && Array.isArray(parcel?.values) && parcel.size >= 0;
+      if (isOurs) this.#deliver(bytes, bytes.length, parcel);
+      else this.end(new MalformedMessageError("Cannot read a message of another port's user"));
     }
   }
 
+  /** Ours begins with a NUL. */
+  #isOurText(text: string): boolean {
+    return text.charCodeAt(0) === 0 && text.length <= MAX_TEXT + 1;
+  }
+
+  #deliver(bytes: Uint8Array, size: number, parcel?: Parcel): void {
+    this.#received += size;
+    this.#unreported += size + (parcel?.size ?? 0);
+    this.#receiver!.data(bytes, size, parcel);
+    this.#acknowledge();
+  }
+
   end(error?: Error): void {
-    this.#receiver.end(error);
+    if (this.#receiver) this.#receiver.end(error);
+    else this.#earlyEnd ??= error;
   }
 
   setPaused(paused: boolean): void {
@@ -102,12 +149,42 @@ export class PostedLink implements Link {
     this.#unreported = 0;
   }
 
-  async write(bytes: Uint8Array): Promise<void> {
+  async write(bytes: Uint8Array, parcel?: Parcel): Promise<void> {
     if (this.#room.opened !== undefined) await this.#room.opened;
-    const piece = this.#early ? withHeader(this.#unacknowledged, bytes) : bytes.slice();
-    this.#early?.push(piece);
-    this.#room.setPaused((this.#unacknowledged += bytes.length) >= WINDOW);
-    return this.#carrier.post(piece);
+    return this.#send(bytes, parcel);
+  }
+
+  #postNow(bytes: Uint8Array, parcel?: Parcel): boolean {
+    if (this.#room.opened !== undefined) return false;
+    try {
+      this.#send(bytes, parcel);
+    } catch (error) {
+      // The caller is in the middle of sending, and cannot hear of the end yet.
+      queueMicrotask(() => this.end(error as Error));
+    }
+    return true;
+  }
+
+  #send(bytes: Uint8Array, parcel: Parcel | undefined): void | Promise<void> {
+    const carrier = this.#carrier;
+    const position = this.#unacknowledged;
+    this.#unacknowledged += bytes.length + (parcel?.size ?? 0);
+    this.#room.setPaused(this.#unacknowledged >= WINDOW);
+    if (this.#early) {
+      const piece = withHeader(position, bytes);
+      this.#early.push(piece);
+      return carrier.post(piece);
+    }
+    if (parcel !== undefined) {
+      const { values, size, transfer } = parcel;
+      return carrier.post({ bytes: bytes.slice(), parcel: { values, size } }, transfer);
+    }
+    if (this.#peerTakesMore && bytes.length <= MAX_TEXT) {
+      return carrier.post("\0" + Reflect.apply(String.fromCharCode, undefined, bytes));
+    }
+    const piece = bytes.slice();
+    const isMoved = this.#peerTakesMore && piece.length >= MIN_MOVED;
+    return carrier.post(piece, isMoved ? [piece.buffer] : undefined);
   }
 
   #tell(message: Posted): void {

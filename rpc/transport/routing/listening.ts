@@ -43,7 +43,7 @@ function standInFor(route: Route): Link {
     remoteAddress: route.name,
     start: (receiver) =>
       loaded.then((link) => link.start(receiver), (error) => receiver.end(error)),
-    write: (bytes) => loaded.then((link) => link.write(bytes)),
+    write: (bytes, parcel) => loaded.then((link) => link.write(bytes, parcel)),
     close: () => loaded.then((link) => link.close(), () => {}),
   };
   loaded.then((link) => {
@@ -51,6 +51,8 @@ function standInFor(route: Route): Link {
     standIn.closeWrite = link.closeWrite?.bind(link);
     standIn.flushed = link.flushed?.bind(link);
     standIn.finish = link.finish?.bind(link);
+    standIn.post = link.post?.bind(link);
+    standIn.takesParcels = link.takesParcels?.bind(link);
   }, () => {});
   return standIn;
 }

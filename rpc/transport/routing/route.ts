@@ -24,6 +24,10 @@ function find(
     return Object.hasOwn(schemes, scheme) ? [withoutSecrets(target), schemes[scheme]!] : undefined;
   }
   const object = Object(target) as TransportTarget;
+  // Nothing else may be asked of another origin's window.
+  if (Object(target).window === object) {
+    throw new AddressError("Cannot use a window by itself: give frame(window, { origin })");
+  }
   if ("~transport" in object as boolean) return [object.address, object["~transport"] as Row];
   const shape = shapes.find(({ fits }) => fits(object as never));
   return shape && [shape.name, shape];

@@ -12,9 +12,9 @@ export function bufferWebSocket(socket: WebSocketLike): EventBuffer {
   return new EventBuffer(socket, ["open", "message", "error", "close"]);
 }
 
-function bufferPort(port: object): EventBuffer {
-  if (!("terminate" in port)) return new EventBuffer(port, ["message", "close"]);
-  return new EventBuffer(port, ["message", "error"], (type, event) => {
+export function bufferPort(port: object): EventBuffer {
+  if (!("terminate" in port)) return new EventBuffer(port, ["message", "messageerror", "close"]);
+  return new EventBuffer(port, ["message", "messageerror", "error"], (type, event) => {
     // A Web Worker's error, unless it is marked as handled, would end a Deno parent.
     if (type === "error") (event as Event).preventDefault?.();
   });
@@ -32,13 +32,20 @@ export function webSchemes(webSocket: LoadScheme, http: LoadScheme): Transports[
 export function webShapes(port: Load, webSocket: Load): Shape[] {
   return [{
     name: "port:",
-    fits: (object) => object.postMessage && object.addEventListener,
+    // A ServiceWorker posts its answers elsewhere.
+    fits: (object) => object.postMessage && object.addEventListener && !object.scriptURL,
     buffer: bufferPort,
     load: port,
   }, {
     name: "port:",
     fits: (object) => object.postMessage && object.on,
-    buffer: (thread) => new EventBuffer(thread, ["message", "error", "exit"]),
+    buffer: (thread) =>
+      new EventBuffer(thread, ["message", "messageerror", "error", "exit", "close"]),
+    load: port,
+  }, {
+    name: "port:",
+    fits: (object) => Object(object.port).postMessage,
+    buffer: (worker: { port: object }) => bufferPort(worker.port),
     load: port,
   }, {
     name: "ws:",
