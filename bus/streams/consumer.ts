@@ -58,10 +58,9 @@ export class Consumer implements OutgoingPart, Supplier {
     else call.promise.catch(ignore);
   }
 
-  /** The flags of a loop depend on the peer, unless it takes plain values one at a time. */
+  /** What a loop means depends on whether either end has asked for exact values. */
   get needsDialect(): boolean {
-    const { block, readAhead, endpoint } = this.call;
-    return block === undefined && (readAhead > 0 || endpoint.settings.exact);
+    return this.call.block === undefined;
   }
 
   flags({ features, exact }: Dialect): number {

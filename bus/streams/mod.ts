@@ -105,11 +105,10 @@ export const STREAMS: Feature = {
   adopt,
 
   outgoing(call): void {
-    const { endpoint, block, readAhead } = call;
+    const { endpoint, block } = call;
     if (block !== undefined) return void call.addPart(new Consumer(call));
     // A loop that begins in this step would have to wait for the greeting, so the call cannot go yet.
-    const isEarly = endpoint.channel?.isPeerKnown === false;
-    if (isEarly && (readAhead > 0 || endpoint.settings.exact)) endpoint.deferPacking();
+    if (endpoint.channel?.isPeerKnown === false) endpoint.deferPacking();
   },
 
   incoming(call): void {

@@ -134,6 +134,12 @@ Deno.test("a loop passes a block only to each, and never opens a Controller", as
   await assertRejects(() => Array.fromAsync(api.rows()), TypeError, '"rows" returned');
 });
 
+Deno.test("a loop that begins before the greeting passes no block, if the peer asks for exact values", async () => {
+  await using server = await bus.expose(LOOPBACK, { tail: (lines = 3) => [lines] });
+  await using client = await bus.connect(server.address);
+  assertEquals(await Array.fromAsync(client.get("main").tail!()), [3]);
+});
+
 Deno.test("each call on a pending result gets its own copy, of any kind of data", async () => {
   const service = {
     data: () => ({
