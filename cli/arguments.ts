@@ -15,6 +15,8 @@ call ADDRESS METHOD [ARG...]  Call a method. Each ARG is JSON, or else a string
   --object NAME               Call this object on a bus, not an RPC server.
                               What expose() serves is named main
   --keywords JSON             On a bus: pass keyword arguments
+  --credentials JSON|@FILE    On a bus: log in with these, or with a file's text
+  --metadata JSON             On a bus: send these strings with the call
   --each                      On a bus: print each item of a stream, or that is yielded
   --notify                    On RPC: do not wait for an answer
   --timeout MS                Default 30000; 0 waits for ever
@@ -30,7 +32,7 @@ top ADDRESS                   Show a supervisor's workers and series; JSON when 
 With no FILE, or with -, standard input is read. It may be compressed by gzip or zlib.
 After --, nothing is an option.
 An ADDRESS is tcp://host:port, unix:///path, shm:///path, udp://host:port, tls://host:port,
-ws://host:port/path or wss://host:port/path.
+or ws://, wss://, http:// or https:// with host:port/path. A METHOD may be dotted: users.list.
 
 Exit codes: 0 success, 1 bad input or a failed call, 2 wrong usage, 3 no connection or no answer.
 `;
