@@ -19,6 +19,7 @@ export { choiceOption, limitOption } from "./options.ts";
 export type { ChunkReader } from "./read/chunk_reader.ts";
 export type { Decoder } from "./read/decoder.ts";
 export { indexOfKey, keepSparse } from "./read/integer_keys.ts";
+export { LargeBins, type PayloadKind } from "./read/large_bins.ts";
 export { decodeLeniently, decodeStrictly, lenientText } from "./read/native_text.ts";
 export { returnSlab, Slab, takeSlab } from "./slab.ts";
 export type { Encoder, EncoderHook } from "./write/encoder.ts";

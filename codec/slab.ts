@@ -5,9 +5,9 @@ export class Slab {
   readonly bytes: Uint8Array<ArrayBuffer>;
   readonly view: DataView;
 
-  constructor(size: number) {
-    this.bytes = new Uint8Array(size);
-    this.view = new DataView(this.bytes.buffer);
+  constructor(source: number | Uint8Array<ArrayBuffer>) {
+    const bytes = this.bytes = typeof source === "number" ? new Uint8Array(source) : source;
+    this.view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   }
 }
 

@@ -1,5 +1,6 @@
 /** The bus on one link: the greeting, what lives only as long as the link, and the routing of messages. */
 
+import type { PayloadKind } from "../../codec/internal.ts";
 import type { UnpackError } from "../../codec/mod.ts";
 import {
   Channel,
@@ -148,6 +149,11 @@ export class BusChannel extends Channel {
 
   startsMessage(byte: number): boolean {
     return startsMessage(byte);
+  }
+
+  override payloadKind(type: number, isMessage: boolean): PayloadKind {
+    if (isMessage) return type >= wire.INVOKE && type <= wire.ITEM ? "values" : undefined;
+    return type === wire.BINARY ? "bytes" : undefined;
   }
 
   /** Whether an id is that of a call of ours, by its parity. */

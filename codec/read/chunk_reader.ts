@@ -30,6 +30,19 @@ export class ChunkReader {
     return this.size > 0 && this.#scan() >= 0;
   }
 
+  /** The bytes still to come of the value that the last scan ended in. */
+  get missing(): number {
+    return Math.max(this.#scanner.scanned - this.size, 0);
+  }
+
+  /** Appends `size` of the missing bytes, of which only the `first` are written. */
+  skip(size: number, first: Uint8Array): void {
+    const { decoder, missing } = this;
+    if (decoder.end + missing > decoder.bytes.length) this.#makeRoom(missing);
+    decoder.bytes.set(first, decoder.end);
+    decoder.end += size;
+  }
+
   /** Appends a copy of `bytes`. */
   feed(bytes: Uint8Array): void {
     const decoder = this.decoder;
@@ -39,12 +52,13 @@ export class ChunkReader {
   }
 
   /**
-   * Feeds the start of a slab without copying it, if nothing else is unread. Call `keepRest` before
+   * Feeds part of a slab without copying it, if nothing else is unread. Call `keepRest` before
    * the slab is used again.
    */
-  lend({ bytes, view }: Slab, size: number): boolean {
+  lend({ bytes, view }: Slab, start: number, end: number): boolean {
     if (this.#slab !== EMPTY_SLAB) return false;
-    this.decoder.point(bytes, view, 0, size);
+    this.decoder.point(bytes, view, start, end);
+    this.decoder.origin -= start;
     return true;
   }
 
@@ -86,6 +100,7 @@ export class ChunkReader {
   consume(position: number): void {
     const decoder = this.decoder;
     decoder.position = position;
+    decoder.largeBins?.clear();
     this.#scanner.reset();
     if (position === decoder.end && decoder.depth === 0) this.#moveTo(EMPTY_SLAB);
   }

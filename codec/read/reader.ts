@@ -6,6 +6,7 @@ import { isArrayBuffer, isUint8Array } from "../kinds.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
 import { isOldNode } from "../runtime.ts";
 import { EMPTY_SLAB } from "../slab.ts";
+import type { LargeBins } from "./large_bins.ts";
 import { Limits } from "./limits.ts";
 import { decodeLeniently, fromFew, latin1Slice, utf8Slice } from "./native_text.ts";
 import { cachedText } from "./text_cache.ts";
@@ -37,6 +38,8 @@ export class Reader {
   /** When set, a value that is well framed but unreadable reads as null, and sets `refusal`. */
   tolerant = false;
   refusal: UnpackError | undefined;
+  /** Present where large bins are gathered apart from `bytes`. */
+  largeBins: LargeBins | undefined;
   declare bigints: boolean;
   /** The caps on a message. */
   declare limits: Limits;
@@ -113,7 +116,7 @@ export class Reader {
 
   /** Copies by construction, since `slice` on a Node Buffer would share its memory. */
   copy(at: number, size: number): Uint8Array {
-    return new Uint8Array(this.bytes.subarray(at, at + size));
+    return this.largeBins?.take(at, size) ?? new Uint8Array(this.bytes.subarray(at, at + size));
   }
 
   bin(size: number): Uint8Array {

@@ -20,8 +20,14 @@ function sizes(): Int8Array {
   return sizes;
 }
 
+/** The bytes up to the end of a value's length field. With no such field, all but its children. */
+export function headerSize(code: number): number {
+  const size = SIZES[code]!;
+  return size < 0 ? 1 - size : size;
+}
+
 /** The length field of `width` bytes that follows the first byte at `at`. */
-function lengthAt(view: DataView, at: number, width: number): number {
+export function lengthAt(view: DataView, at: number, width: number): number {
   if (width === 1) return view.getUint8(at + 1);
   return width === 2 ? view.getUint16(at + 1) : view.getUint32(at + 1);
 }
@@ -42,6 +48,10 @@ export class Scanner {
 
   constructor(limits: Limits) {
     this.#limits = limits;
+  }
+
+  get scanned(): number {
+    return this.#scanned;
   }
 
   reset(): void {

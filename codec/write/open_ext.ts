@@ -2,17 +2,28 @@
 
 import { isFixext, type Writer } from "./writer.ts";
 
-/** Starts one, and returns where its payload goes. */
+/**
+ * A wrong guess at the header's size moves the payload, which for a large one costs as much as
+ * writing it did. So after one of 64 KiB or more, this many are opened with the widest header.
+ */
+const WIDE_OPENS = 8;
+
+/** Starts one, and returns where its payload goes. Until it is closed, its first byte is the guess. */
 export function openExt(writer: Writer, at: number): number {
   writer.ensure(at, 3);
-  return at + 3;
+  const guess = writer.wideOpens > 0 ? 6 : 3;
+  writer.bytes[at] = guess;
+  return at + guess;
 }
 
 /** Finishes the one opened at `at`, whose payload ends at `end`. */
 export function closeExt(writer: Writer, type: number, at: number, end: number): number {
-  const size = end - at - 3;
+  const guess = writer.bytes[at]!;
+  const size = end - at - guess;
   const header = isFixext(size) ? 2 : size < 0x100 ? 3 : size < 0x10000 ? 4 : 6;
   writer.ensure(end, 0);
-  if (header !== 3) writer.bytes.copyWithin(at + header, at + 3, end);
+  if (header !== guess) writer.bytes.copyWithin(at + header, at + guess, end);
+  if (header === 6) writer.wideOpens = WIDE_OPENS;
+  else if (guess === 6) writer.wideOpens--;
   return writer.extHeader(type, size, at) + size;
 }

@@ -21,6 +21,8 @@ export class Writer {
   /** The end of what has been written in full. */
   position = 0;
   compatibility = false;
+  /** How many more extensions `openExt` expects to be large. */
+  wideOpens = 0;
   /** Writes a string that has a lone surrogate, which otherwise becomes U+FFFD. */
   illFormed: ((text: string, at: number) => number) | undefined;
 

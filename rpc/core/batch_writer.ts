@@ -89,7 +89,8 @@ export class BatchWriter {
     const encoder = this.encoder;
     if (encoder.busy) throw new TypeError("Cannot send on a connection while packing for it");
     encoder.busy = true;
-    encoder.ensure(encoder.position, 0);
+    // Behind a write, a batch tends to get as large as that one, and growing would copy it again.
+    encoder.ensure(encoder.position, encoder.position > 0 ? 0 : Math.min(this.#writing, 2 * PIECE));
     return encoder.position;
   }
 

@@ -1,6 +1,6 @@
 /** One link in use, from its first byte to its close: framing, writing and backpressure. */
 
-import { chunkReaderFor, encoderFor, type Slab } from "../../codec/internal.ts";
+import { chunkReaderFor, encoderFor, type PayloadKind, type Slab } from "../../codec/internal.ts";
 import type { UnpackError } from "../../codec/mod.ts";
 import {
   Alarm,
@@ -78,6 +78,8 @@ export abstract class Channel implements Receiver {
   abstract setUp(): unknown;
   /** Whether a message can begin with this byte. It exposes garbage without waiting for more. */
   abstract startsMessage(byte: number): boolean;
+  /** Lets large bins be found inside the protocol's own extensions. */
+  payloadKind?(type: number, isMessage: boolean): PayloadKind;
   /**
    * Handles a message, or returns what is wrong with it. `refusal` is set when a value inside was
    * unreadable and stands as null, which fails that message's call and nothing else.

@@ -33,14 +33,35 @@ export class MessageReader {
     this.#from = channel.link.remoteAddress;
     this.decoder = chunks.decoder;
     this.decoder.tolerant = true;
+    channel.link.largeBins?.attach(chunks, channel);
   }
 
   /** Delivers each message that `chunk` completes, and returns the fault that stopped it. */
   feed(chunk: Uint8Array | Slab, size: number, isDatagram: boolean): TransportError | undefined {
     const chunks = this.#chunks;
-    const isLent = chunk instanceof Slab && chunks.lend(chunk, size);
+    const { largeBins } = this.decoder;
     const bytes = chunk instanceof Slab ? chunk.bytes : chunk;
-    if (!isLent) chunks.feed(bytes.subarray(0, size));
+    // Finishing a message by itself lets those that follow be read where they lie.
+    const start = largeBins !== undefined && chunks.size > 0 ? largeBins.fill(bytes, size) : 0;
+    let fault = start > 0 ? this.#deliver(bytes, start, isDatagram) : undefined;
+    let isLent = false;
+    if (fault === undefined && start < size) {
+      isLent = chunk instanceof Slab && chunks.lend(chunk, start, size);
+      if (!isLent) chunks.feed(bytes.subarray(start, size));
+      fault = this.#deliver(bytes, size, isDatagram);
+    }
+    if (fault !== undefined || !this.#channel.open) {
+      chunks.reset();
+    } else if (chunks.size > 0) {
+      largeBins?.look();
+      if (isLent) chunks.keepRest();
+    }
+    return fault;
+  }
+
+  /** Delivers the messages that are whole. The last to be fed were the first `size` of `bytes`. */
+  #deliver(bytes: Uint8Array, size: number, isDatagram: boolean): TransportError | undefined {
+    const chunks = this.#chunks;
     const decoder = this.decoder;
     let fault: TransportError | undefined;
     while (fault === undefined && chunks.size > 0 && this.#channel.open) {
@@ -73,8 +94,6 @@ export class MessageReader {
         fault = new MalformedMessageError(`Cannot read from ${this.#from}: ${problem}: ${shown}`);
       }
     }
-    if (fault !== undefined || !this.#channel.open) chunks.reset();
-    else if (isLent) chunks.keepRest();
     return fault;
   }
 

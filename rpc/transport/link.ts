@@ -1,6 +1,6 @@
 /** What each transport gives the rest: a link, which is a pipe of bytes to one peer. */
 
-import type { Slab } from "../../codec/internal.ts";
+import type { LargeBins, Slab } from "../../codec/internal.ts";
 
 /** Values that the runtime carries itself, beside the bytes that end their message. */
 export interface Parcel {
@@ -42,6 +42,8 @@ export interface Link {
    * a `ClientRequest` or a `ServedRequest`.
    */
   readonly isRequest?: boolean;
+  /** Present where large messages come in many chunks. A page's links do without that code. */
+  readonly largeBins?: LargeBins;
   /** At a server: the request that opened the link. */
   readonly request?: Request;
   /** At a server: the client's certificate, if it was verified. */

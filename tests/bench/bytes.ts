@@ -26,6 +26,7 @@ const TABLES: Record<string, Order> = {
   "8 MB there and back": { job: "echo", size: 8e6, ms: 120 },
   "A stream of 64 kB chunks": { job: "download", size: 64 << 10, ms: 80 },
 };
+const WARM_UP_BYTES = { echo: 200e6, download: 1e9 };
 const pattern = (flag: string) =>
   new RegExp(Deno.args.find((arg) => arg.startsWith(flag))?.slice(flag.length) ?? "");
 
@@ -68,7 +69,7 @@ async function compare(runtime: string): Promise<void> {
       const before = (await ask(server, 0)).cpuMs + (await ask(client, 0)).cpuMs;
       const { count, ms, cpuMs } = await ask(client, order.ms);
       const used = cpuMs + (await ask(server, 0)).cpuMs - before;
-      return { rate: count * 1000 / ms, cpuRate: count * 1000 / used };
+      return { count, rate: count * 1000 / ms, cpuRate: count * 1000 / used };
     };
     pairs.push({ name, kind, turn });
   }
@@ -77,7 +78,11 @@ async function compare(runtime: string): Promise<void> {
     if (!pattern("--only=").test(table)) continue;
     const rows = pairs.filter(({ kind }) => order.job === "echo" || kind !== "rpc")
       .map((pair) => ({ ...pair, rates: [] as number[], cpuRates: [] as number[] }));
-    for (const { turn } of rows) await turn({ ...order, ms: 400 });
+    for (const { turn } of rows) {
+      for (let moved = 0; moved < WARM_UP_BYTES[order.job];) {
+        moved += (await turn(order)).count * order.size;
+      }
+    }
     for (let round = 0; round < ROUNDS; round++) {
       for (const row of shuffled(rows, round)) {
         const { rate, cpuRate } = await row.turn(order);

@@ -129,7 +129,7 @@ const service = {
 async function listen(): Promise<string> {
   if (kind === "bare") return await listenBare();
   if (kind === "rpc") return (await rpc.listen(address, service)).address;
-  return (await bus.listen(address, (peer) => void peer.bind("service", service))).address;
+  return (await bus.expose(address, service)).address;
 }
 
 async function dial(): Promise<Partial<Client>> {
@@ -138,7 +138,7 @@ async function dial(): Promise<Partial<Client>> {
     const session = await rpc.connect(address);
     return { echo: (bytes) => session.call("echo", bytes) };
   }
-  const remote = (await bus.connect(address)).get<typeof service>("service");
+  const remote = await bus.wrap<typeof service>(address);
   return {
     echo: (bytes) => remote.echo(bytes),
     async download(size, count) {

@@ -8,6 +8,7 @@ interface NodeProcess {
   readonly pid: number;
   readonly platform: string;
   readonly arch: string;
+  readonly versions: Record<string, string | undefined>;
   readonly env: Record<string, string>;
   readonly stdin: Readable;
   readonly stdout: Writable;

@@ -1,6 +1,6 @@
 /** A link through two rings. Its socket only wakes a sleeper, and shows that the peer has gone. */
 
-import { returnSlab, takeSlab } from "../../../codec/internal.ts";
+import { LargeBins, returnSlab, takeSlab } from "../../../codec/internal.ts";
 import { type Deferred, deferred } from "../internal.ts";
 import type { Link, Receiver } from "../link.ts";
 import type { Memory } from "./memory.ts";
@@ -15,6 +15,7 @@ const BELL = new Uint8Array(1);
 
 export class RingLink implements Link, Polled {
   readonly remoteAddress: string;
+  readonly largeBins = new LargeBins();
   readonly #socket: Socket;
   readonly #memory: Memory;
   readonly #input: RingReader;
@@ -87,16 +88,25 @@ export class RingLink implements Link, Polled {
     const isOver = this.#isPeerGone || this.#input.hasEnded;
     const size = this.#input.unread;
     if (size > 0) {
-      const slab = takeSlab(size);
-      if (this.#input.read(slab.bytes, size)) this.#ring();
-      receiver.data(slab, size);
-      returnSlab(slab);
+      this.#deliver(receiver, size);
       if (isOver) this.#waiter.wake();
     } else if (isOver) {
       const isLoss = !this.#input.hasEnded && this.#output.unread > 0;
       this.#end(isLoss ? new Error("it went away with messages unread") : undefined);
     }
     return size > 0;
+  }
+
+  #deliver(receiver: Receiver, size: number): void {
+    const { room } = this.largeBins;
+    if (room !== undefined && room.length >= size) {
+      if (this.#input.read(room, size)) this.#ring();
+      return void receiver.data(room, size);
+    }
+    const slab = takeSlab(size);
+    if (this.#input.read(slab.bytes, size)) this.#ring();
+    receiver.data(slab, size);
+    returnSlab(slab);
   }
 
   write(bytes: Uint8Array): Promise<void> {

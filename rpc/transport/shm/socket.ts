@@ -1,6 +1,6 @@
 /** A socket whose first bytes are read by hand, before a receiver gets the rest. */
 
-import { Slab } from "../../../codec/internal.ts";
+import { type LargeBins, Slab } from "../../../codec/internal.ts";
 import { LimitError } from "../errors.ts";
 import type { Link, Receiver } from "../link.ts";
 
@@ -11,6 +11,7 @@ type Reader = Pick<Receiver, "data" | "end">;
 
 export class Socket implements Link {
   readonly remoteAddress: string;
+  readonly largeBins: LargeBins | undefined;
   /** What has arrived while there is no receiver. */
   heard: Uint8Array = new Uint8Array();
   readonly #link: Link;
@@ -20,6 +21,7 @@ export class Socket implements Link {
 
   constructor(link: Link) {
     this.remoteAddress = link.remoteAddress;
+    this.largeBins = link.largeBins;
     this.#link = link;
     const reader: Reader = {
       data: (chunk, size) =>

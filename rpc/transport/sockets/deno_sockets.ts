@@ -1,6 +1,6 @@
 /** TCP and Unix sockets on Deno. */
 
-import { returnSlab, takeSlab } from "../../../codec/internal.ts";
+import { LargeBins, returnSlab, takeSlab } from "../../../codec/internal.ts";
 import { delay, transportError } from "../internal.ts";
 import { Gate, type Link, type Receiver } from "../link.ts";
 import { type Address, boundAddress, formatAddress, peerAddress } from "../routing/address.ts";
@@ -21,6 +21,7 @@ export interface Socket {
 
 export class SocketLink extends Gate implements Link {
   readonly remoteAddress: string;
+  readonly largeBins = new LargeBins();
   readonly #socket: Socket;
 
   constructor(socket: Socket, remoteAddress: string) {
@@ -36,12 +37,14 @@ export class SocketLink extends Gate implements Link {
   async #read(receiver: Receiver): Promise<void> {
     let slab = takeSlab(SMALLEST_READ);
     while (true) {
-      const size = await this.#socket.read(slab.bytes);
+      const room = this.largeBins.directRoom;
+      const size = await this.#socket.read(room ?? slab.bytes);
       if (size === null) break;
-      receiver.data(slab, size);
+      receiver.data(room ?? slab, size);
       // Two turns let the call that an answer prompts be written before the next read.
       await this.opened;
       await this.opened;
+      if (room !== undefined) continue;
       const filled = size === slab.bytes.length;
       if (filled || size * 2 > SMALLEST_READ || slab.bytes.length > SMALLEST_READ) {
         returnSlab(slab);

@@ -8,17 +8,18 @@ import { AddressError } from "../errors.ts";
 import { nodeProcess, transportError } from "../internal.ts";
 import type { Link } from "../link.ts";
 import { type Address, boundAddress, formatAddress, peerAddress } from "../routing/address.ts";
-import { NodeLink } from "../streams/node_stream.ts";
 import type { TlsOptions } from "../target.ts";
 import type { Acceptor, Listener, TransportOptions } from "../transport.ts";
+import { NodeSocketLink } from "./node_link.ts";
 
 const HANDSHAKE_MS = 10_000;
 const KEEP_ALIVE_MS = 60_000;
 
-function linkOf(socket: Net.Socket, address: Address): NodeLink {
-  if (address.scheme === "unix") return new NodeLink(socket, formatAddress(address));
+function linkOf(socket: Net.Socket, address: Address): NodeSocketLink {
+  if (address.scheme === "unix") return new NodeSocketLink(socket, formatAddress(address));
   socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
-  return new NodeLink(socket, peerAddress(address.scheme, socket.remoteAddress, socket.remotePort));
+  const name = peerAddress(address.scheme, socket.remoteAddress, socket.remotePort);
+  return new NodeSocketLink(socket, name);
 }
 
 /** Windows has named pipes in place of Unix sockets. Each full path gets a name of its own. */
@@ -47,6 +48,7 @@ export async function dialNode(
   const net = await builtin<typeof Net>("net");
   const options = { ...await placeOf(address), allowHalfOpen: true };
   const secure = address.scheme === "tls";
+  let link: NodeSocketLink | undefined;
   const socket: Net.Socket = secure
     ? (await builtin<typeof Tls>("tls")).connect({
       ...options,
@@ -56,7 +58,7 @@ export async function dialNode(
       servername: serverName ?? (net.isIP(address.host) ? undefined : address.host),
       rejectUnauthorized: verify !== false,
     })
-    : net.connect(options);
+    : net.connect({ ...options, onread: NodeSocketLink.onread(() => link) }).pause();
   return new Promise((resolve, reject) => {
     const abort = () => socket.destroy(signal.reason);
     signal.addEventListener("abort", abort);
@@ -67,7 +69,8 @@ export async function dialNode(
     };
     socket.on("error", fail).once(secure ? "secureConnect" : "connect", () => {
       signal.removeEventListener("abort", abort);
-      resolve(linkOf(socket, address));
+      link = linkOf(socket, address);
+      resolve(link);
     });
     if (signal.aborted) abort();
   });

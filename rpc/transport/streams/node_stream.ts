@@ -1,7 +1,7 @@
 /** A Node stream as a link: a socket of ours, or any Duplex of the user's. */
 
 import type { Duplex } from "node:stream";
-import { isUint8Array } from "../../../codec/internal.ts";
+import { isUint8Array, LargeBins } from "../../../codec/internal.ts";
 import { MalformedMessageError } from "../errors.ts";
 import { type EventBuffer, isDeno, within } from "../internal.ts";
 import type { Link, Receiver } from "../link.ts";
@@ -9,6 +9,7 @@ import type { Link, Receiver } from "../link.ts";
 export class NodeLink implements Link {
   certificate: object | undefined = undefined;
   readonly remoteAddress: string;
+  readonly largeBins = new LargeBins();
   readonly #stream: Duplex;
   #receiver: Receiver | undefined;
   #ended: { error: unknown } | undefined;
@@ -30,10 +31,18 @@ export class NodeLink implements Link {
     if (this.#ended) return queueMicrotask(() => receiver.end(this.#ended!.error));
     this.#receiver = receiver;
     this.#stream.on("data", (bytes: unknown) => {
-      if (isUint8Array(bytes)) receiver.data(bytes, bytes.length);
+      if (isUint8Array(bytes)) this.deliver(receiver, bytes);
       else receiver.end(new MalformedMessageError("Cannot read a stream that gives no bytes"));
     });
     this.setPaused(false);
+  }
+
+  protected deliver(receiver: Receiver, bytes: Uint8Array): void {
+    receiver.data(bytes, bytes.length);
+  }
+
+  protected get isPaused(): boolean {
+    return this.#stream.isPaused();
   }
 
   setPaused(paused: boolean): void {
