@@ -12,7 +12,7 @@ import { acceptAll, capnTransport, dialSocket, framed, writeAll } from "./socket
 
 export type Client = { echo(value: unknown): PromiseLike<unknown>; close(): unknown };
 /** Both take the row's name, which may be that of a release's twin. */
-interface Contender {
+export interface Contender {
   serve(name: string): Promise<number> | number;
   dial(port: number, name: string): Promise<Client>;
 }
@@ -81,14 +81,27 @@ const overRpc: Contender = {
   },
 };
 
-function overBus(options: { values?: "exact" } = {}): Contender {
+/** It is loaded only in its own processes, so that the others' heaps stay small. */
+function overWebSocket(name: "socketIo" | "tRpc"): Contender {
+  const peer = async () => (await import("./call_web_peers.ts"))[name];
+  return {
+    serve: async (row) => await (await peer()).serve(row),
+    dial: async (port, row) => await (await peer()).dial(port, row),
+  };
+}
+
+function overBus(options: { values?: "exact" } = {}, origin = "tcp://"): Contender {
   return {
     async serve(name) {
       const { bus } = await load(name);
-      return portOf(await bus.listen("tcp://:0", (peer) => void peer.bind("service", busService)));
+      const server = await bus.listen(
+        `${origin}:0`,
+        (peer) => void peer.bind("service", busService),
+      );
+      return portOf(server);
     },
     async dial(port, name) {
-      const connection = await (await load(name)).bus.connect(`tcp://:${port}`, options);
+      const connection = await (await load(name)).bus.connect(`${origin}:${port}`, options);
       const service = connection.get<typeof busService>("service");
       return { echo: (value) => service.echo(value), close: () => connection.close() };
     },
@@ -126,6 +139,9 @@ export const contenders: Record<string, Contender> = {
   "packbus rpc": overRpc,
   "packbus bus": overBus(),
   "exact values": overBus({ values: "exact" }),
+  "exact values, ws://": overBus({ values: "exact" }, `ws://${hostname}`),
+  "socket.io": overWebSocket("socketIo"),
+  "tRPC": overWebSocket("tRpc"),
   "birpc": {
     serve: () => acceptAll((socket) => void birpcOver(socket)),
     async dial(port) {

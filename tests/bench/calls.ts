@@ -29,6 +29,7 @@ const OURS: Record<string, Version> = {
   "packbus rpc": "0.1",
   "packbus bus": "0.1",
   "exact values": "0.2",
+  "exact values, ws://": "0.2",
 };
 const names = Object.keys(OURS_ONLY ? OURS : contenders)
   .flatMap((name) => name in OURS ? withTwins(name, OURS[name]) : name);
@@ -67,7 +68,7 @@ async function compare(payload: Order["payload"], inFlight: number) {
     }
   }
   const rivals = inFlight === 1 ? ["bare socket"] : ["birpc", "Cap'n Web"];
-  const bases = rows.filter(({ name }) => rivals.includes(name) || name === "packbus bus");
+  const bases = rows.filter(({ name }) => [...rivals, "socket.io", "packbus bus"].includes(name));
   const title = `${payload}, ${inFlight} in flight`;
   holdToReleases(title, rows);
   printTable([
