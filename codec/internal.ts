@@ -1,6 +1,7 @@
 /** The codec's door for the other parts: what they need beyond the public names of mod.ts. */
 
 export { hex, kindOf, messageOf, printable, quote } from "./describe.ts";
+export { useFastPaths } from "./fast/mod.ts";
 export { chunkReaderFor, encoderFor } from "./insides.ts";
 export {
   isArrayBuffer,

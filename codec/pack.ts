@@ -1,11 +1,11 @@
 /** `pack` and `unpack`, for one whole value with no extension types. */
 
+import { FastDecoder } from "./fast/fast_decoder.ts";
+import { FastEncoder } from "./fast/fast_encoder.ts";
 import type { PackOptions, UnpackOptions } from "./options.ts";
-import { Decoder } from "./read/decoder.ts";
 import { WholeCodec } from "./whole.ts";
-import { Encoder } from "./write/encoder.ts";
 
-const whole = /* @__PURE__ */ new WholeCodec(() => new Encoder(), () => new Decoder());
+const whole = /* @__PURE__ */ new WholeCodec(() => new FastEncoder(), () => new FastDecoder());
 
 /**
  * Packs one value. Unless it is `pooled`, the result owns its buffer exactly, so it is safe to

@@ -43,6 +43,7 @@ export class WholeCodec {
     this.#decoder = undefined;
     try {
       if (options !== undefined || !decoder.hasDefaults) {
+        // Bad options throw halfway through, which leaves no defaults either.
         decoder.hasDefaults = false;
         decoder.configure(options ?? this.#defaults, true);
         decoder.hasDefaults = options === undefined;

@@ -1,8 +1,7 @@
 /** Gathers bytes that arrive in pieces, and decodes each message once it is whole. */
 
-import type { UnpackOptions } from "../options.ts";
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
-import { Decoder } from "./decoder.ts";
+import type { Decoder } from "./decoder.ts";
 import { readClaimed } from "./extensions.ts";
 import { Scanner } from "./scanner.ts";
 
@@ -14,8 +13,8 @@ export class ChunkReader {
   readonly #scanner: Scanner;
   #slab: Slab = EMPTY_SLAB;
 
-  constructor(options: UnpackOptions) {
-    this.decoder = new Decoder(options);
+  constructor(decoder: Decoder) {
+    this.decoder = decoder;
     this.decoder.readClaimed = readClaimed;
     this.#scanner = new Scanner(this.decoder.limits);
   }

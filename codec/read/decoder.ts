@@ -9,10 +9,8 @@ import type { Slab } from "../slab.ts";
 import { readTimestamp, TIMESTAMP_TYPE } from "../timestamp.ts";
 import { NO_TYPES } from "../types.ts";
 import type { readClaimed } from "./extensions.ts";
-import { readMap } from "./maps.ts";
-import { readNumbers } from "./number_arrays.ts";
+import { type Entries, ENTRY, readMap, toObject } from "./maps.ts";
 import { Reader } from "./reader.ts";
-import { type Entries, guessSlot, shapes } from "./shapes.ts";
 
 /** Sees every extension first, with the cursor at its payload. Returns undefined to pass. */
 export type DecoderHook = (type: number, size: number, depth: number) => unknown;
@@ -23,6 +21,8 @@ export class Decoder extends Reader {
   declare keepsLastDuplicate: boolean;
   declare spellsBinKeys: boolean;
   declare compiles: boolean;
+  /** The codes below this are numbers as they stand. */
+  declare fixints: number;
   types = NO_TYPES;
   /** What the callback of a recursive extension reads with. */
   owner: PayloadReader | undefined;
@@ -45,8 +45,6 @@ export class Decoder extends Reader {
   #budget = 0;
   #budgetIsLimit = false;
   #maxDepth = 0;
-  /** The codes below this are numbers as they stand. */
-  #fixints = 0;
   #exactTimestamps!: boolean;
   #keepsUnknown!: boolean;
 
@@ -66,7 +64,7 @@ export class Decoder extends Reader {
     this.#keepsUnknown =
       choiceOption("unknownExtensions", unknownExtensions, ["keep", "error"]) === "keep";
     this.#maxDepth = Math.min(this.limits.depth, 1 << 29) | 0;
-    this.#fixints = this.bigints ? 0 : 0x80;
+    this.fixints = this.bigints ? 0 : 0x80;
     this.compiles = options.compile !== false;
   }
 
@@ -87,7 +85,8 @@ export class Decoder extends Reader {
 
   /** Accounts for values that are about to be read. */
   spend(count: number, depth: number): void {
-    if ((this.#budget -= count) < 0 || depth > this.#maxDepth) throw this.#overspent(depth);
+    this.#budget -= count;
+    if (this.#budget < 0 || depth > this.#maxDepth) throw this.#overspent(depth);
   }
 
   #overspent(depth: number): UnpackError {
@@ -101,7 +100,7 @@ export class Decoder extends Reader {
     if (at >= this.end) throw this.truncated();
     const code = this.bytes[at]!;
     this.position = at + 1;
-    if (code < this.#fixints) return code;
+    if (code < this.fixints) return code;
     if (code < 0xc0) {
       if (code >= 0xa0) return this.string(code - 0xa0);
       if (code >= 0x90) return this.#array(code - 0x90, depth + 1);
@@ -152,12 +151,11 @@ export class Decoder extends Reader {
 
   #array(count: number, depth: number): unknown[] {
     this.spend(count, depth);
-    if (count === 0) return [];
-    const first = this.bytes[this.position]!;
-    const isInteger = first < 0x80 || first >= 0xe0 || (first >= 0xcc && first <= 0xd2);
-    if ((first === 0xcb || (isInteger && count > 15)) && !this.bigints) {
-      return readNumbers(this, count, depth);
-    }
+    return count === 0 ? [] : this.items(count, depth);
+  }
+
+  /** Reads the items of an array that has some. */
+  items(count: number, depth: number): unknown[] {
     // No literals here: once many of one's arrays survive, the engine makes them all in old space.
     const array = new Array<unknown>(count);
     for (let index = 0; index < count; index++) array[index] = this.value(depth);
@@ -166,21 +164,18 @@ export class Decoder extends Reader {
 
   #map(count: number, depth: number): unknown {
     this.spend(count * 2, depth);
-    if (this.maps === "map") return this.entries(count, depth);
-    if (count === 0) return {};
-    shapes.maps++;
-    const guess = shapes.guesses[guessSlot(this, this.position, count)];
-    return guess === undefined ? this.entries(count, depth) : guess.read(this, count, depth);
+    if (this.maps === "map") return readMap(this, new Array(count * ENTRY), 0, depth);
+    return count === 0 ? {} : this.fields(count, depth);
   }
 
-  /** Reads a map by the general path, or goes on with one that compiled code has begun. */
-  entries(
-    count: number,
-    depth: number,
-    entries: Entries = new Array(count * 3),
-    done = 0,
-  ): unknown {
-    return readMap(this, entries, done, depth);
+  /** Reads the entries of a map that has some, and will be an object if its keys allow. */
+  fields(count: number, depth: number): unknown {
+    return readMap(this, new Array(count * ENTRY), 0, depth);
+  }
+
+  /** Builds an object of entries whose keys are all strings. */
+  object(entries: Entries): object {
+    return toObject(this, entries);
   }
 
   #extension(size: number, depth: number): unknown {

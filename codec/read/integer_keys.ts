@@ -1,12 +1,14 @@
 /** Objects treat a key that spells an array index apart from the others, in order and in storage. */
 
-const MAX_INDEX = 2 ** 32 - 2;
+export const MAX_INDEX = 2 ** 32 - 2;
 
 /** The index that a key spells, or -1. */
 export function indexOfKey(key: string): number {
+  const text = key + "";
   let index = -1;
-  for (let at = 0, { length } = key += ""; at < length; at++) {
-    const digit = "".charCodeAt.call(key, at) ^ 0x30;
+  for (let at = 0; at < text.length; at++) {
+    const digit = "".charCodeAt.call(text, at) ^ 0x30;
+    // A leading zero makes it an ordinary key.
     if (digit > 9 || index === 0) return -1;
     index = at > 0 ? index * 10 + digit : digit;
   }

@@ -1,12 +1,8 @@
 /** The runtime's quickest ways from bytes to strings. Node's `Buffer` is used where it exists. */
 
 import { isUint8Array } from "../kinds.ts";
-import { bufferMethod, type Method } from "../runtime.ts";
+import { bufferMethod } from "../runtime.ts";
 
-/** Makes one character of each byte. Undefined where the runtime has no quick way. */
-export const latin1Slice: Method<string> | undefined = bufferMethod("latin1Slice", "AB", 2, 4);
-/** Decodes UTF-8, with U+FFFD for what is invalid. Undefined where there is no `Buffer`. */
-export const utf8Slice: Method<string> | undefined = bufferMethod("utf8Slice", "AB", 2, 4);
 const ucs2Slice = bufferMethod<string>("ucs2Slice", "\u4241", 2, 4);
 const fromCodes = String.fromCharCode;
 

@@ -4,29 +4,12 @@ import { kindOf } from "../describe.ts";
 import { UnpackError, type UnpackErrorCode } from "../errors.ts";
 import { isArrayBuffer, isUint8Array } from "../kinds.ts";
 import { choiceOption, type UnpackOptions } from "../options.ts";
-import { isOldNode } from "../runtime.ts";
 import { EMPTY_SLAB } from "../slab.ts";
 import type { LargeBins } from "./large_bins.ts";
 import { Limits } from "./limits.ts";
-import { decodeLeniently, fromFew, latin1Slice, utf8Slice } from "./native_text.ts";
-import { cachedText } from "./text_cache.ts";
-import { TextRun } from "./text_run.ts";
-import { decodeUtf8, isAscii } from "./utf8_decode.ts";
-
-/**
- * ASCII strings are cut from one string that mirrors this many bytes of input. The engine keeps
- * the whole of it for as long as any cut lives, so it is small.
- */
-const WINDOW = 1024;
-
-/** This near the end of a message, as all of a small one is, a window would not pay. */
-const LONE = 128;
-
-/** The runtime finds that a longer string is ASCII far sooner than a loop does. */
-const LONGEST_SCAN = 4096;
-
-/** The runtime decodes a process's first strings, since loops are slow until they are compiled. */
-let firstStrings = 50_000;
+import { decodeLeniently } from "./native_text.ts";
+import { tinyText } from "./text_cache.ts";
+import { decodeUtf8 } from "./utf8_decode.ts";
 
 export class Reader {
   bytes: Uint8Array = EMPTY_SLAB.bytes;
@@ -44,12 +27,10 @@ export class Reader {
   /** The caps on a message. */
   declare limits: Limits;
   declare invalidUtf8: "error" | "replace" | "bytes";
-  readonly #run = new TextRun();
+  /** The hash of the bytes that the cache was last asked for. */
+  textHash = 0;
   /** The bins and payloads of this message so far. */
   payloads = 0;
-  #window = "";
-  #windowStart = 0;
-  #windowEnd = 0;
 
   /** `isWhole` says that the caller holds all the input, and so has accepted its size. */
   configure(options: UnpackOptions, isWhole: boolean): void {
@@ -67,8 +48,6 @@ export class Reader {
     this.view = view;
     this.position = start;
     this.end = end;
-    this.#windowEnd = 0;
-    this.#run.seen = 0;
   }
 
   error(code: UnpackErrorCode, at: number, reason: string, options?: ErrorOptions): UnpackError {
@@ -135,41 +114,22 @@ export class Reader {
   }
 
   string(size: number): string | Uint8Array | null {
-    const at = this.advance(size);
+    return this.stringAt(this.advance(size), size);
+  }
+
+  /** The same for bytes that are known to be there. It leaves the cursor alone. */
+  stringAt(at: number, size: number): string | Uint8Array | null {
     return this.text(at, size) ?? this.#invalid(at, size);
   }
 
   /** Decodes bytes that are known to be there, or gives undefined for invalid UTF-8. */
   text(at: number, size: number): string | undefined {
-    if (firstStrings > 0 && size < WINDOW) {
-      firstStrings--;
-      const text = utf8Slice?.call(this.bytes, at, at + size);
-      if (text?.includes("\ufffd") === false) return text;
-    }
-    // Short values repeat, but only the shortest are quicker to look up than to cut from a window.
-    if (size > (this.end - at < LONE ? 12 : 3)) return this.decode(at, size);
-    return size === 0 ? "" : cachedText(this, at, size);
+    return size < 4 ? tinyText(this, at, size) : this.decode(at, size);
   }
 
-  /** The same without the cache. */
+  /** The same for four bytes or more, without the cache. */
   decode(at: number, size: number): string | undefined {
-    const { bytes } = this, end = at + size;
-    if (size < 4 || size > LONGEST_SCAN || !isAscii(this.view, at, end)) {
-      const mayRun = size > 16 && !isOldNode;
-      return (mayRun ? this.#run.take(bytes, at, end, this.end) : undefined) ??
-        decodeUtf8(bytes, at, end);
-    }
-    if (end > this.#windowEnd || at < this.#windowStart) {
-      if (size > WINDOW / 2) return decodeLeniently(bytes.subarray(at, end));
-      if (size <= 16 && (!latin1Slice || this.end - at < LONE)) {
-        return fromFew(bytes, at, size);
-      }
-      if (!latin1Slice) return decodeUtf8(bytes, at, end);
-      this.#windowStart = at;
-      this.#windowEnd = Math.min(at + WINDOW, this.end);
-      this.#window = latin1Slice.call(bytes, at, this.#windowEnd);
-    }
-    return this.#window.substring(at - this.#windowStart, end - this.#windowStart);
+    return decodeUtf8(this.bytes, at, at + size);
   }
 
   #invalid(at: number, size: number): string | Uint8Array | null {

@@ -4,6 +4,7 @@
  */
 
 import type { Reader } from "./reader.ts";
+import { decodeUtf8 } from "./utf8_decode.ts";
 
 const MAX_STRINGS = 16_384;
 const BITS = 16;
@@ -18,51 +19,76 @@ let used = 1;
 
 /** Only one miss in this many is kept: what recurs gets in soon, and what never does costs little. */
 const KEEP_EVERY = 16;
+/** An empty cache keeps all of its first misses. */
+const FIRST_STRINGS = 512;
 let misses = 0;
 
-/** Decodes 1 to 255 bytes, or gives undefined for invalid UTF-8. */
+const TINY_BITS = 12;
+/** For each slot, the size and the bytes of the string in `tinyStrings`. */
+const tinyWords = new Int32Array(1 << TINY_BITS);
+const tinyStrings = new Array<string>(1 << TINY_BITS).fill("");
+
+/** Decodes up to three bytes, which fit in one word with their number. */
+export function tinyText(reader: Reader, at: number, size: number): string | undefined {
+  if (size === 0) return "";
+  const { bytes } = reader;
+  const word = bytes[at]! | bytes[at + (size >> 1)]! << 8 | bytes[at + size - 1]! << 16 |
+    size << 24;
+  const hash = reader.textHash = Math.imul(word, MIXER) >>> 2;
+  const slot = hash >> 30 - TINY_BITS;
+  if (tinyWords[slot] === word) return tinyStrings[slot];
+  const text = decodeUtf8(bytes, at, at + size);
+  if (text === undefined) return undefined;
+  tinyWords[slot] = word;
+  tinyStrings[slot] = text;
+  return text;
+}
+
+/** Decodes up to 255 bytes, or gives undefined for invalid UTF-8. */
 export function cachedText(reader: Reader, at: number, size: number): string | undefined {
-  const { bytes, view } = reader;
+  if (size < 4) return tinyText(reader, at, size);
+  const { view } = reader;
   const last = at + size - 4;
-  let head: number, second = 0, tail = 0;
   // Three overlapping words cover up to 12 bytes with no loop.
-  if (size < 4) {
-    head = bytes[at]! | bytes[at + (size >> 1)]! << 8 | bytes[last + 3]! << 16;
-  } else {
-    head = view.getInt32(at, true);
-    second = view.getInt32(size < 8 ? last : at + 4, true);
-    tail = view.getInt32(last, true);
-  }
+  const head = view.getInt32(at, true);
+  const second = view.getInt32(Math.min(at + 4, last), true);
+  const tail = view.getInt32(last, true);
   let hash = Math.imul(head + size, MIXER) ^ second;
   hash = Math.imul(hash ^ hash >>> 15, MIXER) ^ tail;
   for (let next = at + 8; next < last; next += 4) {
     hash = Math.imul(hash ^ hash >>> 15, MIXER) ^ view.getInt32(next, true);
   }
-  const home = Math.imul(hash ^ hash >>> 15, MIXER) >>> 32 - BITS;
+  // Thirty bits, which no engine needs to box.
+  reader.textHash = Math.imul(hash ^ hash >>> 15, MIXER) >>> 2;
+  const home = reader.textHash >> 30 - BITS;
   for (let way = 0; way < 2; way++) {
-    let word = slots[home ^ way]!;
-    if (word === 0) break;
-    if (
-      words[word + 1] !== size || words[word + 2] !== head || words[word + 3] !== second ||
-      words[word + 4] !== tail
-    ) continue;
-    const index = words[word]!;
+    const entry = slots[home ^ way]!;
+    if (entry === 0) break;
+    const startsAlike = words[entry + 1] === size && words[entry + 2] === head &&
+      words[entry + 3] === second && words[entry + 4] === tail;
+    if (!startsAlike) continue;
     let next = at + 8;
-    for (word += 5; next < last && words[word++] === view.getInt32(next, true);) next += 4;
-    if (next >= last) return strings[index];
+    let word = entry + 5;
+    while (next < last && words[word++] === view.getInt32(next, true)) next += 4;
+    if (next >= last) return strings[words[entry]!];
   }
   const text = reader.decode(at, size);
-  if (text !== undefined && ++misses === KEEP_EVERY) {
-    misses = 0;
-    if (used + size > words.length - 8) {
-      slots.fill(strings.length = 0);
-      used = 1;
-    }
-    if (slots[home] !== 0) slots[home ^ 1] = slots[home]!;
-    slots[home] = used;
-    words.set([strings.push(text) - 1, size, head, second, tail], used);
-    used += 5;
-    for (at += 8; at < last; at += 4) words[used++] = view.getInt32(at, true);
-  }
+  if (text === undefined || (++misses < KEEP_EVERY && strings.length >= FIRST_STRINGS)) return text;
+  misses = 0;
+  if (used + size > words.length - 8) forget();
+  if (slots[home] !== 0) slots[home ^ 1] = slots[home]!;
+  slots[home] = used;
+  words[used++] = strings.push(text) - 1;
+  words[used++] = size;
+  words[used++] = head;
+  words[used++] = second;
+  words[used++] = tail;
+  for (let next = at + 8; next < last; next += 4) words[used++] = view.getInt32(next, true);
   return text;
+}
+
+function forget(): void {
+  slots.fill(0);
+  strings.length = 0;
+  used = 1;
 }

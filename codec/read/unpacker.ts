@@ -1,6 +1,7 @@
 /** The public reader of MessagePack that arrives in pieces. */
 
 import type { ExtensionType, PayloadReader } from "../extension_type.ts";
+import { FastDecoder } from "../fast/fast_decoder.ts";
 import { chunkReaders } from "../insides.ts";
 import type { UnpackOptions } from "../options.ts";
 import { hasType, withType } from "../type_table.ts";
@@ -31,7 +32,7 @@ export class Unpacker implements PayloadReader {
 
   /** Creates an unpacker with nothing to read. */
   constructor(options: UnpackOptions = {}) {
-    this.#chunks = new ChunkReader(options);
+    this.#chunks = new ChunkReader(new FastDecoder(options));
     this.#decoder = this.#chunks.decoder;
     this.#decoder.owner = this;
     chunkReaders.set(this, this.#chunks);

@@ -24,14 +24,16 @@ export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string |
       at += 2;
     } else if (first < 0xf0) {
       if (at + 3 > end) return undefined;
-      const second = bytes[at + 1]! ^ 0x80, third = bytes[at + 2]! ^ 0x80;
+      const second = bytes[at + 1]! ^ 0x80;
+      const third = bytes[at + 2]! ^ 0x80;
       const code = (first & 0x0f) << 12 | second << 6 | third;
       if ((second | third) > 0x3f || code < 0x800 || (code & 0xf800) === 0xd800) return undefined;
       out[count++] = code;
       at += 3;
     } else {
       if (at + 4 > end) return undefined;
-      const second = bytes[at + 1]! ^ 0x80, third = bytes[at + 2]! ^ 0x80;
+      const second = bytes[at + 1]! ^ 0x80;
+      const third = bytes[at + 2]! ^ 0x80;
       const fourth = bytes[at + 3]! ^ 0x80;
       const code = (first & 0x0f) << 18 | second << 12 | third << 6 | fourth;
       if ((second | third | fourth) > 0x3f || code < 0x10000 || code > 0x10ffff) return undefined;
@@ -41,14 +43,4 @@ export function decodeUtf8(bytes: Uint8Array, at: number, end: number): string |
     }
   }
   return stringOfUnits(count);
-}
-
-/** Whether at least four bytes are all ASCII. */
-export function isAscii(view: DataView, at: number, end: number): boolean {
-  let word = view.getInt32(end -= 4, true);
-  for (; (word & ~0x7f7f7f7f) === 0; at += 4) {
-    if (at >= end) return true;
-    word = view.getInt32(at, true);
-  }
-  return false;
 }

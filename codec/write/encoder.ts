@@ -6,15 +6,12 @@ import type { PayloadWriter } from "../extension_type.ts";
 import { type Float64, floatCodeOf } from "../float.ts";
 import { isArrayBuffer, isDate, isMap, isPlain, isUint8Array } from "../kinds.ts";
 import { DEFAULT_MAX_DEPTH, limitOption, type PackOptions } from "../options.ts";
-import { MAX_SHAPE_KEYS } from "../shapes.ts";
 import { returnSlab } from "../slab.ts";
 import { Timestamp, writeTimestamp } from "../timestamp.ts";
 import { NO_TYPES, type Types } from "../types.ts";
 import { sortEntries } from "./key_order.ts";
 import { type Entry, type Fields, writeEntries, writeFields } from "./maps.ts";
 import { PackFault } from "./pack_fault.ts";
-import { MAX_POOLED, pooledCopy } from "./pool.ts";
-import { writeShape } from "./shapes.ts";
 import { Writer } from "./writer.ts";
 
 /** An emptied encoder keeps a buffer up to this size. */
@@ -43,13 +40,13 @@ export class Encoder extends Writer {
   sawUndefined = false;
   /** What the callback of a recursive extension writes with. */
   owner: PayloadWriter | undefined;
+  usesShapes = false;
+  omitsUndefined = false;
+  isPooled = false;
   #types = NO_TYPES;
   #hook: EncoderHook | undefined;
   #claimsPlain = false;
   #sortKeys!: boolean;
-  #useShapes!: boolean;
-  #omitUndefined!: boolean;
-  #pooled!: boolean;
   #convert: PackOptions["convert"];
 
   constructor(options: PackOptions = {}) {
@@ -66,9 +63,9 @@ export class Encoder extends Writer {
     this.maxDepth = limitOption("maxDepth", options.maxDepth, DEFAULT_MAX_DEPTH);
     this.compatibility = options.compatibility === true;
     this.#sortKeys = options.sortKeys === true;
-    this.#useShapes = options.compile !== false && !this.#sortKeys && !this.compatibility;
-    this.#omitUndefined = options.omitUndefined === true;
-    this.#pooled = options.pooled === true;
+    this.usesShapes = options.compile !== false && !this.#sortKeys && !this.compatibility;
+    this.omitsUndefined = options.omitUndefined === true;
+    this.isPooled = options.pooled === true;
   }
 
   get types(): Types {
@@ -83,12 +80,14 @@ export class Encoder extends Writer {
 
   /** Returns the content, and starts again empty. */
   take(): Uint8Array<ArrayBuffer> {
-    const size = this.position;
-    const bytes = this.#pooled && size <= MAX_POOLED
-      ? pooledCopy(this.slab, size)
-      : new Uint8Array(this.bytes.subarray(0, size));
+    const bytes = this.content();
     this.reset();
     return bytes;
+  }
+
+  /** A copy of the content. */
+  content(): Uint8Array<ArrayBuffer> {
+    return new Uint8Array(this.bytes.subarray(0, this.position));
   }
 
   reset(): void {
@@ -111,19 +110,24 @@ export class Encoder extends Writer {
     }
   }
 
+  /** Writes any value. */
   value(value: unknown, at: number, depth: number): number {
+    return this.walk(value, at, depth);
+  }
+
+  /** Writes an array, whatever its class. */
+  array(array: readonly unknown[], at: number, depth: number): number {
+    return this.items(array, at, depth);
+  }
+
+  /** `value`, within the walk. What it and the methods below write is complete only after `settle`. */
+  walk(value: unknown, at: number, depth: number): number {
     if (at > this.limit) this.grow(at, 0);
-    if (typeof value === "string") return this.string(value, at);
+    if (typeof value === "string") return this.text(value, at);
     if (typeof value === "number") return this.number(value, at);
-    if (typeof value === "object" && value !== null) {
-      if (Array.isArray(value)) {
-        if (this.#isPlainArray(value)) return this.array(value, at, depth + 1);
-      } else if (
-        !ArrayBuffer.isView(value) && !this.#claimsPlain && !this.#hook?.claimsPlain(value)
-      ) {
-        const end = this.#object(value as Fields, false, at, depth + 1);
-        if (end >= 0) return end;
-      }
+    if (this.mayBePlain(value)) return this.object(value, false, Object.keys(value), at, depth);
+    if (Array.isArray(value)) {
+      if (this.isPlainArray(value)) return this.items(value, at, depth + 1);
     } else if (value === null || typeof value === "boolean") {
       this.bytes[at] = value === true ? 0xc3 : value === false ? 0xc2 : 0xc0;
       return at + 1;
@@ -133,10 +137,16 @@ export class Encoder extends Writer {
     return this.#other(value, at, depth);
   }
 
+  /** `string`, within the walk. */
+  text(text: string, at: number): number {
+    return this.string(text, at);
+  }
+
   #undefined(at: number, depth: number): number {
+    if (this.#types.packs) at = this.settle(at);
     const end = this.#types.write(this, undefined, at, depth);
     if (end >= 0) return end;
-    if (this.undefinedAs === -1) return this.value(null, at, depth);
+    if (this.undefinedAs === -1) return this.walk(null, at, depth);
     this.sawUndefined = true;
     this.view.setInt32(at, 0xd4 << 24 | (this.undefinedAs & 0xff) << 16);
     return at + 3;
@@ -154,84 +164,83 @@ export class Encoder extends Writer {
     return this.#hook?.advice ? `${reason}; ${this.#hook.advice}` : reason;
   }
 
-  array(array: readonly unknown[], at: number, depth: number): number {
-    if (depth > this.maxDepth) this.checkDepth(depth);
-    const length = array.length;
+  /** `array`, within the walk. */
+  items(array: readonly unknown[], at: number, depth: number): number {
+    this.checkDepth(depth);
+    const { length } = array;
     at = this.arrayHeader(length, at);
     let index = 0;
     try {
-      for (; index < length; index++) {
-        const item = array[index];
-        if (at > this.limit) this.grow(at, 0);
-        if (typeof item === "number") {
-          at = Math.floor(item) !== item ? this.float64(item, at) : this.number(item, at);
-        } else if (typeof item === "string") {
-          at = this.string(item, at);
-        } else if (Array.isArray(item) && this.#isPlainArray(item)) {
-          at = this.#pair(item, at, depth + 1) || this.array(item, at, depth + 1);
-        } else {
-          at = this.value(item, at, depth);
-        }
-      }
+      for (; index < length; index++) at = this.walk(array[index], at, depth);
     } catch (error) {
       throw PackFault.within(error, index, array);
     }
     return at;
   }
 
-  #isPlainArray(array: unknown[]): boolean {
+  isPlainArray(array: unknown[]): boolean {
     return array.constructor === Array && !this.#claimsPlain;
   }
 
-  /** Writes a pair of numbers, such as a point, without a loop. For other arrays it gives 0. */
-  #pair(array: unknown[], at: number, depth: number): number {
-    if (array.length !== 2 || depth > this.maxDepth) return 0;
-    const first = array[0], second = array[1];
-    if (typeof first !== "number" || typeof second !== "number") return 0;
-    this.bytes[at] = 0x92;
-    at = Math.floor(first) !== first ? this.float64(first, at + 1) : this.number(first, at + 1);
-    return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
+  /** Whether a value is an object that nobody claims, and that could be a literal. */
+  mayBePlain(value: unknown): value is Fields {
+    return typeof value === "object" && value !== null && !Array.isArray(value) &&
+      !ArrayBuffer.isView(value) && !this.#claimsPlain && !this.#hook?.claimsPlain(value);
   }
 
   /**
-   * Unless it `isKnown` to be plain, only a literal is written, and any other object gives -1.
-   * Compiled code can tell a literal at no cost, so it goes first.
+   * Writes an object whose own `keys` are given. Unless it `isKnown` to be plain, it may be of any
+   * class. Compiled code can tell a literal at no cost, so that goes first.
    */
-  #object(object: Fields, isKnown: boolean, at: number, depth: number): number {
-    let keys = Object.keys(object);
-    if (this.#omitUndefined && isPlain(object)) {
-      keys = keys.filter((key) => object[key] !== undefined);
+  object(object: Fields, isKnown: boolean, keys: string[], at: number, depth: number): number {
+    if (at > this.limit) this.grow(at, 0);
+    if (this.omitsUndefined && isPlain(object)) keys = definedKeys(object, keys);
+    const end = this.quickObject(object, isKnown, keys, at, depth + 1);
+    if (end >= 0) return end;
+    if (!isKnown && Object.getPrototypeOf(object) !== Object.prototype) {
+      return this.#other(object, at, depth);
     }
-    if (
-      this.#useShapes && keys.length > 0 && keys.length <= MAX_SHAPE_KEYS && depth <= this.maxDepth
-    ) {
-      const end = writeShape(this, object, isKnown, keys, at, depth);
-      if (end >= 0) return end;
-    }
-    if (!isKnown && Object.getPrototypeOf(object) !== Object.prototype) return -1;
-    this.checkDepth(depth);
+    this.checkDepth(depth + 1);
     // Asking for a property that is absent is slow when objects have thousands of layouts.
-    if (Object.hasOwn(object, "toMsgpack") && hasConversion(object)) {
-      return this.#other(object, at, depth - 1);
+    if (Object.prototype.hasOwnProperty.call(object, "toMsgpack") && hasConversion(object)) {
+      return this.#other(object, at, depth);
     }
-    if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth);
-    return writeFields(this, object, keys, at, depth);
+    if (this.#sortKeys) return this.entries(Object.entries(object), object, at, depth + 1);
+    return writeFields(this, object, keys, at, depth + 1);
+  }
+
+  /** Where the fast paths may write an object, and return its end. */
+  quickObject(
+    _object: Fields,
+    _isKnown: boolean,
+    _keys: string[],
+    _at: number,
+    _depth: number,
+  ): number {
+    return -1;
+  }
+
+  /** Where they may write a key, if it is well formed. */
+  quickKey(_key: string, _at: number): number {
+    return -1;
   }
 
   /** Writes a map with keys of any kind. */
   entries(entries: Entry[], container: object, at: number, depth: number): number {
     this.checkDepth(depth);
-    if (this.#omitUndefined) entries = entries.filter(([, value]) => value !== undefined);
+    at = this.settle(at);
+    if (this.omitsUndefined) entries = entries.filter(([, value]) => value !== undefined);
     if (this.#sortKeys) {
       entries = sortEntries(entries, (key) => {
         const end = this.value(key, at, depth);
         return this.bytes.subarray(at, end);
       });
     }
-    return writeEntries(this, entries, container, at, depth);
+    return this.settle(writeEntries(this, entries, container, at, depth));
   }
 
   #other(value: unknown, at: number, depth: number): number {
+    if (this.#hook !== undefined || this.#types.packs) at = this.settle(at);
     let end = this.#hook?.write(value, at, depth) ?? -1;
     if (end < 0) end = this.#types.write(this, value, at, depth);
     if (end >= 0) return end;
@@ -245,15 +254,16 @@ export class Encoder extends Writer {
       const converted = value.toMsgpack();
       // A chain of conversions must end, so only a link in one counts as a level.
       if (hasConversion(converted)) this.checkDepth(++depth);
-      return this.value(converted, at, depth);
+      return this.walk(converted, at, depth);
     }
-    if (Array.isArray(value)) return this.array(value, at, depth + 1);
+    if (Array.isArray(value)) return this.items(value, at, depth + 1);
     if (isUint8Array(value)) return this.bin(value, at);
     if (typeof value === "object" && isPlain(value!)) {
-      return this.#object(value as Fields, true, at, depth + 1);
+      return this.object(value as Fields, true, Object.keys(value!), at, depth);
     }
     if (isDate(value)) {
-      const time = value.getTime(), seconds = Math.floor(time / 1000);
+      const time = value.getTime();
+      const seconds = Math.floor(time / 1000);
       if (Number.isNaN(time)) return this.refuse(value, at, depth, "it is invalid");
       return writeTimestamp(this.view, at, seconds, (time - seconds * 1000) * 1e6);
     }
@@ -281,6 +291,10 @@ export class Encoder extends Writer {
 }
 
 const WAYS_OUT = "register a type or set the option convert";
+
+function definedKeys(object: Fields, keys: string[]): string[] {
+  return keys.filter((key) => object[key] !== undefined);
+}
 
 function hasConversion(value: unknown): value is { toMsgpack(): unknown } {
   return typeof (value as { toMsgpack?: unknown } | null)?.toMsgpack === "function";

@@ -6,19 +6,20 @@ export function sortEntries(
   entries: [unknown, unknown][],
   pack: (key: unknown) => Uint8Array,
 ): [unknown, unknown][] {
-  return entries
-    .map((entry) => [...rankOf(entry[0], pack), entry] as const)
-    .sort((a, b) => a[0] - b[0] || (a[1] < b[1] ? -1 : a[1] > b[1] ? 1 : 0))
-    .map((ranked) => ranked[2]);
+  const ranked = entries.map((entry) => ({ entry, ...rankOf(entry[0], pack) }));
+  ranked.sort((a, b) => a.group - b.group || (a.key < b.key ? -1 : a.key > b.key ? 1 : 0));
+  return ranked.map(({ entry }) => entry);
 }
 
+/** A key's group, and what stands for it among the others of that group. */
 function rankOf(
   key: unknown,
   pack: (key: unknown) => Uint8Array,
-): [number, number | bigint | string] {
-  if (typeof key === "bigint" || (typeof key === "number" && !Number.isNaN(key))) return [0, key];
-  if (typeof key === "string") return [1, key.replace(/[\ud800-\uffff]/g, lift)];
-  return [2, pack(key).reduce((text, byte) => text + String.fromCharCode(byte), "")];
+): { group: number; key: number | bigint | string } {
+  const isNumber = typeof key === "bigint" || (typeof key === "number" && !Number.isNaN(key));
+  if (isNumber) return { group: 0, key };
+  if (typeof key === "string") return { group: 1, key: key.replace(/[\ud800-\uffff]/g, lift) };
+  return { group: 2, key: Array.from(pack(key), (byte) => String.fromCharCode(byte)).join("") };
 }
 
 /** Moves surrogates above the rest of the plane, where the characters that they spell belong. */

@@ -4,6 +4,7 @@ import { kindOf } from "../describe.ts";
 import { floatCodeOf } from "../float.ts";
 import type { Encoder } from "./encoder.ts";
 import { PackFault } from "./pack_fault.ts";
+import { isWellFormed, toWellFormed } from "./utf8_encode.ts";
 
 export type Entry = [key: unknown, value: unknown];
 export type Fields = Record<string, unknown>;
@@ -22,15 +23,17 @@ export function writeFields(
     for (let index = 0; index < keys.length; index++) {
       key = keys[index]! + "";
       if (at > encoder.limit) encoder.grow(at, 0);
-      const end = encoder.string(key, at);
-      if (end - at > key.length + 2 && !encoder.illFormed && !key.isWellFormed()) {
-        isIllFormed = true;
+      let end = encoder.quickKey(key, at);
+      if (end < 0) {
+        end = encoder.string(key, at);
+        const isWide = end - at > key.length + 2;
+        if (isWide && !encoder.illFormed && !isWellFormed(key)) isIllFormed = true;
       }
       const value = object[key];
       if (end > encoder.limit) encoder.grow(end, 0);
-      at = typeof value === "string"
-        ? encoder.string(value, end)
-        : encoder.value(value, end, depth);
+      if (typeof value === "string") at = encoder.text(value, end);
+      else if (typeof value === "number") at = encoder.number(value, end);
+      else at = encoder.walk(value, end, depth);
     }
   } catch (error) {
     throw PackFault.within(error, key, object);
@@ -54,8 +57,8 @@ export function writeEntries(
   at = encoder.mapHeader(entries.length, at);
   for (const [key, value] of entries) {
     try {
-      at = encoder.value(typeof key === "string" ? key.toWellFormed() : key, at, depth);
-      at = encoder.value(value, at, depth);
+      at = encoder.walk(typeof key === "string" ? toWellFormed(key) : key, at, depth);
+      at = encoder.walk(value, at, depth);
     } catch (error) {
       throw PackFault.within(error, key, container);
     }
@@ -65,7 +68,7 @@ export function writeEntries(
 
 /** What a key is when it is read back, for the keys that change. */
 function wireKey(key: unknown): unknown {
-  if (typeof key === "string") return key.toWellFormed();
+  if (typeof key === "string") return toWellFormed(key);
   if (typeof key === "bigint") return Number.isSafeInteger(Number(key)) ? Number(key) : key;
   return floatCodeOf(key) === 0xcb ? (key as { value: number }).value : key ?? null;
 }

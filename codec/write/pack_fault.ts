@@ -33,15 +33,24 @@ export class PackFault extends Error {
   }
 
   toError(): PackError {
-    const all = this.#containers;
-    const cycle = all.findIndex((one, at) => this.tooDeep && all.indexOf(one) < at);
-    const path = (cycle < 0 ? this.#steps : this.#steps.slice(0, cycle)).join("");
-    // As the options, this fault gives its cause, if it has one.
-    const error = cycle < 0
-      ? new PackError(this.#subject, this.message, path, this)
-      : new PackError(kindOf(all[cycle]), this.ifCycle, path);
+    const error = this.#cycleError() ??
+      new PackError(
+        this.#subject,
+        this.message,
+        this.#steps.join(""),
+        "cause" in this ? { cause: this.cause } : {},
+      );
     origins.set(error, this);
     return error;
+  }
+
+  /** A value that is too deep may be so because the way to it meets a container twice. */
+  #cycleError(): PackError | undefined {
+    if (!this.tooDeep) return undefined;
+    const all = this.#containers;
+    const again = all.findIndex((container, at) => all.indexOf(container) < at);
+    if (again < 0) return undefined;
+    return new PackError(kindOf(all[again]), this.ifCycle, this.#steps.slice(0, again).join(""));
   }
 }
 

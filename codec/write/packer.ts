@@ -4,13 +4,14 @@ import { kindOf } from "../describe.ts";
 import { PackError } from "../errors.ts";
 import { Ext } from "../ext.ts";
 import type { ExtensionType, PayloadWriter } from "../extension_type.ts";
+import { FastEncoder } from "../fast/fast_encoder.ts";
 import { Float32, Float64 } from "../float.ts";
 import { encoders } from "../insides.ts";
 import { isUint8Array } from "../kinds.ts";
 import { limitOption, type PackOptions } from "../options.ts";
 import { type Sink, writeAll } from "./sink.ts";
 import { hasType, withType } from "../type_table.ts";
-import { Encoder } from "./encoder.ts";
+import type { Encoder } from "./encoder.ts";
 
 /** Options for a {@linkcode Packer}. */
 export interface PackerOptions extends PackOptions {
@@ -36,7 +37,7 @@ export class Packer implements PayloadWriter {
 
   /** Creates an empty packer. */
   constructor(options: PackerOptions = {}) {
-    this.#encoder = new Encoder(options);
+    this.#encoder = new FastEncoder(options);
     this.#encoder.owner = this;
     encoders.set(this, this.#encoder);
     this.#sink = options.sink;

@@ -9,6 +9,18 @@ const encoder = new TextEncoder();
 export const SHORT_LATIN = 40;
 export const SHORT_WIDE: number = utf8Write && !isDeno && !isOldNode ? SHORT_LATIN : 1024;
 
+/** With the `u` flag, this matches no half of a pair. */
+const LONE_SURROGATES = /[\ud800-\udfff]/gu;
+
+/** Puts U+FFFD for each lone surrogate. Hermes lacks the string methods for this. */
+export function toWellFormed(text: string): string {
+  return text.toWellFormed?.() ?? text.replace(LONE_SURROGATES, "\ufffd");
+}
+
+export function isWellFormed(text: string): boolean {
+  return text.isWellFormed?.() ?? toWellFormed(text) === text;
+}
+
 /** Writes text for which there is room at three bytes a code unit, and returns its end. */
 export function encodeNatively(text: string, bytes: Uint8Array, at: number): number {
   return at + (utf8Write?.call(bytes, text, at, text.length * 3) ??
@@ -19,30 +31,38 @@ export function encodeNatively(text: string, bytes: Uint8Array, at: number): num
 const encodings = new Int32Array(0x10000);
 
 /** The same, with room for one more byte. A lone surrogate becomes U+FFFD, as in TextEncoder. */
-export function encodeInLoop(text: string, view: DataView, at: number): number {
-  for (let index = 0, { length } = text += ""; index < length; index++) {
-    let code = "".charCodeAt.call(text, index);
-    let word = encodings[code]!;
+export function encodeInLoop(given: string, view: DataView, at: number): number {
+  const text = given + "";
+  const { length } = text;
+  for (let index = 0; index < length; index++) {
+    const unit = "".charCodeAt.call(text, index);
+    let word = encodings[unit]!;
     if (word === 0) {
-      if (code >> 11 === 0x1b) {
-        code = text.codePointAt(index)!;
-        if (code > 0xffff) {
-          const lead = 0x80808000 | 0xf0 | code >> 18 | (code >> 12 & 0x3f) << 8;
-          view.setInt32(at, lead | (code >> 6 & 0x3f) << 16 | (code & 0x3f) << 24, true);
-          at += 4;
-          index++;
-          continue;
-        }
-        code = 0xfffd;
+      const point = text.codePointAt(index)!;
+      if (point > 0xffff) {
+        view.setInt32(at, fourBytesOf(point), true);
+        at += 4;
+        index++;
+        continue;
       }
-      word = encodings[code] = code < 0x80
-        ? 0x1000000 | code
-        : code < 0x800
-        ? 0x20080c0 | code >> 6 | (code & 0x3f) << 8
-        : 0x38080e0 | code >> 12 | (code & 0xfc0) << 2 | (code & 0x3f) << 16;
+      // A surrogate stays out of the table, so that each is looked at.
+      if (unit >= 0xd800 && unit <= 0xdfff) word = encodingOf(0xfffd);
+      else word = encodings[unit] = encodingOf(unit);
     }
     view.setInt32(at, word, true);
     at = at + (word >> 24) | 0;
   }
   return at;
+}
+
+/** The one to three bytes of a code unit, lowest first, and in the top byte their number. */
+function encodingOf(unit: number): number {
+  if (unit < 0x80) return 1 << 24 | unit;
+  if (unit < 0x800) return 2 << 24 | 0x80c0 | unit >> 6 | (unit & 0x3f) << 8;
+  return 3 << 24 | 0x8080e0 | unit >> 12 | (unit >> 6 & 0x3f) << 8 | (unit & 0x3f) << 16;
+}
+
+function fourBytesOf(point: number): number {
+  const firstHalf = point >> 18 | (point >> 12 & 0x3f) << 8;
+  return 0x808080f0 | firstHalf | (point >> 6 & 0x3f) << 16 | (point & 0x3f) << 24;
 }

@@ -2,10 +2,27 @@
 
 import { EMPTY_SLAB, returnSlab, type Slab, takeSlab } from "../slab.ts";
 import { PackFault } from "./pack_fault.ts";
-import { encodeInLoop, encodeNatively, SHORT_LATIN, SHORT_WIDE } from "./utf8_encode.ts";
+import {
+  encodeInLoop,
+  encodeNatively,
+  isWellFormed,
+  SHORT_LATIN,
+  SHORT_WIDE,
+} from "./utf8_encode.ts";
 
 /** Room that is always free past `limit`: enough for a shape's key and a short string. */
 const SLACK = 256;
+
+/** The code of the shortest form for an integer of so many bits, and above it the bytes that follow. */
+function intForm(bits: number, isNegative: boolean): number {
+  if (bits <= (isNegative ? 5 : 7)) return 0;
+  const needed = isNegative ? bits + 1 : bits;
+  const step = needed <= 8 ? 0 : needed <= 16 ? 1 : 2;
+  return (isNegative ? 0xd0 : 0xcc) + step | 0x100 << step;
+}
+
+/** By the leading zeros of an integer, and then by the leading ones of a negative one. */
+const INT_FORMS = Int32Array.from({ length: 66 }, (_, at) => intForm(32 - at % 33, at >= 33));
 
 /**
  * Each method takes the position to write at and returns the next, which keeps it in a register and
@@ -37,6 +54,14 @@ export class Writer {
     returnSlab(old);
   }
 
+  /**
+   * Completes what has been written up to `at`, and returns where that then ends. The fast paths put
+   * off some work, so this comes before any other code sees a position.
+   */
+  settle(at: number): number {
+    return at;
+  }
+
   /** Hands over the memory with its content, and starts again empty. */
   detach(): Slab {
     const slab = this.slab;
@@ -53,25 +78,24 @@ export class Writer {
   }
 
   number(value: number, at: number): number {
-    const view = this.view;
-    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) {
-      const isInteger = value !== 0 && Number.isSafeInteger(value);
-      return isInteger ? this.#wideInteger(value, at) : this.float64(value, at);
-    }
-    if (value >= -0x20 && value < 0x80) {
-      view.setInt8(at, value);
-      return at + 1;
-    }
-    if (value >= -0x80 && value < 0x100) {
-      view.setUint16(at, (value < 0 ? 0xd000 : 0xcc00) | value & 0xff);
-      return at + 2;
-    }
-    if (value < -0x8000 || value > 0xffff) return this.#sized(value < 0 ? 0xd2 : 0xce, value, at);
-    view.setInt32(at, (value < 0 ? 0xd1 : 0xcd) << 24 | (value & 0xffff) << 8);
-    return at + 3;
+    if ((value | 0) === value && !Object.is(value, -0)) return this.#int32(value | 0, at);
+    return Math.floor(value) === value ? this.#wholeNumber(value, at) : this.float64(value, at);
   }
 
-  #wideInteger(value: number, at: number): number {
+  /** A table chooses the form, which is up to 1.5x as quick as branches where sizes are mixed. */
+  #int32(value: number, at: number): number {
+    const sign = value >> 31;
+    const form = INT_FORMS[Math.clz32(value ^ sign) + (sign & 33)]!;
+    const size = form >> 8;
+    const { view } = this;
+    view.setUint8(at, form);
+    // A fixint has no code, so its one byte goes in that place.
+    view.setInt32(at + Math.min(size, 1), value << (4 - Math.max(size, 1)) * 8);
+    return at + 1 + size;
+  }
+
+  #wholeNumber(value: number, at: number): number {
+    if (value === 0 || !Number.isSafeInteger(value)) return this.float64(value, at);
     const high = Math.floor(value / 2 ** 32);
     if (high === 0) return this.#sized(0xce, value, at);
     this.bytes[at] = high < 0 ? 0xd3 : 0xcf;
@@ -105,8 +129,9 @@ export class Writer {
    * `text.charCodeAt` anew for each character, and takes five times as long. So the codec adds `""`
    * to say that it has a string, and takes the method from a constant.
    */
-  string(text: string, at: number): number {
-    const { length } = text += "";
+  string(given: string, at: number): number {
+    const text = given + "";
+    const { length } = text;
     if (length > 31) return this.#anyString(text, at);
     const bytes = this.bytes;
     for (let index = 0; index < length; index++) {
@@ -119,21 +144,20 @@ export class Writer {
   }
 
   /** Encodes in one pass behind a guessed header, and moves the text when the guess was wrong. */
-  #anyString(text: string, at: number): number {
-    const { length } = text += "";
+  #anyString(given: string, at: number): number {
+    const text = given + "";
+    const { length } = text;
     const sample = "".charCodeAt.call(text, length >> 1) | "".charCodeAt.call(text, 0);
-    const guess = sample < 0x100
-      ? length
-      : sample < 0x800
-      ? length * 2 - (length >> 2)
-      : length * 3;
-    const start = at + this.#stringHeaderSize(guess);
+    const guess = likelySize(length, sample);
+    const start = at + this.stringHeaderSize(guess);
     const end = this.utf8(text, start, sample < 0x100 ? SHORT_LATIN : SHORT_WIDE);
     const size = end - start;
-    if (size > length && this.illFormed && !text.isWellFormed()) return this.illFormed(text, at);
-    const wanted = at + this.#stringHeaderSize(size);
+    if (size > length && this.illFormed && !isWellFormed(text)) {
+      return this.illFormed(text, this.settle(at));
+    }
+    const wanted = at + this.stringHeaderSize(size);
     if (wanted !== start) this.bytes.copyWithin(wanted, start, end);
-    return this.#stringHeader(size, at) + size;
+    return this.stringHeader(size, at) + size;
   }
 
   /** Writes text with no header. */
@@ -144,11 +168,11 @@ export class Writer {
       : encodeNatively(text, this.bytes, at);
   }
 
-  #stringHeaderSize(size: number): number {
+  stringHeaderSize(size: number): number {
     return size < 32 ? 1 : size < 0x100 && !this.compatibility ? 2 : size < 0x10000 ? 3 : 5;
   }
 
-  #stringHeader(size: number, at: number): number {
+  stringHeader(size: number, at: number): number {
     if (size < 32) {
       this.bytes[at] = 0xa0 | size;
       return at + 1;
@@ -159,7 +183,7 @@ export class Writer {
   }
 
   binHeader(size: number, at: number): number {
-    if (this.compatibility) return this.#stringHeader(size, at);
+    if (this.compatibility) return this.stringHeader(size, at);
     if (size >= 0x100) return this.#long(0xc5, size, at);
     this.view.setUint16(at, 0xc400 | size);
     return at + 2;
@@ -218,6 +242,12 @@ export class Writer {
     this.view.setUint32(at + 1, value);
     return at + 5;
   }
+}
+
+/** The bytes of `length` characters like the `sample`, with some spaces between their words. */
+function likelySize(length: number, sample: number): number {
+  if (sample < 0x100) return length;
+  return sample < 0x800 ? length * 2 - (length >> 2) : length * 3;
 }
 
 export function isFixext(size: number): boolean {

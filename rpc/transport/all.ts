@@ -1,5 +1,6 @@
 /** The door for an entry point that has every transport. Each loads when it is first used. */
 
+import { useFastPaths } from "../../codec/internal.ts";
 import { EventBuffer } from "./routing/event_buffer.ts";
 import { webSchemes, webShapes } from "./routing/web_rows.ts";
 import { AsyncContext } from "./runtime/async_context.ts";
@@ -47,6 +48,8 @@ const OTHER_SHAPES: Shape[] = [{
 
 function allTransports(): Transports {
   AsyncContext.loadModule = builtin;
+  // An entry point that can afford every transport can afford these too.
+  useFastPaths();
   return {
     schemes: {
       tcp: { network: true, listens: [], load: tcp },

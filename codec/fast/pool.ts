@@ -4,12 +4,12 @@ import { EMPTY_SLAB, Slab } from "../slab.ts";
 
 const POOL_BYTES = 1 << 16;
 /** A larger result gains little, and would waste the end of a pool. */
-export const MAX_POOLED = POOL_BYTES / 8;
+export const MAX_POOLED = 8192;
 /** Copies up to this size are quicker in a loop than through the runtime. */
 const SHORT_COPY = 128;
 
 let pool = EMPTY_SLAB;
-let buffer = pool.bytes.buffer;
+let buffer = /* @__PURE__ */ new ArrayBuffer(0);
 let used = 0;
 
 /** A copy of the first `size` bytes of `source`, which has room for eight more. */
@@ -20,7 +20,8 @@ export function pooledCopy({ bytes, view: from }: Slab, size: number): Uint8Arra
     buffer = pool.bytes.buffer;
     used = 0;
   }
-  const start = used, to = pool.view;
+  const start = used;
+  const to = pool.view;
   used += size + 7 & ~7;
   if (size > SHORT_COPY) pool.bytes.set(bytes.subarray(0, size), start);
   else if (size > 0) {
