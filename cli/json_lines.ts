@@ -39,7 +39,9 @@ async function smallValues(cursor: Cursor, most: number, depth: number): Promise
         if (left.length > 0) left[left.length - 1]!--;
         if (head.children > 0) left.push(head.children);
         while (left.length > 0 && left[left.length - 1] === 0) left.pop();
-        if (left.length === 0) count++, end = cursor.at;
+        if (left.length > 0) continue;
+        count++;
+        end = cursor.at;
       }
     } catch (error) {
       // The fault is met again, once what came before it is printed.

@@ -83,7 +83,10 @@ export const top: Command = {
         if (update === count || hasQuit) break;
         await new Promise<void>((resolve) => {
           const timer = setTimeout(resolve, interval);
-          wake = () => (clearTimeout(timer), resolve());
+          wake = () => {
+            clearTimeout(timer);
+            resolve();
+          };
         });
       }
     } catch (error) {

@@ -4,7 +4,7 @@ import { ArgumentError } from "../../rpc/core/mod.ts";
 import { checkUnchanged } from "../core/calls/built_ins.ts";
 import { among, findIndex, sort, sortBy, uniq, unique } from "./enumerable_methods.ts";
 import { dig } from "./hash_methods.ts";
-import { ANY, type Receiver, type Row } from "./receiver.ts";
+import { ANY, givingSelf, type Receiver, type Row } from "./receiver.ts";
 import {
   cannotConvert,
   compare,
@@ -53,12 +53,12 @@ function write(it: It, index: unknown, ...args: List): unknown {
   const value = args.pop();
   const count = args.length > 0 ? toCount(args[0]) : 1;
   const items = args.length > 0 && Array.isArray(value) ? value : [value];
-  splice(it.keeping, place(it.target, index), count, items);
+  splice(it.targetToKeepIn(), place(it.target, index), count, items);
   return value;
 }
 
 function append(it: It, items: List): object {
-  const list = it.keeping;
+  const list = it.targetToKeepIn();
   for (let at = 0; at < items.length; at += RUN) list.push(...items.slice(at, at + RUN));
   return it.self;
 }
@@ -69,7 +69,8 @@ function append(it: It, items: List): object {
  */
 function inPlace(change: (it: It, items: List) => List | Promise<List>, orNil = false) {
   return (it: It): unknown => {
-    const { changing: list, items } = it;
+    const list = it.targetToChange();
+    const { items } = it;
     const finish = (changed: List) => {
       checkUnchanged(list, items);
       splice(list, 0, list.length, changed);
@@ -98,7 +99,7 @@ function remove(it: It, item: unknown): unknown {
   const isEqual = equalTo(item);
   const kept = items.filter((each) => !isEqual(each));
   if (kept.length === items.length) return block ? block(item) : null;
-  splice(it.changing, 0, items.length, kept);
+  splice(it.targetToChange(), 0, items.length, kept);
   return items.findLast(isEqual);
 }
 
@@ -133,25 +134,33 @@ export const ARRAY: Row<List>[] = [
   }],
   ["sample", 0, 0, ({ target }) => read(target, Math.random() * target.length)],
   ["index", 0, 1, findIndex],
-  ["each_index", 0, 0, async (it) => (await it.answers([...it.items.keys()]), it.self)],
+  ["each_index", 0, 0, givingSelf((it) => it.answers([...it.items.keys()]))],
   ["<<", 1, 1, (it, item) => append(it, [item])],
   ["append", 0, ANY, (it, ...items) => append(it, items)],
   ["concat", 0, ANY, (it, ...lists) => append(it, joined(lists))],
-  ["prepend", 0, ANY, (it, ...items) => (it.keeping.unshift(...items), it.self)],
+  ["prepend", 0, ANY, givingSelf((it, ...items) => it.targetToKeepIn().unshift(...items))],
   ["insert", 1, ANY, (it, index, ...items) => {
     const at = place(it.target, index) + Number(toInteger(index) < 0);
-    if (items.length > 0) splice(it.keeping, at, 0, items);
+    if (items.length > 0) splice(it.targetToKeepIn(), at, 0, items);
     return it.self;
   }],
-  ["replace", 1, 1, (it, list) => (splice(it.keeping, 0, Infinity, toArray(list)), it.self)],
-  ["pop", 0, 1, ({ changing: list }, count) => {
+  [
+    "replace",
+    1,
+    1,
+    givingSelf((it, list) => splice(it.targetToKeepIn(), 0, Infinity, toArray(list))),
+  ],
+  ["pop", 0, 1, (it, count) => {
+    const list = it.targetToChange();
     return count === undefined ? list.pop() : toArray(list.splice(lastOf(list, count)));
   }],
-  ["shift", 0, 1, ({ changing: list }, count) => {
+  ["shift", 0, 1, (it, count) => {
+    const list = it.targetToChange();
     return count === undefined ? list.shift() : toArray(list.splice(0, toCount(count)));
   }],
   ["delete", 1, 1, remove],
-  ["delete_at", 1, 1, ({ changing: list }, index) => {
+  ["delete_at", 1, 1, (it, index) => {
+    const list = it.targetToChange();
     const at = place(list, index);
     return at < 0 ? null : list.splice(at, 1)[0];
   }],
@@ -174,7 +183,9 @@ export const ARRAY: Row<List>[] = [
   ["zip", 0, ANY, async (it, ...lists) => {
     const others = lists.map(toArray);
     const rows = it.items.map((item, at) => [item, ...others.map((other) => other[at] ?? null)]);
-    return it.block ? (await it.answers(rows), null) : rows;
+    if (it.block === undefined) return rows;
+    await it.answers(rows);
+    return null;
   }],
   ["+", 1, 1, ({ items }, other) => items.concat(toArray(other))],
   ["- difference", 1, 1, ({ items }, other) => among(items, toArray(other), false)],

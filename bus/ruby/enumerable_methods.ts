@@ -2,7 +2,7 @@
 
 import { ArgumentError } from "../../rpc/core/mod.ts";
 import { mergeSort } from "../core/calls/built_ins.ts";
-import type { Receiver, Row } from "./receiver.ts";
+import { givingSelf, type Receiver, type Row } from "./receiver.ts";
 import { RubyClass } from "./ruby_class.ts";
 import { isText } from "./symbol.ts";
 import {
@@ -47,7 +47,9 @@ function groups(items: unknown[], keys: unknown[]): [key: unknown, items: unknow
   const found = new Map<string, [unknown, unknown[]]>();
   for (const [index, key] of keys.entries()) {
     const text = keyOf(key);
-    if (!found.get(text)?.[1].push(items[index])) found.set(text, [key, [items[index]]]);
+    const group = found.get(text) ?? [key, []];
+    group[1].push(items[index]);
+    found.set(text, group);
   }
   return [...found.values()];
 }
@@ -66,8 +68,8 @@ export async function uniq(it: Receiver, items = it.items): Promise<unknown[]> {
   return unique(items, await mapped(it, items));
 }
 
-async function order({ body }: Receiver, a: unknown, b: unknown): Promise<number> {
-  return compare(await body(a, b), 0);
+async function order(it: Receiver, a: unknown, b: unknown): Promise<number> {
+  return compare(await it.requireBlock()(a, b), 0);
 }
 
 export function sort(it: Receiver, items = it.items): unknown[] | Promise<unknown[]> {
@@ -117,7 +119,8 @@ function sum(terms: unknown[]): unknown {
 }
 
 async function eachRun(it: Receiver, size: unknown, overlap: boolean): Promise<unknown> {
-  const { items, body } = it;
+  const { items } = it;
+  const body = it.requireBlock();
   const count = toCount(size);
   if (count === 0) throw new ArgumentError("invalid size");
   const end = overlap ? items.length - count + 1 : items.length;
@@ -136,7 +139,8 @@ export function hashOf(pairs: unknown[]): Map<unknown, unknown> {
 }
 
 async function cut(it: Receiver): Promise<[unknown[], unknown[]]> {
-  const { items, body } = it;
+  const { items } = it;
+  const body = it.requireBlock();
   const index = await search(items, body, false);
   return [items, index < 0 ? [] : items.splice(index)];
 }
@@ -148,7 +152,11 @@ async function count(it: Receiver, ...args: unknown[]): Promise<number> {
 }
 
 export async function findIndex(it: Receiver, ...args: unknown[]): Promise<number | null> {
-  const index = await search(it.items, args.length > 0 ? equalTo(args[0]) : it.body, true);
+  const index = await search(
+    it.items,
+    args.length > 0 ? equalTo(args[0]) : it.requireBlock(),
+    true,
+  );
   return index < 0 ? null : index;
 }
 
@@ -167,15 +175,16 @@ export const ENUMERABLE: Row[] = [
   ["empty?", 0, 0, (it) => sizeOf(it) === 0],
   ["to_a entries", 0, 0, ({ items }) => items],
   ["to_h", 0, 0, (it) => it.block ? it.answers().then(hashOf) : hashOf(it.items)],
-  ["clear", 0, 0, (it) => ((it.changing as Set<unknown>).clear(), it.self)],
+  ["clear", 0, 0, givingSelf((it) => (it.targetToChange() as Set<unknown>).clear())],
   ["include? member?", 1, 1, ({ items }, item) => items.some(equalTo(item))],
   ["first", 0, 1, ({ items }, count) => first(items, count)],
   ["take", 1, 1, ({ items }, count) => items.slice(0, toCount(count))],
   ["drop", 1, 1, ({ items }, count) => items.slice(toCount(count))],
-  ["each", 0, 0, async (it) => (await it.answers(), it.self)],
-  ["reverse_each", 0, 0, async (it) => (await it.answers(it.items.reverse()), it.self)],
+  ["each", 0, 0, givingSelf((it) => it.answers())],
+  ["reverse_each", 0, 0, givingSelf((it) => it.answers(it.items.reverse()))],
   ["each_with_index", 0, 0, async (it) => {
-    const { items, body } = it;
+    const { items } = it;
+    const body = it.requireBlock();
     for (const [index, item] of items.entries()) await body(item, index);
     return it.self;
   }],
@@ -189,7 +198,10 @@ export const ENUMERABLE: Row[] = [
   ["partition", 0, 0, (it) => it.partition()],
   ["take_while", 0, 0, async (it) => (await cut(it))[0]],
   ["drop_while", 0, 0, async (it) => (await cut(it))[1]],
-  ["find detect", 0, 0, async ({ items, body }) => items[await search(items, body, true)] ?? null],
+  ["find detect", 0, 0, async (it) => {
+    const { items } = it;
+    return items[await search(items, it.requireBlock(), true)] ?? null;
+  }],
   ["find_index", 0, 1, findIndex],
   ["any?", 0, 1, async (it, ...args) => await search(it.items, testOf(it, args), true) >= 0],
   ["all?", 0, 1, async (it, ...args) => await search(it.items, testOf(it, args), false) < 0],

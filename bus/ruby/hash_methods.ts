@@ -2,7 +2,7 @@
 
 import { isMap, isSet } from "../../codec/internal.ts";
 import { among, hashOf, unique } from "./enumerable_methods.ts";
-import { ANY, type Receiver, type Row } from "./receiver.ts";
+import { ANY, givingSelf, type Receiver, type Row } from "./receiver.ts";
 import { isSymbol, symbol } from "./symbol.ts";
 import {
   classOf,
@@ -53,7 +53,9 @@ function fetch({ target, block }: It, key: unknown, ...fallback: unknown[]): unk
   throw rubyError("KeyError", `key not found: ${inspect(key)}`);
 }
 
-function remove({ changing: hash, block }: It, key: unknown): unknown {
+function remove(it: It, key: unknown): unknown {
+  const hash = it.targetToChange();
+  const { block } = it;
   if (!has(hash, key)) return block ? block(key) : null;
   const value = get(hash, key);
   hash.delete(keyIn(hash, key));
@@ -69,7 +71,10 @@ async function merge({ block }: It, into: Hash, others: unknown[]): Promise<Hash
 }
 
 /** The block of a method for which Ruby yields the key and the value apart. */
-const spread = ({ body }: It) => (pair: unknown) => body(...pair as Pair);
+function spread(it: It): (pair: unknown) => unknown {
+  const body = it.requireBlock();
+  return (pair) => body(...pair as Pair);
+}
 
 /** The pairs for which the block is true, and the others. */
 function split(it: It): Promise<[Pair[], Pair[]]> {
@@ -79,12 +84,12 @@ function split(it: It): Promise<[Pair[], Pair[]]> {
 /** A method that deletes what the block is true of, or the rest. `orNil` is for when that is none. */
 function deleting(truth: boolean, orNil: boolean) {
   return async (it: Receiver<Hash | Set<unknown>>): Promise<unknown> => {
-    const { changing } = it;
-    const parts = isSet(changing)
+    const collection = it.targetToChange();
+    const parts = isSet(collection)
       ? await it.partition()
       : (await split(it as It)).map((pairs) => pairs.map(([key]) => key));
     const doomed = parts[truth ? 0 : 1]!;
-    for (const key of doomed) changing.delete(key);
+    for (const key of doomed) collection.delete(key);
     return orNil && doomed.length === 0 ? null : it.self;
   };
 }
@@ -111,7 +116,10 @@ export const HASH: Row<Hash>[] = [
     return it.block ? it.answers(it.items, spread(it)).then(hashOf) : it.self;
   }],
   ["[]", 1, 1, ({ target }, key) => get(target, key)],
-  ["[]= store", 2, 2, ({ keeping }, key, value) => (set(keeping, key, value), value)],
+  ["[]= store", 2, 2, (it, key, value) => {
+    set(it.targetToKeepIn(), key, value);
+    return value;
+  }],
   ["fetch", 1, 2, fetch],
   ["dig", 1, ANY, ({ target }, ...path) => dig(target, path)],
   ["key? has_key? include? member?", 1, 1, ({ target }, key) => has(target, key)],
@@ -121,9 +129,9 @@ export const HASH: Row<Hash>[] = [
   ["values", 0, 0, ({ target }) => valuesOf(target)],
   ["values_at", 0, ANY, ({ target }, ...keys) => keys.map((key) => get(target, key))],
   ["fetch_values", 0, ANY, (it, ...keys) => it.answers(keys, (key) => fetch(it, key))],
-  ["each_pair", 0, 0, async (it) => (await it.answers(), it.self)],
-  ["each_key", 0, 0, async (it) => (await it.answers(keysOf(it.target)), it.self)],
-  ["each_value", 0, 0, async (it) => (await it.answers(valuesOf(it.target)), it.self)],
+  ["each_pair", 0, 0, givingSelf((it) => it.answers())],
+  ["each_key", 0, 0, givingSelf((it) => it.answers(keysOf(it.target)))],
+  ["each_value", 0, 0, givingSelf((it) => it.answers(valuesOf(it.target)))],
   ["select filter", 0, 0, async (it) => new Map((await split(it))[0])],
   ["reject", 0, 0, async (it) => new Map((await split(it))[1])],
   ["transform_keys", 0, 0, (it) => transform(it, 0)],
@@ -142,30 +150,30 @@ export const HASH: Row<Hash>[] = [
     "merge! update",
     0,
     ANY,
-    async (it, ...others) => (await merge(it, it.keeping, others), it.self),
+    givingSelf((it, ...others) => merge(it, it.targetToKeepIn(), others)),
   ],
   ["replace", 1, 1, (it, other) => {
     const pairs = pairsOf(other);
-    it.keeping.clear();
+    it.targetToKeepIn().clear();
     for (const pair of pairs) it.target.set(...pair);
     return it.self;
   }],
   ["delete", 1, 1, remove],
   ["shift", 0, 0, (it) => {
     const [pair] = pairsOf(it.target);
-    if (pair !== undefined) it.changing.delete(pair[0]);
+    if (pair !== undefined) it.targetToChange().delete(pair[0]);
     return pair;
   }],
 ];
 
 function add(it: Receiver<Set<unknown>>, items: unknown[]): object {
-  const { keeping } = it;
-  for (const item of items) keeping.add(keyIn(keeping, item));
+  const members = it.targetToKeepIn();
+  for (const item of items) members.add(keyIn(members, item));
   return it.self;
 }
 
-const drop = ({ changing }: Receiver<Set<unknown>>, item: unknown) =>
-  changing.delete(keyIn(changing, item));
+const drop = (it: Receiver<Set<unknown>>, item: unknown) =>
+  it.targetToChange().delete(keyIn(it.target, item));
 const listOf = (other: unknown) => isSet(other) ? itemsOf(other) : toArray(other);
 
 /** Ruby cannot read a Set, so a new one goes as an array. */
@@ -175,7 +183,7 @@ export const SET: Row<Set<unknown>>[] = [
   ["<< add", 1, 1, (it, item) => add(it, [item])],
   ["add?", 1, 1, (it, item) => has(it.target, item) ? null : add(it, [item])],
   ["merge", 0, ANY, (it, ...lists) => add(it, lists.flatMap(listOf))],
-  ["delete", 1, 1, (it, item) => (drop(it, item), it.self)],
+  ["delete", 1, 1, givingSelf(drop)],
   ["delete?", 1, 1, (it, item) => drop(it, item) ? it.self : null],
   ["join", 0, 1, ({ items }, separator) => items.map(textOf).join(textOf(separator))],
   ["| + union", 1, 1, ({ items }, other) => unique(items.concat(listOf(other)))],

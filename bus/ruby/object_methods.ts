@@ -5,7 +5,7 @@ import { noMethod } from "../../rpc/core/internal.ts";
 import { Controller } from "../core/references/controller.ts";
 import { methodOf } from "../core/references/own_handle.ts";
 import { RubyDialect } from "./dialect.ts";
-import { ANY, type Receiver, type Row } from "./receiver.ts";
+import { ANY, givingSelf, type Receiver, type Row } from "./receiver.ts";
 import { RubyClass } from "./ruby_class.ts";
 import { isText, symbol } from "./symbol.ts";
 import { classNamesOf, classOf, idOf, inspect, isTrue, labelOf } from "./values.ts";
@@ -84,8 +84,8 @@ export const OBJECT: Row[] = [
   ["to_s inspect", 0, 0, ({ target }) => labelOf(target)],
   ["frozen?", 0, 0, ({ target }) => Object.isFrozen(target)],
   ["itself", 0, 0, ({ self }) => self],
-  ["tap", 0, 0, async (it) => (await it.body(it.self), it.self)],
-  ["then yield_self", 0, 0, (it) => it.body(it.self)],
+  ["tap", 0, 0, givingSelf((it) => it.requireBlock()(it.self))],
+  ["then yield_self", 0, 0, (it) => it.requireBlock()(it.self)],
   ["class", 0, 0, knownClass],
   ["is_a? kind_of?", 1, 1, ({ target }, kind) => ancestors(target).includes(nameOf(kind))],
   ["instance_of?", 1, 1, ({ target }, kind) => ancestors(target)[0] === nameOf(kind)],

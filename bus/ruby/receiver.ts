@@ -34,7 +34,7 @@ export class Receiver<T extends object = object> {
   }
 
   /** The object, to be changed by methods of its own, so that a subclass keeps its say. */
-  get changing(): T {
+  targetToChange(): T {
     const { target } = this;
     if (Object.isFrozen(target)) {
       throw rubyError("FrozenError", `can't modify frozen ${classOf(target)}`);
@@ -43,27 +43,27 @@ export class Receiver<T extends object = object> {
   }
 
   /** The same, to keep the arguments in, with any proxies among them. */
-  get keeping(): T {
-    const { changing } = this;
+  targetToKeepIn(): T {
+    const target = this.targetToChange();
     this.call.handOver();
-    return changing;
+    return target;
   }
 
   /** The block of a method for which Ruby, without one, gives an Enumerator that cannot travel. */
-  get body(): Block {
+  requireBlock(): Block {
     if (this.block !== undefined) return this.block;
     throw new ArgumentError(`Cannot call ${this.call.message.method} without a block`);
   }
 
   /** The block's answer for each item in turn. */
-  async answers(items = this.items, body = this.body): Promise<unknown[]> {
+  async answers(items = this.items, body = this.requireBlock()): Promise<unknown[]> {
     const answers = [];
     for (const item of items) answers.push(await body(item));
     return answers;
   }
 
   /** The items for which the block's answer is true, and the others. */
-  async partition(items = this.items, body = this.body): Promise<[unknown[], unknown[]]> {
+  async partition(items = this.items, body = this.requireBlock()): Promise<[unknown[], unknown[]]> {
     const answers = await this.answers(items, body);
     const having = (truth: boolean) => items.filter((_, at) => isTrue(answers[at]) === truth);
     return [having(true), having(false)];
@@ -78,6 +78,14 @@ export type Row<T extends object = object> = [names: string, least: number, most
 export type Table = ReadonlyMap<string, Row<never>>;
 
 export const ANY = Infinity;
+
+/** A method that does something, and then gives its object, as many of Ruby's do. */
+export function givingSelf<T extends object>(action: Body<T>): Body<T> {
+  return (it, ...args) => {
+    const done = action(it, ...args);
+    return done instanceof Promise ? done.then(() => it.self) : it.self;
+  };
+}
 
 /** Later rows take the place of earlier ones. */
 export function tableOf(...rows: Row<never>[]): Table {
