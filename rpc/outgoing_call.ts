@@ -12,7 +12,7 @@ const NO_PARAMS: readonly unknown[] = [];
 export class RpcOutgoingCall implements OutgoingCall {
   id = 0;
   deadline = Infinity;
-  madeAt = 0;
+  madeAt!: number;
   sent = false;
   channel: RpcChannel | undefined = undefined;
   readonly method: string;

@@ -85,7 +85,8 @@ export class Authentication implements Receiver {
       const { remoteAddress, request, certificate } = link;
       const login = { credentials, remoteAddress, request, certificate };
       this.identity = await this.#settings.context.run(authenticate, login);
-      return this.identity !== undefined && this.identity !== null && this.identity !== false;
+      // With `credentials && find(credentials)`, a client can make the hook give "" or 0.
+      return Boolean(this.identity);
     } catch (error) {
       if (!(error instanceof AuthenticationError)) this.#settings.report(error);
       return false;

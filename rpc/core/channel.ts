@@ -40,7 +40,7 @@ export abstract class Channel implements Receiver {
   /** Rises whenever bytes arrive. */
   traffic = 0;
   /** When bytes last arrived. */
-  heardAt = 0;
+  heardAt!: number;
   /** Set once the peer is draining it, and new calls go to the next channel. */
   isRetired = false;
   /** How many calls of ours are in flight here. */

@@ -24,8 +24,8 @@ export function currentContext<Context>(
 export abstract class IncomingCall<Context = unknown> {
   /** The method's name, once a handler of that name has run. The protocol sets it. */
   handled: string | undefined = undefined;
-  /** When the chunk came that completed its message. */
-  arrivedAt = 0;
+  /** When its message was complete. Starting it at 0 would have V8 allocate a number for each call. */
+  arrivedAt!: number;
   /** Its index among the running calls of its admission. */
   slot = -1;
   abstract readonly method: string;

@@ -18,7 +18,7 @@ export interface Login {
   readonly certificate: object | undefined;
 }
 
-/** Tells who a client is. `undefined`, `null`, `false` or a throw refuses it. */
+/** Tells who a client is. A falsy result or a throw refuses it. */
 export type Authenticate<Identity = unknown> = (
   login: Login,
 ) =>

@@ -26,7 +26,7 @@ for (const target of [LOOPBACK, "ws://127.0.0.1:0", "udp://127.0.0.1:0"]) {
     });
     await using session = await connect(server.address);
     assertEquals(await session.call("who"), ["Eva", "Eva"]);
-    for (verdict of [undefined, null, false, new Error("secret")]) {
+    for (verdict of [undefined, null, false, "", 0, new Error("secret")]) {
       await using refused = await connect(server.address, { reconnect: true });
       const error = await assertRejects(() => refused.call("who"), rpc.AuthenticationError);
       assert(!error.message.includes("secret"));

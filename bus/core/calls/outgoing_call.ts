@@ -73,7 +73,7 @@ function isCallback(target: RemoteHandle, method: string): boolean {
 export class BusOutgoingCall implements OutgoingCall, Invocation {
   id = 0;
   deadline = Infinity;
-  madeAt = 0;
+  madeAt!: number;
   sent = false;
   readonly endpoint: BusEndpoint;
   readonly promise: Promise<unknown>;
