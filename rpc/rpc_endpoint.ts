@@ -71,11 +71,11 @@ export class RpcEndpoint extends Endpoint {
   #notify(method: string, params: unknown[]): void {
     this.#prepare(method);
     // A peer that has only stopped writing can still be told things.
-    if (this.channel !== undefined && !this.hasUnsent) {
+    if (this.channel !== undefined && !this.unsent.isInUse) {
       return this.channel.send(undefined, method, params);
     }
     this.checkOpen(method);
-    this.defer(params, () => {
+    this.unsent.add(params, () => {
       this.channel!.send(undefined, method, params);
       return true;
     });

@@ -216,7 +216,7 @@ export class BusChannel extends Channel {
       this.outbox.answer(wire.RETURN, 0, null);
     }
     if (endpoint.isDraining) this.announceDrain();
-    endpoint.sendUnsent();
+    endpoint.unsent.send();
   }
 
   #adopt(dialect: Dialect): void {

@@ -108,7 +108,7 @@ export class BusEndpoint extends Endpoint {
   #resumePacking(): void {
     if (!this.isPackingDeferred) return;
     this.isPackingDeferred = false;
-    this.sendUnsent();
+    this.unsent.send();
   }
 
   /** Ends for good, since dialling again would find the same peer. */

@@ -77,7 +77,7 @@ class Dependents implements OutgoingPart {
   /** Whether a call on the result need not wait here. */
   get isReady(): boolean {
     const { state, endpoint } = this.#call;
-    return state !== "pending" || (!endpoint.hasUnsent && this.isKeptOn(endpoint.channel));
+    return state !== "pending" || (!endpoint.unsent.isInUse && this.isKeptOn(endpoint.channel));
   }
 
   /** Keeps the result alive for a call, which fails if this one does. */

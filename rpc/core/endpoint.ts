@@ -8,13 +8,10 @@ import { AuthenticationError, NEEDS_WEB_SOCKET, ServerBusyError } from "./errors
 import type { Pace } from "./heartbeat.ts";
 import type { CloseOptions, State } from "./options.ts";
 import type { OutgoingCall } from "./outgoing_call.ts";
-import type { CallInFlight } from "./peer.ts";
 import { PendingCalls } from "./pending_calls.ts";
 import { interruptions } from "./resubscribe.ts";
+import { SendQueue } from "./send_queue.ts";
 import { guard, type Settings } from "./settings.ts";
-
-/** Sends something, or returns false if it must wait longer. */
-type Unsent = (channel: Channel) => boolean;
 
 /** Replaces a link that was lost. */
 export interface Redial {
@@ -51,10 +48,7 @@ export abstract class Endpoint {
   onState: ((state: State, error: Error | undefined) => void) | undefined = undefined;
   /** Set where a lost link is replaced. */
   redial: Redial | undefined = undefined;
-  /** What waits for a channel, in order, by its call or (for a notification) by itself. */
-  #unsent: Map<unknown, Unsent> | undefined = undefined;
-  /** The same from before this link, while the set-up's own calls go first. */
-  #parked: Map<unknown, Unsent> | undefined = undefined;
+  readonly unsent: SendQueue = new SendQueue(this);
   #draining: Deferred | undefined = undefined;
   #drainAborter: AbortController | undefined = undefined;
   /** Earlier channels that are still draining or writing, for a few seconds each. */
@@ -68,8 +62,7 @@ export abstract class Endpoint {
       idStep,
       settings.maxPendingCalls,
       (call) => {
-        this.#unsent?.delete(call);
-        this.#parked?.delete(call);
+        this.unsent.delete(call);
         const { channel } = call as OutgoingCall;
         if (channel !== undefined) channel.calls--;
         channel?.onProgress?.();
@@ -96,10 +89,6 @@ export abstract class Endpoint {
     return this.#closed.promise;
   }
 
-  get hasUnsent(): boolean {
-    return this.#unsent !== undefined;
-  }
-
   get isDraining(): boolean {
     return this.#draining !== undefined;
   }
@@ -115,17 +104,9 @@ export abstract class Endpoint {
     this.settings.context.run(abort);
   }
 
-  callsInFlight(): CallInFlight[] {
-    const now = performance.now();
-    const calls = this.calls.values().map(({ method, madeAt }): CallInFlight => (
-      { method, direction: "outgoing", ms: now - madeAt }
-    ));
-    for (const channel of [...this.#ending ?? [], this.channel]) {
-      for (const { method, arrivedAt } of channel?.admission.calls ?? []) {
-        calls.push({ method, direction: "incoming", ms: now - arrivedAt });
-      }
-    }
-    return calls.sort((a, b) => b.ms - a.ms);
+  /** The current channel, and those before it that have yet to close. */
+  get channels(): Channel[] {
+    return [...this.#ending ?? [], ...this.channel ? [this.channel] : []];
   }
 
   /**
@@ -141,8 +122,7 @@ export abstract class Endpoint {
     this.remoteAddress = link.remoteAddress;
     const channel = this.channel = this.createChannel(link);
     this.state = "open";
-    this.#parked = this.#unsent;
-    this.#unsent = undefined;
+    this.unsent.park();
     try {
       const { context } = this.settings;
       context.run(() => input.start(channel));
@@ -169,19 +149,13 @@ export abstract class Endpoint {
     const next = this.createChannel(link);
     this.#detach(this.channel!);
     link.start(this.channel = next);
-    this.sendUnsent();
+    this.unsent.send();
   }
 
   #sendParked(channel: Channel): void {
     if (this.channel !== channel) return;
-    this.#unpark();
-    this.sendUnsent();
-  }
-
-  #unpark(): void {
-    if (this.#parked === undefined) return;
-    this.#unsent = new Map([...this.#unsent ?? [], ...this.#parked]);
-    this.#parked = undefined;
+    this.unsent.unpark();
+    this.unsent.send();
   }
 
   announce(error: Error | undefined): void {
@@ -236,44 +210,16 @@ export abstract class Endpoint {
   dispatch(call: OutgoingCall): void {
     try {
       const { channel } = this;
-      if (channel !== undefined && this.#unsent === undefined && call.send(channel)) return;
-      this.defer(call, (later) => call.send(later));
+      if (channel !== undefined && !this.unsent.isInUse && call.send(channel)) return;
+      this.unsent.add(call, (later) => call.send(later));
     } catch (error) {
       this.calls.fail(call, error);
     }
   }
 
-  /** Keeps something back until `sendUnsent`, behind whatever waits already. */
-  defer(key: unknown, send: Unsent): void {
-    const unsent = this.#unsent ??= new Map();
-    const limit = this.settings.maxPendingCalls;
-    if (unsent.size < limit) return void unsent.set(key, send);
-    throw new LimitError(`Cannot send: maxPendingCalls (${limit}) messages await the connection`);
-  }
-
-  sendUnsent(): void {
-    const unsent = this.#unsent;
-    if (unsent === undefined) return;
-    for (const [key, send] of unsent) {
-      const channel = this.channel;
-      if (channel === undefined) return;
-      if (!channel.hasRoom) return channel.whenRoom(() => this.sendUnsent());
-      try {
-        if (!send(channel)) return;
-      } catch (error) {
-        if (this.calls.has(key as OutgoingCall)) this.calls.fail(key as OutgoingCall, error);
-        else this.report(error);
-      }
-      unsent.delete(key);
-    }
-    this.#unsent = undefined;
-    this.checkIdle();
-  }
-
   checkIdle(): void {
-    if (this.#draining === undefined || this.calls.size > 0 || this.#unsent?.size) return;
-    const channels = [...this.#ending ?? [], this.channel];
-    if (!channels.some((channel) => channel?.open && !channel.isIdle)) this.#draining.resolve();
+    if (this.#draining === undefined || this.calls.size > 0 || this.unsent.size) return;
+    if (!this.channels.some((channel) => channel.open && !channel.isIdle)) this.#draining.resolve();
   }
 
   /** The peer is draining a channel. With `reconnect`, new calls go to the next one. */
@@ -307,7 +253,7 @@ export abstract class Endpoint {
     this.channel = undefined;
     const ending = (this.#ending ??= new Set()).add(channel);
     channel.closed.then(() => ending.delete(channel));
-    this.#unpark();
+    this.unsent.unpark();
   }
 
   failSent(channel: Channel, cause: Error | undefined): void {
@@ -328,9 +274,9 @@ export abstract class Endpoint {
     this.redial?.stop(error);
     for (const channel of this.#ending ?? []) if (channel.open) channel.close(closeTimeout());
     this.calls.failAll((call) => this.closedError(`call ${quote(call.method)}`, error));
-    const dropped = this.#unsent?.size;
+    const dropped = this.unsent.size;
     if (dropped) this.report(this.closedError(`send ${dropped} notifications`, error));
-    this.#unsent = undefined;
+    this.unsent.clear();
     this.#draining?.resolve();
     this.#signalDrain();
     this.announce(error);
@@ -339,9 +285,9 @@ export abstract class Endpoint {
   }
 
   async flush(): Promise<void> {
-    if (this.#unsent?.size) {
+    if (this.unsent.size) {
       const reached = deferred();
-      this.defer(reached, () => {
+      this.unsent.add(reached, () => {
         reached.resolve();
         return true;
       });

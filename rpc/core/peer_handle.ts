@@ -36,7 +36,16 @@ export class PeerHandle implements Peer {
   }
 
   get calls(): readonly CallInFlight[] {
-    return this.#endpoint.callsInFlight();
+    const { calls, channels } = this.#endpoint;
+    const now = performance.now();
+    const list: CallInFlight[] = [];
+    for (const { method, madeAt } of calls.values()) {
+      list.push({ method, direction: "outgoing", ms: now - madeAt });
+    }
+    for (const { method, arrivedAt } of channels.flatMap(({ admission }) => admission.calls)) {
+      list.push({ method, direction: "incoming", ms: now - arrivedAt });
+    }
+    return list.sort((a, b) => b.ms - a.ms);
   }
 
   get draining(): AbortSignal {

@@ -242,3 +242,25 @@ Deno.test("resubscribe ends on any other error, and once the connection has clos
     }
   }, bus.StreamClosedError);
 });
+
+Deno.test("a reference from a draining link works there, and means nothing on the next", async () => {
+  const serving = (name: string) => ({
+    lend: (use: (ask: () => string) => Promise<unknown>) => use(() => name),
+    ask: (ask: () => string) => ask(),
+  });
+  await using old = await expose(LOOPBACK, serving("old"));
+  await using next = await expose(LOOPBACK, serving("next"));
+  const addresses = [old.address, next.address];
+  const onState = recorder();
+  await using api = await wrap(() => addresses.shift()!, { reconnect, onState });
+  const answer = await api.lend!(async (askOld: () => Promise<string>) => {
+    old.close({ timeout: Infinity });
+    await onState.nth(3);
+    // Both servers have now lent a function under the same temporary name.
+    return await api.lend!(async (askNext: () => Promise<string>) => {
+      await assertRejects(() => api.ask!(askOld), bus.StaleReferenceError);
+      return [await askOld(), await askNext()];
+    });
+  });
+  assertEquals(answer, ["old", "next"]);
+});

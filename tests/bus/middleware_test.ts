@@ -241,3 +241,29 @@ Deno.test("calls lists each call once, and a failure's stack names the await", a
     assertMatch(stack!, /^Error: flaky\n +at remote method "echo"\n[^]*at async checkOut /);
   }
 });
+
+Deno.test("methods holds for a bound object however it is reached, and for no other", async () => {
+  class Admin extends bus.Controller {
+    self = () => this;
+    cart = () => new Cart();
+    wipe = () => "wiped";
+  }
+  await using server = await expose(LOOPBACK, new Admin(), { methods: ["self", "cart"] });
+  await using api = await wrap<Admin>(server.address);
+  await using gateway = await expose(LOOPBACK, api, { methods: ["cart"] });
+  await using far = await wrap(gateway.address);
+  const untyped = bus.connectionOf(api).get("main");
+  using self = await api.self();
+  const calls = [
+    () => api.wipe(),
+    () => self.wipe(),
+    () => pipeline(api.self()).wipe(),
+    () => untyped.send!("wipe"),
+    () => untyped.inspect!(),
+    () => far.self!(),
+    () => far.public_send!("self"),
+  ];
+  for (const call of calls) await assertRejects(call, bus.NoMethodError);
+  using cart = await api.cart();
+  assertEquals(await cart.total(), 3);
+});

@@ -27,10 +27,13 @@ for (const target of [LOOPBACK, "ws://127.0.0.1:0", "udp://127.0.0.1:0"]) {
     await using session = await connect(server.address);
     assertEquals(await session.call("who"), ["Eva", "Eva"]);
     for (verdict of [undefined, null, false, "", 0, new Error("secret")]) {
-      await using refused = await connect(server.address, { reconnect: true });
-      const error = await assertRejects(() => refused.call("who"), rpc.AuthenticationError);
+      // The refusal may come before `connect` has resolved.
+      const onState = recorder();
+      const call = async () =>
+        (await connect(server.address, { reconnect: true, onState })).call("who");
+      const error = await assertRejects(call, rpc.AuthenticationError);
       assert(!error.message.includes("secret"));
-      assertInstanceOf(await refused.closed, rpc.AuthenticationError);
+      assertEquals(onState.seen.at(-1), "closed");
     }
     assertEquals([setUps, server.peers.size, onError.seen], [1, 1, [verdict]]);
   });

@@ -44,8 +44,8 @@ for (const target of [LOOPBACK, "ws://127.0.0.1:0"]) {
       assertRejects(() => bus.wrap(busServer.address, { credentials }), bus.AuthenticationError),
   );
   await leavesNothing(`RPC clients refused over ${scheme}//`, IS_SHORT ? 1000 : times, async () => {
-    await using session = await rpc.connect(rpcServer.address);
-    await assertRejects(() => session.call("count"), rpc.AuthenticationError);
+    const call = async () => (await rpc.connect(rpcServer.address)).call("count");
+    await assertRejects(call, rpc.AuthenticationError);
   });
   assertEquals([setUps, busServer.peers.size, rpcServer.peers.size], [0, 0, 0]);
 }

@@ -20,7 +20,7 @@ export function runThrough(
   call.copyArguments();
   const hold = target.borrow();
   if (hold !== undefined) call.keepAlive(hold);
-  const { remoteAddress } = endpoint.peer;
+  const { remoteAddress } = target.channel?.link ?? endpoint.peer;
   const details = { method, params: call.args, metadata: { ...options?.metadata }, remoteAddress };
 
   const next = (): Promise<unknown> => {
