@@ -19,10 +19,10 @@ const STRIDE = 5;
 /** How many maps a shape has to become hot in. */
 const PERIOD = 3072;
 
-/** Compiling a key is paid for by this many that go without, so hostile input costs a share more. */
+/** Compiling a key is paid for by this many in the samples, so hostile input costs a share more. */
 const PRICE = 256;
 const MAX_CREDIT = PRICE * 4096;
-/** What compiling costs besides the keys, counted in keys. */
+/** What compiling a shape costs besides its keys, counted in keys. */
 const OVERHEAD = 8;
 
 const SLOTS = 1024;
@@ -107,7 +107,7 @@ export class Shapes<Code> {
     const isHot = heat >= this.#hot;
     this.#witnesses[place] = lastKey;
     this.#heats[place] = isHot ? 0 : heat;
-    this.#credit = Math.min(this.#credit + list.length / step * STRIDE, MAX_CREDIT);
+    this.#credit = Math.min(this.#credit + list.length / step, MAX_CREDIT);
     return isHot && this.#credit > 0;
   }
 
@@ -120,8 +120,8 @@ export class Shapes<Code> {
     }
     const family = [...this.#families.get(slot) ?? [], shape];
     while (family.length > MAX_FAMILY || family.flat().length > MAX_SHAPE_KEYS) family.shift();
-    this.#keyCount += shape.length;
-    this.#credit -= (family.flat().length + OVERHEAD) * PRICE;
+    this.#keyCount += shape.length + OVERHEAD;
+    this.#credit -= (family.flat().length + family.length * OVERHEAD) * PRICE;
     this.#families.set(slot, family);
     this.codes[slot] = this.#generate(family);
   }

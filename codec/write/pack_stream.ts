@@ -11,18 +11,13 @@ export interface PackStreamOptions extends PackOptions {
   factory?: Factory;
 }
 
-/**
- * Where there are no web streams, as on Hermes, the codec loads, and only a `PackStream` fails.
- *
- * @internal
- */
-const TransformStream: typeof globalThis.TransformStream = /* @__PURE__ */ baseClass();
-
-function baseClass(): typeof globalThis.TransformStream {
-  return globalThis.TransformStream ?? function () {
-    throw new TypeError("Cannot make a PackStream: there is no TransformStream; use a Packer");
-  };
+/** Hermes has no web streams. There this stands in while the class below is defined. */
+function missingBase(): never {
+  throw new TypeError("Cannot make a PackStream: there is no TransformStream; use a Packer");
 }
+
+const isMissing = typeof TransformStream === "undefined";
+if (isMissing) Object.assign(globalThis, { TransformStream: missingBase });
 
 /** Turns a stream of values into MessagePack, one chunk a value. */
 export class PackStream extends TransformStream<unknown, Uint8Array> {
@@ -37,3 +32,5 @@ export class PackStream extends TransformStream<unknown, Uint8Array> {
     });
   }
 }
+
+if (isMissing) Reflect.deleteProperty(globalThis, "TransformStream");
