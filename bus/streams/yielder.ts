@@ -95,10 +95,15 @@ export class Yielder implements IncomingPart, Yielding, Outlet {
     const object = Object(result);
     // Its items would show what the peer could not otherwise reach.
     const isClosed = settings.referenceTypeOf(object) >= 0 || "toMsgpack" in object;
+    const { method, flags } = this.#message;
+    if (isClosed || !canLoopOver(result)) {
+      throw new TypeError(`Cannot loop over ${kindOf(result)}, which ${quote(method)} returned`);
+    }
     // Reading an iterator uses it up, so only a collection is read ahead.
-    if (canLoopOver(result) && !isClosed) return this.drive(sourceOf(object), !("next" in object));
-    const method = quote(this.#message.method);
-    throw new TypeError(`Cannot loop over ${kindOf(result)}, which ${method} returned`);
+    const isCollection = !("next" in object);
+    const sent = this.drive(sourceOf(object), isCollection);
+    // Other calls are waiting for the collection itself.
+    return isCollection && flags & wire.KEEP ? sent.then(() => result) : sent;
   }
 
   /** Sends a source's items, and gives what that returns. */

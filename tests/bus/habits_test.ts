@@ -140,6 +140,13 @@ Deno.test("a loop that begins before the greeting passes no block, if the peer a
   assertEquals(await Array.fromAsync(client.get("main").tail!()), [3]);
 });
 
+Deno.test("a collection can be looped over and passed on in one step", async () => {
+  await using server = await bus.expose(LOOPBACK, { list: () => [1, 2], echo: (x: unknown) => x });
+  await using api: Api = await bus.wrap(server.address);
+  const list = api.list();
+  assertEquals(await Promise.all([Array.fromAsync(list), api.echo(list)]), [[1, 2], [1, 2]]);
+});
+
 Deno.test("each call on a pending result gets its own copy, of any kind of data", async () => {
   const service = {
     data: () => ({

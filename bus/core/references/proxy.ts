@@ -89,8 +89,12 @@ export class Traps implements ProxyHandler<object> {
     return name in target || (name === Symbol.asyncIterator && this.handle.type === ITERABLE);
   }
 
-  apply(_target: unknown, _this: unknown, args: unknown[]): unknown {
-    return this.handle.invoke(CALL_METHOD, args, this.options);
+  apply(_target: unknown, self: unknown, args: unknown[]): unknown {
+    const result = this.handle.invoke(CALL_METHOD, args, this.options);
+    // Node ends the process if the promise of an EventTarget's listener rejects.
+    const isListener = self !== undefined && args[0] instanceof Event &&
+      args[0].currentTarget === self;
+    return isListener ? undefined : result;
   }
 
   set(_target: unknown, name: string | symbol): never {
@@ -144,7 +148,12 @@ Object.freeze(CALLABLE);
 
 /** A remote function is a real one, on which a library can read and set what it likes. */
 function functionOf(traps: Traps): object {
-  const remote = (...args: unknown[]) => traps.apply(undefined, undefined, args);
+  // A method, since that has a `this` and yet is no constructor.
+  const { remote } = {
+    remote(this: unknown, ...args: unknown[]): unknown {
+      return traps.apply(undefined, this, args);
+    },
+  };
   return Object.setPrototypeOf(remote, FUNCTION_PROTOTYPE);
 }
 

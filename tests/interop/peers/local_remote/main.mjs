@@ -55,4 +55,19 @@ for (const [name, [service, program]] of programs) {
     assert.deepEqual({ label, reported }, { label, reported: [] });
   }
 }
+
+// An Event cannot travel. Node's EventTarget would end the process over the rejected promise.
+const [api, server] = await WAYS["over TCP"]({
+  notify(listener) {
+    const target = new EventTarget();
+    target.addEventListener("ping", listener);
+    target.dispatchEvent(new Event("ping"));
+  },
+});
+await api.notify(() => {});
+while (reported.length === 0) await new Promise((resolve) => setTimeout(resolve));
+assert.match(reported[0].message, /Cannot pack Event/);
+await bus.connectionOf(api).close();
+await server.close();
+
 console.log(`${programs.length} programs agree`);
