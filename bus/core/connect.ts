@@ -1,7 +1,6 @@
 /** Makes connections and servers from an entry point's parts. */
 
-import { messageOf } from "../../codec/internal.ts";
-import { pack } from "../../codec/mod.ts";
+import { encoderFor, messageOf } from "../../codec/internal.ts";
 import { establish, MAX_CREDENTIALS, type Pace, PeerServer } from "../../rpc/core/internal.ts";
 import {
   AuthenticationError,
@@ -64,14 +63,20 @@ class ClientEndpoint extends BusEndpoint {
 
   async #fetchCredentials(source: unknown): Promise<void> {
     const credentials = await (typeof source === "function" ? source() : source);
-    try {
-      this.credentials = credentials === undefined ? undefined : pack(credentials);
-      if (this.credentials?.length! > MAX_CREDENTIALS) {
-        throw new RangeError(`they take over ${MAX_CREDENTIALS} bytes`);
-      }
-    } catch (cause) {
-      throw new AuthenticationError(`Cannot send the credentials: ${messageOf(cause)}`, { cause });
-    }
+    this.credentials = credentials === undefined ? undefined : packCredentials(credentials);
+  }
+}
+
+/** It fails as a refusal does, since dialling again would not help. */
+function packCredentials(credentials: unknown): Uint8Array {
+  try {
+    const encoder = encoderFor(undefined);
+    encoder.append(credentials);
+    const bytes = encoder.take();
+    if (bytes.length <= MAX_CREDENTIALS) return bytes;
+    throw new RangeError(`they take over ${MAX_CREDENTIALS} bytes`);
+  } catch (cause) {
+    throw new AuthenticationError(`Cannot send the credentials: ${messageOf(cause)}`, { cause });
   }
 }
 

@@ -1,7 +1,7 @@
 /** What a server reads and writes while it authenticates a client, before the link has a channel. */
 
 import { chunkReaderFor, encoderFor } from "../../codec/internal.ts";
-import { Ext, unpack } from "../../codec/mod.ts";
+import { Ext } from "../../codec/mod.ts";
 import type { Handshake } from "../../rpc/core/internal.ts";
 import { GREETING_NAME } from "../wire/greeting.ts";
 import { closeInvoke, openInvoke, writeName } from "../wire/message_writer.ts";
@@ -17,7 +17,10 @@ export const HANDSHAKE: Handshake = {
       if (message.type !== INVOKE || fields.read() !== 0) return undefined;
       const [_name, _count, _method, hello] = Array.from({ length: 4 }, () => fields.read());
       const { credentials } = Object(hello);
-      return credentials === undefined ? undefined : unpack(credentials);
+      if (!(credentials instanceof Uint8Array)) return undefined;
+      fields.reset();
+      fields.feed(credentials);
+      return fields.read();
     } finally {
       fields.reset();
     }
