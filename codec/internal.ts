@@ -2,6 +2,8 @@
 
 export { hex, kindOf, messageOf, printable, quote } from "./describe.ts";
 export { useFastPaths } from "./fast/mod.ts";
+export { UnpackError } from "./errors.ts";
+export { Ext } from "./ext.ts";
 export { chunkReaderFor, encoderFor } from "./insides.ts";
 export {
   isArrayBuffer,

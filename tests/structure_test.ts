@@ -111,7 +111,7 @@ Deno.test("only bus/ruby/ asks what the peer is", () => {
 Deno.test("./web reaches no import(), no socket and nothing of Ruby's", () => {
   const reached = new Set(["bus/web.ts"]);
   for (const file of reached) for (const target of imports(file, true)) reached.add(target);
-  const unwanted = /^bus\/ruby\/|^rpc\/transport\/(sockets|shm|mapping|nats)\//;
+  const unwanted = /^bus\/ruby\/|^codec\/mod|^rpc\/transport\/(sockets|shm|mapping|nats)\//;
   assertEquals(
     [...reached].filter((file) =>
       unwanted.test(file) || /(?<!typeof )\bimport\(/.test(code.get(file)!)

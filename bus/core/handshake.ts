@@ -1,7 +1,6 @@
 /** What a server reads and writes while it authenticates a client, before the link has a channel. */
 
-import { chunkReaderFor, encoderFor } from "../../codec/internal.ts";
-import { Ext } from "../../codec/mod.ts";
+import { chunkReaderFor, encoderFor, Ext } from "../../codec/internal.ts";
 import type { Handshake } from "../../rpc/core/internal.ts";
 import { GREETING_NAME } from "../wire/greeting.ts";
 import { closeInvoke, openInvoke, writeName } from "../wire/message_writer.ts";

@@ -1,6 +1,6 @@
 /** The kept results that one call from the peer uses: it waits for them, and gets copies. */
 
-import { Ext } from "../../codec/mod.ts";
+import { Ext } from "../../codec/internal.ts";
 import { ArgumentError, LimitError } from "../../rpc/core/mod.ts";
 import type { BusIncomingCall, IncomingPart } from "../core/calls/incoming_call.ts";
 import { handleOf } from "../core/references/proxy.ts";

@@ -7,8 +7,8 @@ import {
   hex,
   quote,
   Slab,
+  UnpackError,
 } from "../../codec/internal.ts";
-import { UnpackError } from "../../codec/mod.ts";
 import {
   LimitError,
   MalformedMessageError,

@@ -147,6 +147,19 @@ Deno.test("a collection can be looped over and passed on in one step", async () 
   assertEquals(await Promise.all([Array.fromAsync(list), api.echo(list)]), [[1, 2], [1, 2]]);
 });
 
+Deno.test("a subscription that is released has ended before the next call runs", async () => {
+  const { emitter, service } = feed();
+  const listener = () => {};
+  const subscribe = () => {
+    emitter.on("item", listener);
+    return bus.onRelease(new Counter(), () => emitter.off("item", listener));
+  };
+  await using server = await bus.expose(LOOPBACK, { ...service, subscribe });
+  await using api: Api = await bus.wrap(server.address);
+  bus.release(await api.subscribe());
+  assertEquals(await api.emit(1), false);
+});
+
 Deno.test("each call on a pending result gets its own copy, of any kind of data", async () => {
   const service = {
     data: () => ({

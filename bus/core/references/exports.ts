@@ -65,7 +65,8 @@ export class ExportTable {
   /** A sending that crossed this release is not in `count`, and so keeps the object alive. */
   release(name: number, count: number): void {
     const object = this.#drop(name, count);
-    if (object !== undefined) removeHolder(object, this.#endpoint);
+    // Its owner hears at once, so that the peer's next call finds a subscription ended.
+    if (object !== undefined) removeHolder(object, this.#endpoint, true);
   }
 
   /** Undoes a sending whose message could not be packed, so that no peer has had the object. */
@@ -86,6 +87,8 @@ export class ExportTable {
   }
 
   close(): void {
-    for (const name of this.#byName.keys()) this.release(name, Infinity);
+    for (const name of this.#byName.keys()) {
+      removeHolder(this.#drop(name, Infinity)!, this.#endpoint);
+    }
   }
 }

@@ -39,22 +39,26 @@ export function addHolder(object: object): void {
 }
 
 /** Without an endpoint, the peer never had it, and it stays with its owner. */
-export function removeHolder(object: object, endpoint: BusEndpoint | undefined): void {
+export function removeHolder(object: object, endpoint: BusEndpoint | undefined, now = false): void {
   const watch = watched.get(object);
   if (watch === undefined) return;
   if (watch.holders > 0) watch.holders--;
-  if (endpoint !== undefined) releaseIfUnheld(object, endpoint);
+  if (endpoint !== undefined) releaseIfUnheld(object, endpoint, now);
 }
 
-/** Runs the actions of an object, unless a peer holds it. */
-export function releaseIfUnheld(object: object, endpoint: BusEndpoint): void {
+/**
+ * Runs the actions of an object, unless a peer holds it. They wait unless it is safe `now`, since the
+ * user's code must not run in the middle of a message.
+ */
+export function releaseIfUnheld(object: object, endpoint: BusEndpoint, now = false): void {
   const watch = watched.get(object);
   if (watch === undefined || watch.holders > 0) return;
   watched.delete(object);
-  // Later, since the user's code must not run in the middle of a message.
-  queueMicrotask(() => {
+  const runActions = () => {
     for (const action of watch.actions) {
       guard(() => endpoint.settings.context.run(action), (error) => endpoint.report(error));
     }
-  });
+  };
+  if (now) runActions();
+  else queueMicrotask(runActions);
 }

@@ -3,6 +3,7 @@
 import {
   chunkReaderFor,
   encoderFor,
+  Ext,
   isArrayBuffer,
   isDate,
   isMap,
@@ -10,7 +11,6 @@ import {
   isSet,
   isUint8Array,
 } from "../../../codec/internal.ts";
-import { Ext } from "../../../codec/mod.ts";
 import { writeId } from "../../wire/message_writer.ts";
 import { PROXY, UNDEFINED } from "../../wire/messages.ts";
 import type { BusEndpoint } from "../endpoint.ts";

@@ -4,11 +4,11 @@ import {
   closeExt,
   type Encoder,
   type EncoderHook,
+  Ext,
   messageOf,
   openExt,
   PackFault,
 } from "../../../codec/internal.ts";
-import { Ext } from "../../../codec/mod.ts";
 import { NEEDS_WEB_SOCKET, type OpenParcel } from "../../../rpc/core/internal.ts";
 import { FIRST_REFERENCE, isReserved, ITERABLE, NONE } from "../../wire/messages.ts";
 import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
