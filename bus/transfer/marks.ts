@@ -34,6 +34,9 @@ export function movableOf(value: object): object {
   return tagOf(value) === "ImageData" ? (value as { data: Uint8Array }).data.buffer : value;
 }
 
+export const isMovable = (value: object): boolean =>
+  isArrayBuffer(movableOf(value)) || MOVABLE.test(builtInName(value));
+
 export const needsTransfer = (value: object): boolean =>
   /^(MessagePort|OffscreenCanvas)$/.test(builtInName(value));
 
@@ -58,7 +61,7 @@ export const isNodeBuffer = (value: object): boolean => builtInName(value) === "
  */
 export function transfer<T>(value: T, listed?: readonly object[]): T {
   marks ??= new WeakSet();
-  if (listed === undefined) markInside(value, new Set());
+  if (listed === undefined) markInside(value);
   else if (Array.isArray(listed) && listed.every(isObject)) listed.forEach(mark);
   else throw new TypeError("Cannot transfer: give a list of buffers or platform objects");
   return value;
@@ -74,13 +77,13 @@ function mark(value: object): void {
   if (!/Stream$|^SharedArrayBuffer$/.test(`${tagOf(movable)}`)) marks!.add(movable);
 }
 
-function markInside(value: unknown, seen: Set<unknown>): void {
+function markInside(value: unknown, seen = new Set<unknown>()): void {
   if (!isObject(value) || seen.has(value) || handleOf(value)) return;
   seen.add(value);
   if (ArrayBuffer.isView(value)) {
     // Node cuts small Buffers from a pool, which others are using.
     if (!isNodeBuffer(value) || value.byteLength === value.buffer.byteLength) mark(value);
-  } else if (isArrayBuffer(movableOf(value)) || MOVABLE.test(builtInName(value))) {
+  } else if (isMovable(value)) {
     mark(value);
   } else if (Array.isArray(value) || isSet(value) || isMap(value)) {
     for (const item of value) markInside(item, seen);

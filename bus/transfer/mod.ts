@@ -9,25 +9,27 @@ import { tagOf, type ValueWriter } from "../core/values/value_writer.ts";
 import { ATTACHED, ITEM } from "../wire/messages.ts";
 import {
   builtInName,
+  isMovable,
   isNodeBuffer,
   isPlatformObject,
   marks,
   movableOf,
   needsTransfer,
 } from "./marks.ts";
-import { type Attachment, Attachments, checkClone } from "./parcel.ts";
+import { type Attachment, Attachments } from "./parcel.ts";
 
 export { transfer } from "./marks.ts";
 
 const NAME = "transfer";
 
 /** From this size it is quicker to move a copy of a buffer than to pack it. */
-const LARGE = 64 << 10;
+const LARGE = 16 << 10;
 
 type Binary = ArrayBuffer | ArrayBufferView;
 
 const isMarked = (value: object) => marks?.has(movableOf(value)) === true;
-const isShared = (value: object) => tagOf(movableOf(value)) === "SharedArrayBuffer";
+const isShared = (value: object) =>
+  tagOf((value as ArrayBufferView).buffer ?? value) === "SharedArrayBuffer";
 
 /** Node 20 has no `detached`, and would move such a buffer as an empty one. */
 function isDetached(buffer: ArrayBuffer): boolean {
@@ -71,10 +73,16 @@ function attach(writer: ValueWriter, attachment: Attachment, at: number): number
   return closeExt(encoder, ATTACHED, at, isBuffer ? encoder.value(true, end, 0) : end);
 }
 
+function share(writer: ValueWriter, value: object, at: number): number {
+  // A page that may not share memory must find that out now, and fail this call alone.
+  if (Object(globalThis).crossOriginIsolated === false) structuredClone(value);
+  return attach(writer, { value, way: "posted" }, at);
+}
+
 /** A call that uses a kept result gets a copy of what has left with it. */
-function claimOf({ value, moved }: Attachment): () => object {
-  if (moved === undefined) return () => value;
-  const kept = isArrayBuffer(moved) && copyOf(value);
+function claimOf({ value, way }: Attachment): () => object {
+  if (way === "posted") return () => value;
+  const kept = isArrayBuffer(movableOf(value)) && copyOf(value);
   return () => {
     if (kept) return copyOf(kept);
     throw new TypeError("Cannot use a pending result that was transferred: await it");
@@ -101,13 +109,13 @@ const BINARY_KIND: ValueKind<Binary> = {
   },
 
   write(writer, value, at): number {
-    if (isShared(value)) return attach(writer, { value }, at);
-    const sent = isMarked(value) ? value : copyOf(value);
-    const moved = movableOf(sent) as ArrayBuffer;
-    if (moved.byteLength === 0 && isDetached(moved)) {
+    if (isShared(value)) return share(writer, value, at);
+    const size = value.byteLength;
+    if (!isMarked(value)) return attach(writer, { value: copyOf(value), way: "copied", size }, at);
+    if (size === 0 && isDetached(movableOf(value) as ArrayBuffer)) {
       throw new PackFault(kindOf(value), "its buffer is detached already");
     }
-    return attach(writer, { value: sent, moved, size: sent === value ? 0 : value.byteLength }, at);
+    return attach(writer, { value, way: "taken" }, at);
   },
 
   /** For a thread it waits as it is, so that a call which is never sent leaves it usable. */
@@ -136,11 +144,13 @@ const PLATFORM_KIND: ValueKind<object> = {
     if ((!isMarked(value) && writer.isConverted(value)) || !canAttach(writer)) {
       return refuse("it can go only to a thread or a frame, whose packbus is later than 0.2");
     }
-    if (isMarked(value)) return attach(writer, { value, moved: movableOf(value) }, at);
+    if (isShared(value)) return share(writer, value, at);
+    // Deno would post an empty object.
+    if (isDeno && tagOf(value) === "ImageData") return refuse("Deno cannot post it; send its data");
+    if (isMarked(value)) return attach(writer, { value, way: "taken" }, at);
     if (needsTransfer(value)) return refuse("it cannot be copied, so give it to transfer()");
-    const clone = checkClone(value, structuredClone(value));
-    const moved = movableOf(clone);
-    return attach(writer, { value: clone, moved: isArrayBuffer(moved) ? moved : undefined }, at);
+    const way = isMovable(value) ? "copied" : "posted";
+    return attach(writer, { value: structuredClone(value), way }, at);
   },
 
   delayed(value, call): object | undefined {

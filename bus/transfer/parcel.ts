@@ -3,13 +3,18 @@
 import { messageOf, PackFault } from "../../codec/internal.ts";
 import type { OpenParcel } from "../../rpc/core/internal.ts";
 import type { Parcel } from "../../rpc/transport/internal.ts";
-import { tagOf } from "../core/values/value_writer.ts";
+import { movableOf } from "./marks.ts";
 
 export interface Attachment {
-  readonly value: object;
-  readonly moved?: object;
+  value: object;
+  /** Whether it is the program's and to be moved, a copy of ours to move, or to be posted as it is. */
+  readonly way: "taken" | "copied" | "posted";
   /** The bytes that count against the caps. */
   readonly size?: number;
+}
+
+function movablesOf(list: readonly Attachment[]): never[] {
+  return [...new Set(list.map(({ value }) => movableOf(value)))] as never[];
 }
 
 export class Attachments implements OpenParcel {
@@ -19,23 +24,21 @@ export class Attachments implements OpenParcel {
     return this.list.reduce((sum, { size = 0 }) => sum + size, 0);
   }
 
-  /** Moves now, and not as the batch is posted, so that what cannot move fails its call alone. */
+  /** Takes now, and not as the batch is posted, so that what cannot move fails its call alone. */
   seal(): Parcel {
     const { list, size } = this;
-    const values = list.map(({ value }) => value);
-    const transfer = [...new Set(list.flatMap(({ moved }) => moved ?? []))];
-    try {
-      const parcel = structuredClone({ values, size, transfer }, { transfer: transfer as never[] });
-      values.forEach((value, index) => checkClone(value, parcel.values[index]!));
-      return parcel;
-    } catch (cause) {
-      throw new PackFault("what is transferred", messageOf(cause), { cause }).toError();
-    }
+    const taken = list.filter(({ way }) => way === "taken");
+    if (taken.length > 0) take(taken);
+    const transfer = movablesOf(list.filter(({ way }) => way !== "posted"));
+    return { values: list.map(({ value }) => value), size, transfer };
   }
 }
 
-/** Deno makes an empty object of what it cannot clone. */
-export function checkClone(value: object, clone: object): object {
-  if (tagOf(value) === tagOf(clone)) return clone;
-  throw new TypeError("this runtime cannot clone it");
+function take(taken: Attachment[]): void {
+  try {
+    const clones = structuredClone(taken.map(({ value }) => value), { transfer: movablesOf(taken) });
+    taken.forEach((attachment, index) => attachment.value = clones[index]!);
+  } catch (cause) {
+    throw new PackFault("what is transferred", messageOf(cause), { cause }).toError();
+  }
 }

@@ -38,10 +38,16 @@ const MAX_TEXT = 160;
 /** Links can share it, since a receiver has its bytes only during the call. */
 const TEXT_BYTES = new Uint8Array(MAX_TEXT);
 /** From this many, a piece is quicker to move than to copy. */
-const MIN_MOVED = 32 << 10;
+const MIN_MOVED = 16 << 10;
+
+type Piece = Uint8Array | string;
 
 /** Bytes, alone or with a parcel, a number that acknowledges so many bytes, or null for the end. */
-export type Posted = Uint8Array | string | { bytes: Uint8Array; parcel: Parcel } | number | null;
+export type Posted = Piece | [Piece, size: number, ...values: unknown[]] | number | null;
+
+function textOf(bytes: Uint8Array): string {
+  return "\0" + Reflect.apply(String.fromCharCode, undefined, bytes);
+}
 
 /** What carries the messages. */
 export interface Carrier {
@@ -90,7 +96,7 @@ export class PostedLink implements Link {
     return this.#peerTakesMore;
   }
 
-  take(message: unknown): void {
+  take(message: unknown, parcel?: Parcel): void {
     if (message === TAKES_MORE) {
       this.#peerTakesMore = this.post !== undefined;
       return;
@@ -99,7 +105,7 @@ export class PostedLink implements Link {
     this.#early = undefined;
     if (typeof message === "string" && this.#isOurText(message)) {
       for (let at = 1; at < message.length; at++) TEXT_BYTES[at - 1] = message.charCodeAt(at);
-      this.#deliver(TEXT_BYTES, message.length - 1);
+      this.#deliver(TEXT_BYTES, message.length - 1, parcel);
     } else if (isUint8Array(message)) {
       const position = positionOf(message);
       if (position === 0 && message.length === 0) {
@@ -108,16 +114,15 @@ export class PostedLink implements Link {
       }
       // It has come before, or will come again after those that we missed.
       if (position !== undefined && position !== this.#received) return;
-      this.#deliver(message, message.length);
+      this.#deliver(message, message.length, parcel);
     } else if (typeof message === "number") {
       this.#room.setPaused((this.#unacknowledged -= message) >= WINDOW);
     } else if (message === null) {
       this.end();
+    } else if (Array.isArray(message) && this.#peerTakesMore && !parcel && message[1] >= 0) {
+      this.take(message[0], { size: Number(message[1]), values: message.slice(2) });
     } else {
-      const { bytes, parcel } = Object(message);
-      const isOurs = isUint8Array(bytes) && Array.isArray(parcel?.values) && parcel.size >= 0;
-      if (isOurs) this.#deliver(bytes, bytes.length, parcel);
-      else this.end(new MalformedMessageError("Cannot read a message of another port's user"));
+      this.end(new MalformedMessageError("Cannot read a message of another port's user"));
     }
   }
 
@@ -175,15 +180,10 @@ export class PostedLink implements Link {
       this.#early.push(piece);
       return carrier.post(piece);
     }
-    if (parcel !== undefined) {
-      const { values, size, transfer } = parcel;
-      return carrier.post({ bytes: bytes.slice(), parcel: { values, size } }, transfer);
-    }
-    if (this.#peerTakesMore && bytes.length <= MAX_TEXT) {
-      return carrier.post("\0" + Reflect.apply(String.fromCharCode, undefined, bytes));
-    }
-    const piece = bytes.slice();
-    const isMoved = this.#peerTakesMore && piece.length >= MIN_MOVED;
+    if (!this.#peerTakesMore) return carrier.post(bytes.slice());
+    const piece = bytes.length <= MAX_TEXT ? textOf(bytes) : bytes.slice();
+    if (parcel) return carrier.post([piece, parcel.size, ...parcel.values], parcel.transfer);
+    const isMoved = typeof piece !== "string" && piece.length >= MIN_MOVED;
     return carrier.post(piece, isMoved ? [piece.buffer] : undefined);
   }
 
