@@ -36,7 +36,9 @@ export class Attachments implements OpenParcel {
 
 function take(taken: Attachment[]): void {
   try {
-    const clones = structuredClone(taken.map(({ value }) => value), { transfer: movablesOf(taken) });
+    const clones = structuredClone(taken.map(({ value }) => value), {
+      transfer: movablesOf(taken),
+    });
     taken.forEach((attachment, index) => attachment.value = clones[index]!);
   } catch (cause) {
     throw new PackFault("what is transferred", messageOf(cause), { cause }).toError();

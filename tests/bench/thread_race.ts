@@ -65,8 +65,7 @@ function copying(api: Api, size: number): () => Promise<number> {
 async function rateOf(step: () => Promise<number>, ms: number): Promise<number> {
   const start = performance.now();
   let calls = 0;
-  do calls += await step();
-  while (performance.now() - start < ms);
+  do calls += await step(); while (performance.now() - start < ms);
   return calls * 1000 / (performance.now() - start);
 }
 

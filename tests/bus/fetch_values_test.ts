@@ -152,3 +152,12 @@ Deno.test("a server that closes delivers the Blob that it has answered with", as
   await using link = await linked({ last });
   assertEquals((await link.remote.last()).size, 900_000);
 });
+
+Deno.test("a Blob and a body cross HTTP, in both directions", async () => {
+  await using server = await bus.expose([], ECHO);
+  await using http = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, server.fetch);
+  await using api = await bus.wrap<typeof ECHO>(`http://127.0.0.1:${http.addr.port}/`);
+  const sent = [new Blob([new Uint8Array(700_000)]), new Response("body")] as const;
+  const [blob, response] = await api.echo(sent) as typeof sent;
+  assertEquals([blob.size, await response.text()], [700_000, "body"]);
+});

@@ -85,9 +85,9 @@ export function browse(engine: Engine, url: string): AsyncDisposable {
 }
 
 /** One of the repository's scripts, with its imports, for a page or a worker of any kind. */
-export function bundle(path: string, ...flags: string[]): Promise<string> {
-  const command = [Deno.execPath(), "bundle", "--quiet", "--platform=browser", "--format=iife"];
-  return output([...command, ...flags, repoPath(path)]);
+export function bundle(path: string, format = "iife", ...flags: string[]): Promise<string> {
+  const command = [Deno.execPath(), "bundle", "--quiet", "--platform=browser"];
+  return output([...command, `--format=${format}`, ...flags, repoPath(path)]);
 }
 
 type Handler = (request: Request, path: string) => Response | Promise<Response> | undefined;

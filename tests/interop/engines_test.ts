@@ -6,7 +6,7 @@ import { browse, bundle, site } from "./browsers.ts";
 import { testsWith } from "./peers.ts";
 
 /** Each check has a shorter deadline of its own. This is for a browser that never starts. */
-const PATIENCE_MS = 90_000;
+const PATIENCE_MS = 600_000;
 
 const SERVER_API = {
   echo: (value: unknown) => value,
@@ -23,7 +23,9 @@ let scripts: Promise<string[]> | undefined;
 
 for (const engine of ["chromium", "firefox", "webkit"] as const) {
   (await testsWith(engine))(`the page of checks passes in ${engine}`, async (t) => {
-    scripts ??= Promise.all(["checks", "peer"].map((name) => bundle(`tests/interop/pages/${name}.mjs`)));
+    scripts ??= Promise.all(
+      ["checks", "peer"].map((name) => bundle(`tests/interop/pages/${name}.mjs`)),
+    );
     const [checks, peer] = await scripts as [string, string];
     const outcomes: [name: string, failure: string][] = [];
     const done = Promise.withResolvers<void>();

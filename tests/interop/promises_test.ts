@@ -2,7 +2,7 @@
 
 import { type Entry, keepPromises, onDeno, TRANSPORTS } from "../promises/suite.ts";
 import type { Runtime } from "../promises/transport.ts";
-import { output } from "../support/processes.ts";
+import { denoScript, output } from "../support/processes.ts";
 import { testsWith } from "./peers.ts";
 import { npmProject, RUNTIMES } from "./tarball.ts";
 
@@ -48,7 +48,16 @@ for (const { name, command, test } of RUNTIMES) {
   test(`every transport keeps its promises on ${name}`, (t) => offDeno(t, plain, name, command));
 }
 
-for (const entry of TRANSPORTS.filter(({ transport }) => transport.needs)) {
+const inPages = TRANSPORTS.filter(({ transport }) => transport.runtimes?.includes("Chromium"));
+for (const entry of inPages) {
+  const runner = denoScript("tests/promises/page/runner.ts");
+  (await testsWith("chromium"))(
+    `${entry.file} keeps its promises in Chromium`,
+    (t) => keepPromises(t, [entry], ({ path }) => ({ runtime: "Chromium", runner, script: path })),
+  );
+}
+
+for (const entry of TRANSPORTS.filter((each) => each.transport.needs && !inPages.includes(each))) {
   const needs = entry.transport.needs as Parameters<typeof testsWith>;
   const title = `${entry.file} keeps its promises on`;
   (await testsWith(...needs))(`${title} Deno`, (t) => keepPromises(t, [entry], onDeno));

@@ -111,6 +111,7 @@ async function closeWithReason(stage: Stage): Promise<void> {
     assertMatch(`${await link.client.call("note", 0, new Uint8Array(2000))}`, CLOSED);
     assertMatch(`${await closed}`, /^LimitError.*maxMessageBytes/);
   }
+  if (stage.transport.diesSilently) return;
   await using link = await stage.link();
   const call = link.client.call("wait");
   await link.server.seen("waiting");

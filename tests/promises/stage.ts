@@ -35,9 +35,7 @@ export class Stage {
   readonly #arrivals = new Map<string, (session: rpc.Session) => void>();
   readonly #processes: Deno.ChildProcess[] = [];
   readonly #endings: Promise<unknown>[] = [];
-  readonly #control = rpc.listen(LOOPBACK, {
-    hello: (id: string) => this.#arrivals.get(id)!(rpc.currentCall().session),
-  }, { timeout: Infinity });
+  readonly #control: Promise<rpc.Server<unknown>>;
   readonly #hosts: Partial<Record<"listen" | "dial", Promise<rpc.Session<Host>>>> = {};
   readonly #unanswered = new Set<{ text: string }>();
   /** What the processes have printed. */
@@ -56,6 +54,10 @@ export class Stage {
     this.protocol = protocol;
     this.#program = program;
     this.#started = started;
+    const address = program.runtime === "Chromium" ? "ws://127.0.0.1:0/" : LOOPBACK;
+    this.#control = rpc.listen(address, {
+      hello: (id: string) => this.#arrivals.get(id)!(rpc.currentCall().session),
+    }, { timeout: Infinity, origins: ["*"] });
   }
 
   /** A launch, and the session of whoever takes it up. */

@@ -8,7 +8,7 @@ import process from "node:process";
 import type * as rpc from "@packbus/packbus/rpc";
 import { host, type Launch } from "./end.ts";
 
-export type Runtime = "Deno" | "Node" | "the newest Node" | "Bun";
+export type Runtime = "Deno" | "Node" | "the newest Node" | "Bun" | "Chromium";
 
 export type PromiseName =
   | "order"
@@ -68,6 +68,8 @@ export interface Transport {
   readonly protocols?: readonly ("rpc" | "bus")[];
   /** Whether `dial` starts the thread or process that listens. */
   readonly startsPeer?: boolean;
+  /** Whether nothing but a heartbeat tells that the listener has died. */
+  readonly diesSilently?: boolean;
   /** Other programs that it needs, as `testsWith` names them. It then runs with the interop tests. */
   readonly needs?: readonly string[];
   /** Starts such a program. This alone runs in the test's own process. */

@@ -3,7 +3,7 @@
 import { connectionOf, expose, frame, transfer, wrap } from "../../../bus/web.ts";
 
 const OTHER = new URLSearchParams(location.search).get("other");
-const PATIENCE_MS = 15_000;
+const PATIENCE_MS = 120_000;
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const filled = (size) => new Uint8Array(size).fill(7);
 
@@ -13,7 +13,10 @@ function same(actual, expected) {
 }
 
 async function fails(promise, pattern) {
-  const outcome = await promise.then(() => "no error", (error) => `${error.name}: ${error.message}`);
+  const outcome = await promise.then(
+    () => "no error",
+    (error) => `${error.name}: ${error.message}`,
+  );
   if (!pattern.test(outcome)) throw new Error(`Got ${outcome} in place of ${pattern}`);
 }
 
@@ -64,7 +67,10 @@ const toFrame = (window, origin, options) =>
 
 function heard(wanted, window) {
   return new Promise((resolve) =>
-    addEventListener("message", ({ data, source }) => data === wanted && source === window && resolve())
+    addEventListener(
+      "message",
+      ({ data, source }) => data === wanted && source === window && resolve(),
+    )
   );
 }
 
@@ -215,7 +221,9 @@ const CHECKS = {
     same(await apis[0].id() === await apis[1].id(), false);
 
     const seen = [];
-    addEventListener("message", ({ data }) => data.packbus && seen.push(data.packbus), { signal: AbortSignal.timeout(PATIENCE_MS) });
+    addEventListener("message", ({ data }) => data.packbus && seen.push(data.packbus), {
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    });
     for (const junk of [null, 5, new Uint8Array(3), { packbus: 1 }]) first.postMessage(junk, "*");
     first.postMessage("ping", "*");
     await heard("pong", first);

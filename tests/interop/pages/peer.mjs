@@ -25,6 +25,7 @@ const api = {
   /** It never yields to its event loop, and goes on only once the page has heard of each step. */
   work(progress) {
     for (let step = 1; step <= 5; step++) {
+      for (const end = Date.now() + 10; Date.now() < end;);
       progress(step);
       const request = new XMLHttpRequest();
       request.open("GET", `/await?${step}`, false);
@@ -36,7 +37,10 @@ const api = {
     const context = canvas.getContext("2d");
     if (tagOf(image) === "ImageData") context.putImageData(image, 0, 0);
     else context.drawImage(image, 0, 0);
-    return transfer({ data: context.getImageData(0, 0, 1, 1), bitmap: canvas.transferToImageBitmap() });
+    return transfer({
+      data: context.getImageData(0, 0, 1, 1),
+      bitmap: canvas.transferToImageBitmap(),
+    });
   },
 };
 
