@@ -250,3 +250,14 @@ Deno.test("a window needs frame, and frame needs an origin", async () => {
     "frame:https://a.test",
   );
 });
+
+Deno.test("a write that waits for room ends with the peer", async () => {
+  const { port1, port2 } = new MessageChannel();
+  const session = await rpc.connect(port1);
+  session.notify("note", new Uint8Array(3 << 20));
+  const flushed = session.flush();
+  port2.postMessage(null);
+  await flushed;
+  assertEquals(await session.closed, undefined);
+  port2.close();
+});

@@ -139,6 +139,9 @@ export class PostedLink implements Link {
   }
 
   end(error?: Error): void {
+    // Nobody will acknowledge any more, and no write may wait for that.
+    this.#unacknowledged = -Infinity;
+    this.#room.setPaused(false);
     if (this.#receiver) this.#receiver.end(error);
     else this.#earlyEnd ??= error;
   }
