@@ -3,7 +3,8 @@
 import { Encoder } from "../write/encoder.ts";
 import type { Fields } from "../write/maps.ts";
 import { PackFault } from "../write/pack_fault.ts";
-import { isWellFormed } from "../write/utf8_encode.ts";
+import { isWellFormed, textEncoder } from "../write/utf8_encode.ts";
+import { writeIntegers } from "./number_arrays.ts";
 import { MAX_POOLED, pooledCopy } from "./pool.ts";
 import { type RecordsWriter, recordsWriterFor, writeShape } from "./shape_writer.ts";
 import { LONGEST, SHORTEST, TextQueue } from "./text_queue.ts";
@@ -51,8 +52,8 @@ export class FastEncoder extends Encoder {
   }
 
   override text(text: string, at: number): number {
-    const mayWait = (text + "").length >= SHORTEST && at >= this.#queuesFrom;
-    return mayWait ? this.#enqueue(text, at) : this.string(text, at);
+    if (at < this.#queuesFrom || (text + "").length < SHORTEST) return this.string(text, at);
+    return this.#enqueue(text, at);
   }
 
   #enqueue(given: string, at: number): number {
@@ -60,7 +61,8 @@ export class FastEncoder extends Encoder {
     const { length } = text;
     // Other scripts are no quicker through the runtime, and would slow the strings beside them.
     const isLatin = "".charCodeAt.call(text, length - 1) <= 0xff;
-    if (!isLatin || length > LONGEST || (this.illFormed && !isWellFormed(text))) {
+    const isSuited = isLatin && length <= LONGEST && textEncoder !== undefined;
+    if (!isSuited || (this.illFormed && !isWellFormed(text))) {
       return this.string(text, at);
     }
     this.ensure(at, length);
@@ -97,7 +99,7 @@ export class FastEncoder extends Encoder {
       : -1;
   }
 
-  /** Numbers stay in this loop, where the engine need not box them to pass them on. */
+  /** Fractions go straight to `float64`, which is small enough to inline, so none is boxed. */
   override items(array: readonly unknown[], at: number, depth: number): number {
     if (depth > this.maxDepth) this.checkDepth(depth);
     const { length } = array;
@@ -105,11 +107,14 @@ export class FastEncoder extends Encoder {
     let writeRest: RecordsWriter | undefined;
     let index = 0;
     try {
+      if (length > 15 && Number.isInteger(array[0])) {
+        ({ count: index, end: at } = writeIntegers(this, array, length, at));
+      }
       for (; index < length; index++) {
         const item = array[index];
         if (at > this.limit) this.grow(at, 0);
         if (typeof item === "number") {
-          at = this.number(item, at);
+          at = Math.floor(item) !== item ? this.float64(item, at) : this.number(item, at);
         } else if (typeof item === "string") {
           at = this.text(item, at);
         } else if (Array.isArray(item) && this.isPlainArray(item)) {
@@ -141,6 +146,7 @@ export class FastEncoder extends Encoder {
     const second = array[1];
     if (typeof first !== "number" || typeof second !== "number") return 0;
     this.bytes[at] = 0x92;
-    return this.number(second, this.number(first, at + 1));
+    at = Math.floor(first) !== first ? this.float64(first, at + 1) : this.number(first, at + 1);
+    return Math.floor(second) !== second ? this.float64(second, at) : this.number(second, at);
   }
 }

@@ -1,9 +1,51 @@
 /**
- * Reads arrays that start with a number. Floats and integers each have a loop and an allocation site
- * of their own, so that the engine keeps the elements unboxed.
+ * Arrays that start with a number. Floats and integers each have loops and an allocation site of
+ * their own, so that the engine keeps the elements unboxed.
  */
 
 import type { Decoder } from "../read/decoder.ts";
+import type { Writer } from "../write/writer.ts";
+
+/** The code of the shortest form for an integer of so many bits, and above it the bytes that follow. */
+function formOf(bits: number, isNegative: boolean): number {
+  if (bits <= (isNegative ? 5 : 7)) return 0;
+  const needed = isNegative ? bits + 1 : bits;
+  const step = needed <= 8 ? 0 : needed <= 16 ? 1 : 2;
+  return (isNegative ? 0xd0 : 0xcc) + step | 0x100 << step;
+}
+
+function allForms(): Int32Array {
+  return Int32Array.from({ length: 66 }, (_, at) => formOf(32 - at % 33, at >= 33));
+}
+
+/** By the leading zeros of an integer, and from 33 on by the leading ones of a negative one. */
+const FORMS = /* @__PURE__ */ allForms();
+
+/**
+ * Writes the 32-bit integers that an array starts with, about twice as quickly as `number` does. A
+ * table chooses each form, since a branch on mixed sizes is often mispredicted.
+ */
+export function writeIntegers(
+  writer: Writer,
+  array: readonly unknown[],
+  length: number,
+  at: number,
+): { count: number; end: number } {
+  let count = 0;
+  for (; count < length; count++) {
+    const item = array[count];
+    if (typeof item !== "number" || (item | 0) !== item || Object.is(item, -0)) break;
+    if (at > writer.limit) writer.grow(at, 0);
+    const sign = item >> 31;
+    const form = FORMS[Math.clz32(item ^ sign) + (sign & 33)]!;
+    const size = form >> 8;
+    writer.view.setUint8(at, form);
+    // A fixint has no code, so its one byte goes in that place.
+    writer.view.setInt32(at + Math.min(size, 1), item << (4 - Math.max(size, 1)) * 8);
+    at += 1 + size;
+  }
+  return { count, end: at };
+}
 
 export function readFloats(decoder: Decoder, count: number, depth: number): unknown[] {
   const { bytes, view, end } = decoder;

@@ -15,7 +15,7 @@ const MAX_COMPILED_KEYS = 16_384;
 /** A short-lived process would not win back the time, so nothing is compiled for its first keys. */
 const FIRST_KEYS = 40_000;
 /** Of the maps that have no code, only one in this many is looked at. */
-const STRIDE = 5;
+const STRIDE = 7;
 /** How many maps a shape has to become hot in. */
 const PERIOD = 3072;
 

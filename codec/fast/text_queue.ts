@@ -8,6 +8,7 @@
  */
 
 import { Slab } from "../slab.ts";
+import { textEncoder } from "../write/utf8_encode.ts";
 import type { Writer } from "../write/writer.ts";
 
 /** Shorter strings are quicker in a loop, and longer ones in a call of their own. */
@@ -15,7 +16,6 @@ export const SHORTEST = 15;
 export const LONGEST = 255;
 const CAPACITY = 64;
 
-const utf8 = /* @__PURE__ */ new TextEncoder();
 /** The UTF-8 of the queue that is being flushed. */
 const scratch = /* @__PURE__ */ new Slab(CAPACITY * LONGEST * 3);
 const sizes = /* @__PURE__ */ new Int32Array(CAPACITY);
@@ -46,7 +46,7 @@ export class TextQueue {
 
   /** Completes the output that ends at `end`, and returns its new end. */
   flush(writer: Writer, end: number): number {
-    const { written } = utf8.encodeInto(this.text, scratch.bytes);
+    const { written } = textEncoder!.encodeInto(this.text, scratch.bytes);
     if (written === this.text.length) this.#fill(writer.view);
     else end = this.#widenAndFill(writer, end, written);
     this.clear();

@@ -8,19 +8,22 @@ import { decodeUtf8 } from "./utf8_decode.ts";
 
 const MAX_STRINGS = 16_384;
 const BITS = 16;
+const TAG_BITS = 12;
+const TAG_MASK = (1 << TAG_BITS) - 1;
 const MIXER = 0x2c1b3c6d;
 
-/** By hash, where a string is in `words`, in one of two slots side by side. */
+/**
+ * By hash, in one of two slots side by side: where a string is in `words`, above the hash's last
+ * bits. Those spare most misses a look at `words`, which is seldom in the processor's cache.
+ */
 const slots = new Int32Array(1 << BITS);
 /** For each string: its place in `strings`, its size, and its bytes in three words or more. */
-const words = new Int32Array(MAX_STRINGS * 5);
+const words = new Int32Array(MAX_STRINGS * 6);
 const strings: string[] = [];
 let used = 1;
 
-/** Only one miss in this many is kept: what recurs gets in soon, and what never does costs little. */
-const KEEP_EVERY = 16;
-/** An empty cache keeps all of its first misses. */
-const FIRST_STRINGS = 512;
+/** A full cache stays as it is for this many misses, so keys that never recur seldom pay to get in. */
+const MISSES_WHEN_FULL = MAX_STRINGS * 12;
 let misses = 0;
 
 const TINY_BITS = 12;
@@ -61,9 +64,12 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
   // Thirty bits, which no engine needs to box.
   reader.textHash = Math.imul(hash ^ hash >>> 15, MIXER) >>> 2;
   const home = reader.textHash >> 30 - BITS;
+  const tag = reader.textHash & TAG_MASK;
   for (let way = 0; way < 2; way++) {
-    const entry = slots[home ^ way]!;
-    if (entry === 0) break;
+    const slot = slots[home ^ way]!;
+    if (slot === 0) break;
+    if ((slot & TAG_MASK) !== tag) continue;
+    const entry = slot >> TAG_BITS;
     const startsAlike = words[entry + 1] === size && words[entry + 2] === head &&
       words[entry + 3] === second && words[entry + 4] === tail;
     if (!startsAlike) continue;
@@ -73,11 +79,13 @@ export function cachedText(reader: Reader, at: number, size: number): string | u
     if (next >= last) return strings[words[entry]!];
   }
   const text = reader.decode(at, size);
-  if (text === undefined || (++misses < KEEP_EVERY && strings.length >= FIRST_STRINGS)) return text;
-  misses = 0;
-  if (used + size > words.length - 8) forget();
+  if (text === undefined) return undefined;
+  if (used + size > words.length - 8) {
+    if (++misses === MISSES_WHEN_FULL) forget();
+    return text;
+  }
   if (slots[home] !== 0) slots[home ^ 1] = slots[home]!;
-  slots[home] = used;
+  slots[home] = used << TAG_BITS | tag;
   words[used++] = strings.push(text) - 1;
   words[used++] = size;
   words[used++] = head;
@@ -91,4 +99,5 @@ function forget(): void {
   slots.fill(0);
   strings.length = 0;
   used = 1;
+  misses = 0;
 }

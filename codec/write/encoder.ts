@@ -87,7 +87,9 @@ export class Encoder extends Writer {
 
   /** A copy of the content. */
   content(): Uint8Array<ArrayBuffer> {
-    return new Uint8Array(this.bytes.subarray(0, this.position));
+    const size = this.position;
+    // `slice` spares a view, which counts for few bytes, but clears the memory that it then fills.
+    return size < 4096 ? this.bytes.slice(0, size) : new Uint8Array(this.bytes.subarray(0, size));
   }
 
   reset(): void {

@@ -8,21 +8,11 @@ import {
   isWellFormed,
   SHORT_LATIN,
   SHORT_WIDE,
+  textEncoder,
 } from "./utf8_encode.ts";
 
 /** Room that is always free past `limit`: enough for a shape's key and a short string. */
 const SLACK = 256;
-
-/** The code of the shortest form for an integer of so many bits, and above it the bytes that follow. */
-function intForm(bits: number, isNegative: boolean): number {
-  if (bits <= (isNegative ? 5 : 7)) return 0;
-  const needed = isNegative ? bits + 1 : bits;
-  const step = needed <= 8 ? 0 : needed <= 16 ? 1 : 2;
-  return (isNegative ? 0xd0 : 0xcc) + step | 0x100 << step;
-}
-
-/** By the leading zeros of an integer, and then by the leading ones of a negative one. */
-const INT_FORMS = Int32Array.from({ length: 66 }, (_, at) => intForm(32 - at % 33, at >= 33));
 
 /**
  * Each method takes the position to write at and returns the next, which keeps it in a register and
@@ -78,24 +68,26 @@ export class Writer {
   }
 
   number(value: number, at: number): number {
-    if ((value | 0) === value && !Object.is(value, -0)) return this.#int32(value | 0, at);
-    return Math.floor(value) === value ? this.#wholeNumber(value, at) : this.float64(value, at);
-  }
-
-  /** A table chooses the form, which is up to 1.5x as quick as branches where sizes are mixed. */
-  #int32(value: number, at: number): number {
-    const sign = value >> 31;
-    const form = INT_FORMS[Math.clz32(value ^ sign) + (sign & 33)]!;
-    const size = form >> 8;
     const { view } = this;
-    view.setUint8(at, form);
-    // A fixint has no code, so its one byte goes in that place.
-    view.setInt32(at + Math.min(size, 1), value << (4 - Math.max(size, 1)) * 8);
-    return at + 1 + size;
+    const isNegativeZero = value === 0 && 1 / value < 0;
+    if ((value | 0) !== value || isNegativeZero) {
+      const isInteger = value !== 0 && Number.isSafeInteger(value);
+      return isInteger ? this.#wideInteger(value, at) : this.float64(value, at);
+    }
+    if (value >= -0x20 && value < 0x80) {
+      view.setInt8(at, value);
+      return at + 1;
+    }
+    if (value >= -0x80 && value < 0x100) {
+      view.setUint16(at, (value < 0 ? 0xd000 : 0xcc00) | value & 0xff);
+      return at + 2;
+    }
+    if (value < -0x8000 || value > 0xffff) return this.#sized(value < 0 ? 0xd2 : 0xce, value, at);
+    view.setInt32(at, (value < 0 ? 0xd1 : 0xcd) << 24 | (value & 0xffff) << 8);
+    return at + 3;
   }
 
-  #wholeNumber(value: number, at: number): number {
-    if (value === 0 || !Number.isSafeInteger(value)) return this.float64(value, at);
+  #wideInteger(value: number, at: number): number {
     const high = Math.floor(value / 2 ** 32);
     if (high === 0) return this.#sized(0xce, value, at);
     this.bytes[at] = high < 0 ? 0xd3 : 0xcf;
@@ -163,7 +155,7 @@ export class Writer {
   /** Writes text with no header. */
   utf8(text: string, at: number, longestInLoop = SHORT_LATIN): number {
     this.ensure(at, text.length * 3);
-    return text.length <= longestInLoop
+    return text.length <= longestInLoop || textEncoder === undefined
       ? encodeInLoop(text, this.view, at)
       : encodeNatively(text, this.bytes, at);
   }

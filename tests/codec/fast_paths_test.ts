@@ -152,6 +152,7 @@ Deno.test("every 32-bit integer near a power of two takes its shortest form", ()
       const ends = value < 0 ? [32, 128, 32_768, 2 ** 31] : [127, 255, 65_535, 2 ** 32 - 1];
       const size = [1, 2, 3, 5][ends.findIndex((end) => Math.abs(value) <= end)] ?? 9;
       assertEquals([pack(value).length, unpack(pack(value))], [size, value]);
+      assertEquals(pack(Array(16).fill(value)).subarray(3, 3 + size), pack(value));
     }
   }
 });

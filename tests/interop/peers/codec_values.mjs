@@ -24,7 +24,7 @@ function checkText(char) {
 const chars = ["a", "é", "я", "語", "😀", "\ud83d", "\ufeff", "\ufffd", "\x1f"];
 // The runtime decodes a process's first strings, and our own routines the later ones.
 for (const skipped of [0, 50_000]) {
-  unpack(pack(new Array(skipped).fill("")));
+  unpack(pack(new Array(skipped).fill({ warm: "" })));
   chars.forEach(checkText);
   const text = "я".repeat(5000), packed = pack(text);
   const shared = new Uint8Array(new SharedArrayBuffer(packed.length));
