@@ -70,7 +70,8 @@ check("an extension", factory.unpack(factory.pack(new Set([7]))).has(7));
 
 const refusal = thrownBy(() => pack({ list: [Symbol()] }));
 check("a refusal", refusal instanceof PackError && refusal.path === ".list[0]");
-check("keys that collide", thrownBy(() => pack({ "\ud800": 1, "\ud801": 2 })) instanceof PackError);
+const colliding = Object.fromEntries([["\ud800", 1], ["\ud801", 2]]);
+check("keys that collide", thrownBy(() => pack(colliding)) instanceof PackError);
 check("invalid UTF-8", thrownBy(() => unpack(Uint8Array.of(0xa1, 0xff))).code === "invalid-utf8");
 check("PackStream", /no TransformStream/.test(thrownBy(() => new PackStream()).message));
 check("the globals", typeof TransformStream === "undefined");
