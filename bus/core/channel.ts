@@ -288,7 +288,7 @@ export class BusChannel extends Channel {
     this.#isSettingUp = false;
     this.imports.close();
     this.exports.close();
-    const calls = [...this.incoming.values()];
+    const calls = this.incoming.values();
     for (const call of calls) call.cancel(reason, false);
     for (const call of calls) call.discard(reason);
     for (const state of this.states) state.close(reason);

@@ -3,6 +3,7 @@
 import { closeExt, isDate, isMap } from "../../codec/internal.ts";
 import { Ext, Timestamp } from "../../codec/mod.ts";
 import { LimitError } from "../../rpc/core/mod.ts";
+import type { BusIncomingCall } from "../core/calls/incoming_call.ts";
 import type { BusChannel } from "../core/channel.ts";
 import type { Dialect } from "../core/dialect.ts";
 import { handleOf } from "../core/references/proxy.ts";
@@ -85,12 +86,12 @@ export class RubyDialect implements Dialect {
 
   /** Ruby says nothing when it breaks out of a block, so the oldest such call makes way. */
   makeRoom(): void {
-    let left = this.#channel.admission.running;
-    for (const call of this.#channel.incoming.values()) {
-      if (left-- === 0) return;
-      if (!call.yielding?.isWaiting) continue;
-      return call.cancel(new LimitError("Cannot yield: maxCallsInProgress calls are open"), false);
+    let oldest: BusIncomingCall | undefined;
+    for (const call of this.#channel.admission.runningCalls as readonly BusIncomingCall[]) {
+      const isOlder = oldest === undefined || call.message.id < oldest.message.id;
+      if (isOlder && call.yielding?.isWaiting) oldest = call;
     }
+    oldest?.cancel(new LimitError("Cannot yield: maxCallsInProgress calls are open"), false);
   }
 }
 

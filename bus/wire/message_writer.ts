@@ -33,14 +33,17 @@ export function closeInvoke(
 ): number {
   let place: unknown = 0;
   try {
-    at = encoder.value(args.length + 1, at, 1);
+    encoder.ensure(at, 0);
+    at = encoder.number(args.length + 1, at);
     at = writeText(encoder, SYMBOL, call.method, at);
     for (let index = 0; index < args.length; index++) {
       place = index;
       at = encoder.value(args[index], at, 1);
     }
-    at = encoder.value(keywords.length, at, 1);
-    for (const [key, value] of keywords) {
+    encoder.ensure(at, 0);
+    at = encoder.number(keywords.length, at);
+    for (let index = 0; index < keywords.length; index++) {
+      const [key, value] = keywords[index]!;
       place = Object(key).name ?? key;
       at = encoder.value(key, at, 1);
       at = encoder.value(value, at, 1);

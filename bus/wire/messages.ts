@@ -108,7 +108,7 @@ export class Placeholder {
 /** A message that has been read. Each type fills in its own fields. */
 export class Message {
   readonly type: number;
-  id = 0;
+  id: number;
   /** The target of an Invoke, or what a Release gives back. */
   name: Name = "";
   method = "";
@@ -119,7 +119,7 @@ export class Message {
   /** What any answer carries. */
   result: unknown = null;
   /** How many arrivals of a reference a Release gives back. */
-  count = 0;
+  count: number;
   /** The bytes that came apart from it, and count as its own. */
   extraSize = 0;
   /** Whoever does not deliver the message must release these. */
@@ -134,5 +134,8 @@ export class Message {
 
   constructor(type: number) {
     this.type = type;
+    // If they began as numbers, V8 would box both in every message after one ping or Infinity.
+    this.id = 0;
+    this.count = 0;
   }
 }

@@ -46,7 +46,8 @@ export class TextQueue {
 
   /** Completes the output that ends at `end`, and returns its new end. */
   flush(writer: Writer, end: number): number {
-    const { written } = textEncoder!.encodeInto(this.text, scratch.bytes);
+    // Unboxed, as in `encodeNatively`.
+    const written = textEncoder!.encodeInto(this.text, scratch.bytes).written >>> 0;
     if (written === this.text.length) this.#fill(writer.view);
     else end = this.#widenAndFill(writer, end, written);
     this.clear();

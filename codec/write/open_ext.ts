@@ -18,6 +18,19 @@ export function openExt(writer: Writer, at: number): number {
 
 /** Finishes the one opened at `at`, whose payload ends at `end`. */
 export function closeExt(writer: Writer, type: number, at: number, end: number): number {
+  const { bytes } = writer;
+  const size = end - at - 3;
+  if (bytes[at] !== 3 || size >= 0x100 || isFixext(size)) {
+    return moveAndClose(writer, type, at, end);
+  }
+  bytes[at] = 0xc7;
+  bytes[at + 1] = size;
+  bytes[at + 2] = type;
+  return end;
+}
+
+/** Apart, so that the usual case is small enough to be inlined. */
+function moveAndClose(writer: Writer, type: number, at: number, end: number): number {
   const guess = writer.bytes[at]!;
   const size = end - at - guess;
   const header = isFixext(size) ? 2 : size < 0x100 ? 3 : size < 0x10000 ? 4 : 6;

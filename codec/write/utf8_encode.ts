@@ -27,8 +27,10 @@ export function isWellFormed(text: string): boolean {
 
 /** Writes text for which there is room at three bytes a code unit, and returns its end. */
 export function encodeNatively(text: string, bytes: Uint8Array, at: number): number {
-  return at + (utf8Write?.call(bytes, text, at, text.length * 3) ??
-    textEncoder!.encodeInto(text, bytes.subarray(at)).written);
+  const size = utf8Write?.call(bytes, text, at, text.length * 3) ??
+    textEncoder!.encodeInto(text, bytes.subarray(at)).written;
+  // Deno gives a boxed number. V8 would then box each field that a position reaches, for good.
+  return at + (size >>> 0);
 }
 
 /**

@@ -45,6 +45,11 @@ export class Admission {
     return [...this.#running, ...this.#waiting.values()];
   }
 
+  /** In no order. */
+  get runningCalls(): readonly IncomingCall[] {
+    return this.#running;
+  }
+
   get running(): number {
     return this.#running.length;
   }

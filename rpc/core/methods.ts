@@ -97,17 +97,25 @@ export function isLocalName(name: string | symbol): boolean {
     (name[0] === "@" && name.startsWith("@@__")) || (name[0] === "_" && name.startsWith("__v_"));
 }
 
+const MEMBER_OF = Symbol();
+type Member = Method & { [MEMBER_OF]?: (name: string) => unknown };
+
+/** The proxy is the members' prototype, since calling a proxy takes a fiftieth of a remote call. */
+const MEMBERS: object = new Proxy(Object.create(Function.prototype), {
+  get(inherited, key, member: Member): unknown {
+    // Node's emitters take a function that has a `listener` for a wrapper of that.
+    const isOwn = key in inherited || key === "prototype" || key === "listener" || isLocalName(key);
+    return isOwn ? Reflect.get(inherited, key, member) : member[MEMBER_OF]?.(key as string);
+  },
+});
+
 /**
  * Only the peer knows if a name is a method or a namespace, so a proxy's member serves as both. It
  * keeps the properties of a function, and asks `memberOf` for any other.
  */
-export function withMembers(method: Method, memberOf: (name: string) => unknown): Method {
-  // Node's emitters take a function that has a `listener` for a wrapper of that.
-  const isOwn = (key: string | symbol) =>
-    key in method || key === "prototype" || key === "listener" || isLocalName(key);
-  return new Proxy(method, {
-    get: (_, key) => isOwn(key) ? Reflect.get(method, key) : memberOf(key as string),
-  });
+export function withMembers(method: Member, memberOf: (name: string) => unknown): Method {
+  method[MEMBER_OF] = memberOf;
+  return Object.setPrototypeOf(method, MEMBERS);
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {

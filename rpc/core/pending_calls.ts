@@ -68,7 +68,7 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
 
   /** Oldest first. */
   values(): C[] {
-    return [...this.#calls.values()];
+    return this.#calls.values();
   }
 
   has(call: C): boolean {
@@ -107,8 +107,7 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
   }
 
   #hasOverdue(now: number): boolean {
-    for (const call of this.#calls.values()) if (call.deadline <= now) return true;
-    return false;
+    return this.values().some((call) => call.deadline <= now);
   }
 
   /** `now` is when the alarm woke. A call that fell due since then gets an alarm of its own. */
@@ -133,7 +132,7 @@ export class PendingCalls<C extends Omit<OutgoingCall, "send">> {
     let watch = (this.#watched ??= new Map()).get(signal);
     if (watch === undefined) {
       const calls = new IdTable<C>();
-      const listener = () => [...calls.values()].forEach((each) => this.fail(each, signal.reason));
+      const listener = () => calls.values().forEach((each) => this.fail(each, signal.reason));
       watch = { calls, listener };
       this.#watched.set(signal, watch);
       signal.addEventListener("abort", watch.listener);
