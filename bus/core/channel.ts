@@ -116,7 +116,11 @@ export class BusChannel extends Channel {
   }
 
   override requestEnded(): void {
-    for (const state of this.states) state.requestEnded?.();
+    const tell = () => this.states.forEach((state) => state.requestEnded?.());
+    if (this.backlog === undefined) return tell();
+    // A backlog that does not empty at once waits for what will never come.
+    const { emptied } = this.backlog;
+    within(0, emptied).then(tell).then(() => emptied).then(tell);
   }
 
   /** A set-up that is calling the peer may need the peer's calls to what it has bound so far. */

@@ -4,6 +4,7 @@ import type {
   BunHandlers,
   EmitterLike,
   LinkTarget,
+  RequestContext,
   RequestLike,
   UpgradeInfo,
 } from "../transport/mod.ts";
@@ -80,9 +81,9 @@ export interface Server<P> extends AsyncDisposable, Disposable {
   readonly websocket: BunHandlers;
   /**
    * A handler for `Deno.serve`, `Bun.serve`, a Cloudflare Worker or a framework's route. It serves
-   * calls by POST, and upgrades WebSockets. `info` is the handler's second argument.
+   * calls by POST, and upgrades WebSockets. Pass on the handler's further arguments, if it has any.
    */
-  readonly fetch: (request: Request, info?: unknown) => Promise<Response>;
+  readonly fetch: (request: Request, info?: unknown, context?: RequestContext) => Promise<Response>;
   /** A handler for `node:http` or Express. It serves calls by POST. */
   readonly handle: (request: RequestLike, response: EmitterLike) => void;
   /** Serves one more connection. Give a WebSocket's request too, for `origins` and `admit`. */

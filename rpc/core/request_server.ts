@@ -38,6 +38,9 @@ export async function serveRequest(channel: Channel): Promise<void> {
   channel.onProgress();
   await nextTurn();
   link.stream();
+  // Some runtimes notice only at a write that the client has gone. One of RPC may not expect a pong.
+  const { pace, peerGreets } = channel.endpoint;
+  if (channel.open && pace && peerGreets) channel.heartbeat.pinged(pace.interval + pace.timeout);
 }
 
 /** Answers a request whose body cannot be taken. */

@@ -21,6 +21,7 @@ import {
   type BunHandlers,
   type EmitterLike,
   LimitError,
+  type RequestContext,
   type RequestLike,
   StreamClosedError,
   type Target,
@@ -134,9 +135,13 @@ export class PeerServer<P> implements Server<P> {
     return await web.upgrade(request, info, this.#options, this.#acceptor);
   }
 
-  readonly fetch = async (request: Request, info?: unknown): Promise<Response> => {
+  readonly fetch = async (
+    request: Request,
+    info?: unknown,
+    context?: RequestContext,
+  ): Promise<Response> => {
     const web = this.#webServer ??= await loadWebServer(this.#options, "fetch");
-    return await web.fetch(request, info, this.#options, this.#acceptor);
+    return await web.fetch(request, info, context, this.#options, this.#acceptor);
   };
 
   readonly handle = (request: RequestLike, response: EmitterLike): void => {

@@ -13,7 +13,7 @@ export { isNetwork, type Route, routesFrom, routeTo } from "./routing/route.ts";
 export { messageWithoutSecrets, withoutSecrets } from "./routing/secrets.ts";
 export { bufferWebSocket } from "./routing/web_rows.ts";
 export { hasRealTimers, nextTurn, realSetTimeout } from "./runtime/next_turn.ts";
-export { isDeno, nodeProcess } from "./runtime/runtime.ts";
+export { isDeno, isWorkerd, nodeProcess } from "./runtime/runtime.ts";
 export {
   after,
   Alarm,

@@ -137,6 +137,12 @@ export interface RequestLike {
 /** A `fetch`: the runtime's own, or one that adds headers or cookies. */
 export type Fetch = (url: string, init: RequestInit) => Response | Promise<Response>;
 
+/** The third argument of a Cloudflare Worker's handler. */
+export interface RequestContext {
+  /** Keeps the Worker running after its response. */
+  waitUntil?(promise: Promise<unknown>): void;
+}
+
 /** The server that `Bun.serve` gives its `fetch` handler. */
 export interface BunServerLike {
   /** Completes a handshake. */

@@ -3,7 +3,7 @@
 import type { Link } from "./link.ts";
 import type { portLink } from "./ports/message_port.ts";
 import type { EventBuffer } from "./routing/event_buffer.ts";
-import type { Fetch, TlsOptions } from "./target.ts";
+import type { Fetch, RequestContext, TlsOptions } from "./target.ts";
 
 export type Protocol = "rpc" | "bus";
 
@@ -35,18 +35,22 @@ export interface WebServer {
     acceptor: Acceptor,
     events: EventBuffer,
   ): Promise<void>;
-  upgrade: Respond;
-  fetch: Respond;
+  /** `info` is whatever the runtime gives a handler beside the request. */
+  upgrade(
+    request: Request,
+    info: unknown,
+    options: TransportOptions,
+    acceptor: Acceptor,
+  ): Promise<Response>;
+  fetch(
+    request: Request,
+    info: unknown,
+    context: RequestContext | undefined,
+    options: TransportOptions,
+    acceptor: Acceptor,
+  ): Promise<Response>;
   handle(request: never, response: never, options: TransportOptions, acceptor: Acceptor): void;
 }
-
-/** `info` is whatever the runtime gives a handler beside the request. */
-type Respond = (
-  request: Request,
-  info: unknown,
-  options: TransportOptions,
-  acceptor: Acceptor,
-) => Promise<Response>;
 
 /** What an entry point speaks, and over what. */
 export interface Stack {

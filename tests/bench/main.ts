@@ -6,7 +6,18 @@
 import { resolve } from "node:path";
 import { denoScript, repoPath } from "../support/processes.ts";
 
-const PARTS = ["codec", "calls", "bytes", "streams", "threads", "nats", "shm", "metrics", "sizes"];
+const PARTS = [
+  "codec",
+  "calls",
+  "bytes",
+  "streams",
+  "http",
+  "threads",
+  "nats",
+  "shm",
+  "metrics",
+  "sizes",
+];
 const chosen = PARTS.filter((part) => Deno.args.includes(part));
 const isFlag = (arg: string) => arg.startsWith("--");
 const paths = Deno.args.filter((arg) => !PARTS.includes(arg) && !isFlag(arg))

@@ -236,6 +236,50 @@ testOnBoth("streams are uploaded whole, within maxQueuedBytes at each end", asyn
   assertEquals(await api.echo(1), 1);
 });
 
+testOnBoth("Blobs and Responses go both ways, in a pipelined chain too", async (mount) => {
+  const service = {
+    ...makeApi(),
+    store: (file: File) => ({ name: file.name, content: file.stream() }),
+  };
+  await using server = await expose([], service);
+  await using host = await mount(server);
+  const fetch = countingFetch();
+  await using api = await wrap<typeof service>(host.url, { fetch });
+  const file = new File([new Uint8Array(2 << 20)], "a.bin");
+  const stored = pipeline(api.store(file));
+  const [copy, name, { content }] = await Promise.all([
+    api.echo(file),
+    api.echo(stored.name),
+    stored,
+  ]);
+  const sent = await new Response(content).bytes();
+  assertEquals([copy.size, name, sent.length, fetch.count], [2 << 20, "a.bin", 2 << 20, 1]);
+  assertEquals(await (await api.echo(new Response("body"))).text(), "body");
+  const blobs = await api.echo(ReadableStream.from([new Blob(["a"]), new Blob(["bc"])]));
+  assertEquals((await Array.fromAsync(blobs)).map(({ size }) => size), [1, 2]);
+});
+
+Deno.test("a request that is cut short at any byte is answered, and no upload looks whole", async () => {
+  const sizes: number[] = [];
+  const service = {
+    take: async (blob: Blob, stream: ReadableStream) =>
+      sizes.push(blob.size + (await new Response(stream).bytes()).length),
+  };
+  await using server = await expose([], service, { onError() {} });
+  let request!: RequestInit;
+  await using api = await wrap<typeof service>("http://127.0.0.1/", {
+    heartbeat: false,
+    fetch: (url, init) => server.fetch(new Request(url, request = init)),
+  });
+  await api.take(new Blob(["ab"]), new Blob(["cde"]).stream());
+  const body = request.body as Uint8Array;
+  for (let length = 0; length < body.length; length++) {
+    const cut = new Request("http://127.0.0.1/", { ...request, body: body.slice(0, length) });
+    await (await server.fetch(cut)).bytes();
+  }
+  assertEquals(sizes, [5]);
+});
+
 testOnBoth("each request is authenticated, and passes the middleware", async (mount) => {
   const seen: unknown[] = [];
   const serviceFor = (_: unknown, user: unknown) => ({

@@ -1,4 +1,6 @@
-/** Weak references, or stand-ins that never let go where the runtime has none, as an older workerd. */
+/** Weak references, or stand-ins that never let go where the runtime's cannot be used. */
+
+import { isWorkerd } from "../../../rpc/transport/internal.ts";
 
 export interface Weak<T> {
   deref(): T | undefined;
@@ -12,6 +14,10 @@ interface RegistryClass {
   new <T>(onCollected: (value: T) => void): { register(target: object, value: T): void };
 }
 
-export const Registry: RegistryClass = globalThis.FinalizationRegistry ?? class {
+/**
+ * workerd runs finalizers outside any request. A write that one begins never completes, and all
+ * later writes on that link would wait behind it.
+ */
+export const Registry: RegistryClass = (!isWorkerd && globalThis.FinalizationRegistry) || class {
   register(): void {}
 };

@@ -3,6 +3,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { addressIn } from "../routing/requests.ts";
 import { allowsOrigin } from "../routing/vetting.ts";
+import type { RequestContext } from "../target.ts";
 import type { Acceptor, TransportOptions } from "../transport.ts";
 import { upgrade } from "../web_socket/upgrade.ts";
 import type { Exchange, ResponseHeaders } from "./exchange.ts";
@@ -19,6 +20,7 @@ const PREFLIGHT_SECONDS = "7200";
 export function fetch(
   request: Request,
   info: unknown,
+  context: RequestContext | undefined,
   options: TransportOptions,
   acceptor: Acceptor,
 ): Promise<Response> {
@@ -27,7 +29,7 @@ export function fetch(
   }
   // Bun would end a response that is quiet for ten seconds.
   if ("Bun" in globalThis) Object(info).timeout?.(request, 0);
-  const exchange = new FetchExchange(request, addressIn(request, info, "http"));
+  const exchange = new FetchExchange(request, addressIn(request, info, "http"), context);
   serve(exchange, true, options, acceptor);
   return exchange.response.promise;
 }

@@ -2,6 +2,7 @@
 
 import type { IncomingMessage } from "node:http";
 import type { TLSSocket } from "node:tls";
+import { isWorkerd } from "../runtime/runtime.ts";
 import { peerAddress } from "./address.ts";
 
 /** The client's address, where the request is Node's. */
@@ -14,6 +15,8 @@ export function addressOf(request: Request | IncomingMessage, plain: "ws" | "htt
 
 /** The client's address, where `info` is what Deno or Bun gives a handler beside the request. */
 export function addressIn(request: Request, info: unknown, scheme: "ws" | "wss" | "http"): string {
+  // In a Worker it is `env`, where any name may be a binding.
+  if (isWorkerd) return `${scheme}:`;
   const { remoteAddr = Object(info).requestIP?.(request) } = Object(info);
   const { hostname, address = hostname, port } = Object(remoteAddr);
   return address ? peerAddress(scheme, address, port) : `${scheme}:`;

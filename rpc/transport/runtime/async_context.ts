@@ -1,6 +1,6 @@
 /** Keeps an async context, as `AsyncLocalStorage` sees it, to run the user's code in later. */
 
-import { isDeno } from "./runtime.ts";
+import { isDeno, isWorkerd } from "./runtime.ts";
 
 type Hooks = typeof import("node:async_hooks");
 type Run = <Result, Arg>(action: (arg: Arg) => Result, arg?: Arg) => Result;
@@ -41,7 +41,7 @@ export class AsyncContext {
 
   constructor() {
     // workerd ties a context to the request that made it, and a server outlives that request.
-    if ("WebSocketPair" in globalThis) return;
+    if (isWorkerd) return;
     // deno-lint-ignore no-explicit-any
     const { Deno, process } = globalThis as any;
     const core = Deno?.[Deno.internal]?.core;

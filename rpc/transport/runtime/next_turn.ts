@@ -1,5 +1,7 @@
 /** Waits for the event loop to turn, whatever a test or a hidden tab has done to the timers. */
 
+import { isWorkerd } from "./runtime.ts";
+
 /** Taken before a test can have replaced them. Browsers have no `setImmediate`. */
 const timers = globalThis as { setImmediate?(action: () => void): unknown };
 const realSetImmediate = timers.setImmediate;
@@ -12,7 +14,8 @@ export const hasRealTimers: boolean = realSetImmediate !== undefined &&
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     if (hasRealTimers) return realSetImmediate!(resolve);
-    if (typeof MessageChannel === "undefined") return setTimeout(resolve);
+    // In workerd, a port's message arrives within the same turn.
+    if (isWorkerd || typeof MessageChannel === "undefined") return setTimeout(resolve);
     const { port1, port2 } = new MessageChannel();
     port1.onmessage = () => {
       port1.close();

@@ -3,6 +3,8 @@
 import type { Readable, Writable } from "node:stream";
 
 export const isDeno: boolean = "Deno" in globalThis;
+/** Cloudflare's runtime. It ties each timer, promise and socket to the request that made it. */
+export const isWorkerd: boolean = "WebSocketPair" in globalThis;
 
 interface NodeProcess {
   readonly pid: number;
