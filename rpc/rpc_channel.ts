@@ -170,7 +170,7 @@ export class RpcChannel extends Channel {
   }
 
   protected inputEnded(): void {
-    if (this.link.isRequest) return this.close(0);
+    if (this.link.isRequest) return this.fail();
     this.endpoint.failSent(this, undefined);
     (this.#halfClose = new HalfClose(this)).closeIfDone();
   }

@@ -283,7 +283,7 @@ export class BusChannel extends Channel {
 
   protected inputEnded(): void {
     // Messages that have all their parts by now are delivered before the next task.
-    const close = () => this.close(this.link.isRequest ? 0 : closeTimeout());
+    const close = () => this.link.isRequest ? this.fail() : this.close(closeTimeout());
     if (this.backlog) within(0, this.backlog.emptied).then(close);
     else close();
   }

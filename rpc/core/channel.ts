@@ -272,7 +272,7 @@ export abstract class Channel implements Receiver {
   }
 
   /** Ends at once. */
-  fail(error: Error): void {
+  fail(error?: Error): void {
     const peersFault = error instanceof MalformedMessageError || error instanceof LimitError;
     if (this.open && peersFault) this.endpoint.report(error);
     this.#stop(error);

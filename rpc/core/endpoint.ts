@@ -23,6 +23,9 @@ export interface Redial {
 /** The most channels to keep for a peer that says that it is draining them, and never closes them. */
 const MAX_RETIRED = 8;
 
+/** One for all, since capturing a stack takes longer than serving a call. */
+const REQUEST_ENDED = /* @__PURE__ */ new StreamClosedError("Cannot go on: the request has ended");
+
 export function closeTimeout({ timeout = 5000 }: CloseOptions = {}): number {
   if (typeof timeout === "number" && timeout >= 0) return timeout;
   throw new RangeError(`Cannot use timeout ${String(timeout)}: give milliseconds, or Infinity`);
@@ -241,8 +244,11 @@ export abstract class Endpoint {
       this.state = isFinal ? "closed" : "connecting";
       this.reason = error;
     }
-    this.failSent(channel, error);
-    this.settings.context.run(() => channel.free(this.closedError("go on", error)));
+    const isComplete = channel.link.isRequest && channel.isIdle;
+    const reason = isComplete ? REQUEST_ENDED : this.closedError("go on", error);
+    // Looking through the calls of all other requests would take quadratic time.
+    if (!isComplete || this.calls.size === 0) this.failSent(channel, error);
+    this.settings.context.run(() => channel.free(reason));
     if (!wasCurrent) return;
     if (this.state === "closed") this.#finish(error);
     else this.redial!.start(channel, error);

@@ -11,11 +11,23 @@ import { interruptions } from "./resubscribe.ts";
 /** The wait after so many failures in a row. Nothing means that no loop should try again. */
 export type Backoff = (failures: number) => Promise<void> | undefined;
 
+/** A request, until its response begins or it fails. */
+class Unanswered {
+  readonly settled = deferred();
+  size = 0;
+  isTooLarge = false;
+}
+
+/** Whether the server owes us something, though no call waits any more. */
+function isAbandoned(channel: Channel): boolean {
+  return channel.calls === 0 && channel.awaitsAnswer;
+}
+
 export class RequestSender {
   readonly #endpoint: Endpoint;
   readonly #backoff: Backoff;
-  /** The requests that have no response yet, and their bytes. */
-  readonly #unanswered = new Set<Promise<void>>();
+  readonly #unanswered = new Set<Unanswered>();
+  /** The bytes of all those. */
   #queued = 0;
   #failures = 0;
   #rest: Promise<void> | undefined = undefined;
@@ -28,88 +40,91 @@ export class RequestSender {
   /** Has a link sent once something is written to it. Until then it holds nothing open. */
   prepare(link: ClientRequest): ClientRequest {
     const { context, maxQueuedBytes } = this.#endpoint.settings;
-    const answered = deferred();
-    const request = { size: 0, isTooLarge: false, onResponse: answered.resolve };
-    link.flushed = async () => void await Promise.all(this.#unanswered);
+    const request = new Unanswered();
+    link.flushed = async () => {
+      for (const { settled } of [...this.#unanswered]) await settled.promise;
+    };
     link.onWrite = (receiver, size) => {
       const channel = receiver as Channel;
       if (request.size === 0) {
-        link.finish = () => answered.promise;
-        this.#unanswered.add(answered.promise);
-        answered.promise.then(() => {
-          this.#unanswered.delete(answered.promise);
-          this.#queued -= request.size;
-        });
-        context.run(() => this.#send(channel, request).finally(answered.resolve));
+        link.finish = () => request.settled.promise;
+        this.#unanswered.add(request);
+        context.run(() => this.#send(channel, request));
       }
       request.size += size;
       this.#queued += size;
-      // One message may overshoot the cap, as on any link.
-      request.isTooLarge ||= this.#queued - size >= maxQueuedBytes;
+      request.isTooLarge ||= this.#queued > maxQueuedBytes;
       if (request.isTooLarge) channel.onProgress?.();
     };
     return link;
   }
 
-  async #send(
-    channel: Channel,
-    request: { isTooLarge: boolean; onResponse(): void },
-  ): Promise<void> {
-    const endpoint = this.#endpoint;
-    const link = channel.link as ClientRequest;
-    const { pace } = endpoint;
-    await nextTurn();
-    if (endpoint.channel === channel) endpoint.renew(this.prepare(link.next()));
-    const isAbandoned = () => channel.calls === 0 && channel.awaitsAnswer;
+  async #send(channel: Channel, request: Unanswered): Promise<void> {
+    const { pace } = this.#endpoint;
     try {
-      // A stream among the arguments must go whole.
-      while (channel.hasActiveState && !request.isTooLarge && !isAbandoned()) {
-        await new Promise<void>((resolve) => channel.onProgress = resolve);
-        await nextTurn();
-      }
-      if (pace) channel.ping(pace.interval + pace.timeout);
-      await channel.writer.flushed();
-      if (request.isTooLarge) {
-        const limit = `maxQueuedBytes (${endpoint.settings.maxQueuedBytes})`;
-        throw new LimitError(`Cannot send a request: over ${limit} would be waiting`);
-      }
-      await this.#rest;
-      await endpoint.prepareToDial?.();
+      await this.#gather(channel, request);
       // Only the end of the request can tell the server that nobody wants the rest of it.
-      channel.onProgress = () =>
-        queueMicrotask(() => channel.isIdle && channel.awaitsAnswer && channel.close(LINGER_MS));
+      const abortIfIdle = () => channel.isIdle && channel.close(LINGER_MS);
+      channel.onProgress = () => isAbandoned(channel) && queueMicrotask(abortIfIdle);
       channel.onProgress();
-      await link.send(channel.greeting?.(), () => {
-        request.onResponse();
+      await (channel.link as ClientRequest).send(channel.greeting?.(), () => {
+        this.#settle(request);
         this.#failures = 0;
         if (pace && channel.open) channel.heartbeat = new Heartbeat(channel, pace);
       });
       channel.end();
     } catch (error) {
+      // Notifications have no caller to hear of it.
+      if (this.#unanswered.has(request) && !channel.awaitsAnswer) channel.report(error);
       if (channel.open) this.#fail(channel, error);
-      else if (!isAbandoned()) this.#reportIfLost(channel, error);
+      this.#settle(request);
     }
+  }
+
+  /** Waits until the request has all that goes in it, and may go. */
+  async #gather(channel: Channel, request: Unanswered): Promise<void> {
+    const endpoint = this.#endpoint;
+    const { pace, settings } = endpoint;
+    const link = channel.link as ClientRequest;
+    await nextTurn();
+    if (endpoint.channel === channel) endpoint.renew(this.prepare(link.next()));
+    // A stream among the arguments must go whole.
+    while (channel.hasActiveState && !request.isTooLarge && !isAbandoned(channel)) {
+      await new Promise<void>((resolve) => channel.onProgress = resolve);
+      await nextTurn();
+    }
+    if (pace) channel.ping(pace.interval + pace.timeout);
+    await channel.writer.flushed();
+    if (request.isTooLarge) {
+      const limit = `maxQueuedBytes (${settings.maxQueuedBytes})`;
+      throw new LimitError(`Cannot send a request: over ${limit} would be waiting`);
+    }
+    await this.#rest;
+    await endpoint.prepareToDial?.();
+    // RPC's goes all the same, since it may hold notifications.
+    if (channel.open && isAbandoned(channel) && endpoint.peerGreets) channel.fail();
+  }
+
+  #settle(request: Unanswered): void {
+    if (this.#unanswered.delete(request)) this.#queued -= request.size;
+    request.settled.resolve();
   }
 
   /** It fails the calls of its own request, and the connection goes on. */
   #fail(channel: Channel, error: unknown): void {
     const status = error instanceof HttpError ? error.status : undefined;
     if (status === 401) error = new AuthenticationError((error as Error).message, { cause: error });
-    const mayPass = status ? status >= 500 : error instanceof TransportError &&
-      !(error instanceof LimitError || error instanceof AuthenticationError);
-    if (mayPass && this.#rests()) interruptions.add(error as Error);
-    this.#reportIfLost(channel, error);
-    if (!(error instanceof StreamClosedError)) channel.interrupt(error as Error);
-    channel.fail(error instanceof StreamClosedError ? error : new StreamClosedError("It failed"));
+    const isFinal = status
+      ? status < 500
+      : error instanceof LimitError || error instanceof AuthenticationError;
+    if (!isFinal && error instanceof TransportError && this.#backOff()) interruptions.add(error);
+    if (error instanceof StreamClosedError) return channel.fail(error);
+    channel.interrupt(error as Error);
+    channel.fail();
   }
 
-  /** Notifications have no caller to hear of it. */
-  #reportIfLost(channel: Channel, error: unknown): void {
-    if (!channel.awaitsAnswer && !channel.hasHeard) channel.report(error);
-  }
-
-  /** Begins a wait before the next request, and tells whether to try one. */
-  #rests(): boolean {
+  /** Begins a wait before the next request, and tells whether a loop should try one. */
+  #backOff(): boolean {
     this.#rest ??= this.#backoff(++this.#failures)?.then(() => this.#rest = undefined);
     return this.#rest !== undefined;
   }

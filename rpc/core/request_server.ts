@@ -34,7 +34,7 @@ export async function serveRequest(channel: Channel): Promise<void> {
     channel.close(Infinity);
   };
   // What has just ended may have a last message to write.
-  channel.onProgress = () => queueMicrotask(endIfIdle);
+  channel.onProgress = () => channel.isIdle && queueMicrotask(endIfIdle);
   channel.onProgress();
   await nextTurn();
   link.stream();

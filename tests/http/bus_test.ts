@@ -253,10 +253,18 @@ testOnBoth("Blobs and Responses go both ways, in a pipelined chain too", async (
     stored,
   ]);
   const sent = await new Response(content).bytes();
-  assertEquals([copy.size, name, sent.length, fetch.count], [2 << 20, "a.bin", 2 << 20, 1]);
-  assertEquals(await (await api.echo(new Response("body"))).text(), "body");
+  assertEquals([(copy as File).size, name, sent.length, fetch.count], [
+    2 << 20,
+    "a.bin",
+    2 << 20,
+    1,
+  ]);
+  assertEquals(await (await api.echo(new Response("body")) as Response).text(), "body");
   const blobs = await api.echo(ReadableStream.from([new Blob(["a"]), new Blob(["bc"])]));
-  assertEquals((await Array.fromAsync(blobs)).map(({ size }) => size), [1, 2]);
+  assertEquals((await Array.fromAsync(blobs as ReadableStream<Blob>)).map(({ size }) => size), [
+    1,
+    2,
+  ]);
 });
 
 Deno.test("a request that is cut short at any byte is answered, and no upload looks whole", async () => {

@@ -8,6 +8,7 @@ export const CHROMIUM = Deno.env.get("PACKBUS_CHROMIUM") ?? "chromium";
 export const FIREFOX = Deno.env.get("PACKBUS_FIREFOX") ?? "firefox-esr";
 export const WEBKIT = Deno.env.get("PACKBUS_WEBKIT") ??
   `/usr/lib/${Deno.build.arch}-linux-gnu/webkit2gtk-4.1/MiniBrowser`;
+export const NGINX = Deno.env.get("PACKBUS_NGINX") ?? "/usr/sbin/nginx";
 export const NODE_NEWEST = Deno.env.get("PACKBUS_NODE_NEWEST") ?? "node-newest";
 export const BUN = Deno.env.get("PACKBUS_BUN") ?? "bun";
 export const DENO_OLDEST = Deno.env.get("PACKBUS_DENO_OLDEST") ?? "deno-oldest";
@@ -51,6 +52,8 @@ const PEERS = {
     "Python's websocket-client (apt-get install python3-websocket)",
   ],
   wine: [["wine", "--version"], "Wine on x86-64 (apt-get install wine wine64)"],
+  curl: [["curl", "--version"], "curl (apt-get install curl)"],
+  nginx: [[NGINX, "-v"], "nginx (apt-get install nginx-light)"],
   "nats-server": [["nats-server", "--version"], "NATS (apt-get install nats-server)"],
   git: [["git", "-C", repoPath(""), "rev-parse", "HEAD"], "git, and run this in a clone"],
   release: [

@@ -79,7 +79,8 @@ const CHECKS: Record<string, (host: string) => Promise<void>> = {
       assertEquals(await api.echo(value), value);
       assertEquals(await bus.pipeline(api.counter()).add(2), 2);
       assertEquals(await countAll(api.count(10)), 10);
-      assertEquals(await (await api.echo(new Blob(["text"]))).text(), "text");
+      assertEquals((await api.echo(AbortSignal.abort("Enough")) as AbortSignal).reason, "Enough");
+      assertEquals(await (await api.echo(new Blob(["text"])) as Blob).text(), "text");
       if (address.startsWith("ws")) assertEquals(await api.apply((n) => n + 1), 21);
     }
   },

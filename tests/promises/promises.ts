@@ -16,7 +16,7 @@ async function bothWays(
   options: { from?: Options; to?: Options },
   check: (from: Steered, to: Steered) => Promise<void>,
 ): Promise<void> {
-  for (const isForward of [true, false]) {
+  for (const isForward of stage.transport.hasRequests ? [true] : [true, false]) {
     const { from, to } = options;
     await using link = await (isForward ? stage.link(to, from) : stage.link(from, to));
     const { client, server } = link;
@@ -128,7 +128,7 @@ async function admit(stage: Stage): Promise<void> {
   const asked = server.seen("asked");
   const called = client.seen("met").then(() => client.call("note", 0, new Uint8Array()));
   const outcome = await Promise.any([client.seen("failed"), called]);
-  const expected = `^(${isLossy ? "Timeout" : "StreamClosed"}|ConnectionRefused)Error`;
+  const expected = `^(${isLossy ? "Timeout" : "StreamClosed"}|ConnectionRefused)Error|status 403`;
   assertMatch(`${outcome}`, new RegExp(expected));
   assertMatch((await asked as string[][])[0]![0]!, /^\w+:/);
   // A child may have gone with its link.
@@ -203,8 +203,9 @@ async function heartbeat(stage: Stage): Promise<void> {
 
 async function context(stage: Stage): Promise<void> {
   await using link = await stage.link({ maxCallsInProgress: 2 }, { maxCallsInProgress: 2 });
-  const ends = [link.client, link.server];
-  const calls = ends.flatMap((end) => Array.from({ length: 6 }, () => end.call("soil")));
+  const callers = stage.transport.hasRequests ? [link.client] : [link.client, link.server];
+  const ends = stage.transport.hasRequests ? [link.server] : callers;
+  const calls = callers.flatMap((end) => Array.from({ length: 6 }, () => end.call("soil")));
   await Promise.all(ends.map((end) => end.seen("context", 2).then(() => end.open())));
   await Promise.all(calls);
   for (const end of ends) {
@@ -219,10 +220,8 @@ async function nothingLeftBehind(stage: Stage): Promise<void> {
     const options = { heartbeat: true, timeout: 600_000 };
     await using link = await stage.link(options, options);
     await Promise.all([link.server.open(), link.client.open()]);
-    assertEquals(await Promise.all([link.client.call("wait"), link.server.call("wait")]), [
-      "done",
-      "done",
-    ]);
+    const callers = stage.transport.hasRequests ? [link.client] : [link.client, link.server];
+    await Promise.all(callers.map(async (end) => assertEquals(await end.call("wait"), "done")));
   };
   // The first use opens what a runtime then keeps.
   await use();

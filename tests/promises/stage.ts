@@ -127,8 +127,10 @@ export class Stage {
       const server = meet(session, "listen");
       if (listening.refuses) return server;
       await client.seen("met");
-      // A server hears of a datagram client only by its first message.
+      // Such a server hears of a client only by its first message.
       if (this.transport.isLossy) client.call("none");
+      if (this.transport.hasRequests && !listening.holds) await client.call("none");
+      if (this.transport.hasRequests && listening.holds) client.call("none");
       await server.seen("met");
       return server;
     });

@@ -4,6 +4,7 @@
  */
 
 import { repoPath } from "../support/processes.ts";
+import { OVER_REQUESTS } from "./over_requests.ts";
 import { PROMISES } from "./promises.ts";
 import { type Program, Stage } from "./stage.ts";
 import type { PromiseName, Transport } from "./transport.ts";
@@ -41,6 +42,7 @@ async function play(
     !transport.cannot?.[name] && !transport.cannotOn?.[program.runtime]?.[name] &&
     WANTED.every((word) => `${program.runtime} ${titleOf(name)}`.includes(word))
   );
+  const promises = { ...PROMISES, ...transport.hasRequests && OVER_REQUESTS };
   const outcomes: [string, unknown][] = [];
   while (names.length > 0) {
     await using started = await transport.start?.();
@@ -50,7 +52,7 @@ async function play(
       const name = names.shift()!;
       const late = Promise.withResolvers<never>();
       const timer = setTimeout(() => late.reject(new Error("It never finished")), PATIENCE_MS);
-      const error = await Promise.race([PROMISES[name](stage), late.promise]).catch((cause) =>
+      const error = await Promise.race([promises[name](stage), late.promise]).catch((cause) =>
         new Error(`${cause.message}\n${stage.clues}`, { cause })
       );
       clearTimeout(timer);

@@ -64,6 +64,8 @@ export interface Transport {
   readonly cannotOn?: Partial<Record<Runtime, Transport["cannot"]>>;
   /** Whether it carries datagrams: small ones, and for RPC alone. */
   readonly isLossy?: boolean;
+  /** Whether each turn's calls are one HTTP request, so that only the client can call. */
+  readonly hasRequests?: boolean;
   /** Default: both, unless it is lossy. */
   readonly protocols?: readonly ("rpc" | "bus")[];
   /** Whether `dial` starts the thread or process that listens. */

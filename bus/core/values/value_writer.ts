@@ -10,6 +10,7 @@ import {
   PackFault,
 } from "../../../codec/internal.ts";
 import { NEEDS_WEB_SOCKET, type OpenParcel } from "../../../rpc/core/internal.ts";
+import { isWorkerd } from "../../../rpc/transport/internal.ts";
 import { FIRST_REFERENCE, isReserved, ITERABLE, NONE } from "../../wire/messages.ts";
 import type { BusOutgoingCall } from "../calls/outgoing_call.ts";
 import type { BusChannel } from "../channel.ts";
@@ -41,7 +42,11 @@ const INSTEAD: [tag: RegExp, advice: string][] = [
 ];
 
 export function tagOf(value: object): string | undefined {
-  return (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+  const tag = (value as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+  if (tag !== undefined || !isWorkerd) return tag;
+  // With a compatibility date before late 2024, workerd's own classes have no tag.
+  const name = value.constructor?.name;
+  return Reflect.get(globalThis, name) === value.constructor ? name : undefined;
 }
 
 export class ValueWriter implements EncoderHook {

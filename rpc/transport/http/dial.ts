@@ -58,14 +58,20 @@ class PostLink extends Gate implements ClientRequest {
   async send(first: Uint8Array | undefined, onResponse: () => void): Promise<void> {
     const { fetch = globalThis.fetch, protocol } = this.#options;
     const type = MEDIA_TYPES[protocol];
+    if (!this.onWrite) throw new StreamClosedError("Cannot send a request: it was closed first");
     const body = concat(first ? [first, ...this.#parts] : this.#parts);
     const { signal } = this.#aborter = new AbortController();
     let response: Response | undefined;
     this.#parts = [];
     this.onWrite = undefined;
     try {
-      const headers = { "content-type": type };
-      response = await fetch(this.#url, { method: "POST", headers, body, signal });
+      const post = async (body: BodyInit) =>
+        await fetch(this.#url, { method: "POST", headers: { "content-type": type }, body, signal });
+      response = await post(body).catch((error) => {
+        // Node 20 can follow a redirect only with a Blob, which is slower.
+        if (!/detached ArrayBuffer/.test(error?.cause?.message)) throw error;
+        return post(new Blob([body]));
+      });
       const reader = response.body?.getReader();
       if (!response.ok || !response.headers.get("content-type")?.startsWith(type)) {
         const start = await reader?.read().catch(() => {});

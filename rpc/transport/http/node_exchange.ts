@@ -61,7 +61,8 @@ export class NodeExchange implements Exchange {
     while (true) {
       const chunk = incoming.read();
       if (chunk !== null) return chunk;
-      if (incoming.readableEnded) return undefined;
+      // The event `end` comes later, and a request that a framework has made up may have only that.
+      if (incoming.complete || incoming.readableEnded) return undefined;
       if (incoming.destroyed) throw new Error("the client has gone");
       await new Promise<void>((resolve) => this.#wake = resolve);
     }

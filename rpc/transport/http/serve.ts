@@ -54,7 +54,8 @@ function serve(
   const origin = exchange.header("origin");
   const type = MEDIA_TYPES[options.protocol];
   // Only a browser can say this, and it holds even behind a proxy that changes the host.
-  const isForeign = origin !== null && exchange.header("sec-fetch-site") !== "same-origin";
+  const isOwn = hasPages && exchange.header("sec-fetch-site") === "same-origin";
+  const isForeign = origin !== null && !isOwn;
   if (isForeign && !allowsOrigin(origin, exchange.host, hasPages, options, acceptor)) {
     return decline(exchange, 403, {}, "this origin is not in the server's origins");
   }
