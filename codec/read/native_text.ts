@@ -22,6 +22,14 @@ export function stringOfUnits(count: number): string {
 
 /** For up to 16 characters, a call with fixed arguments beats every bulk conversion. */
 export function fromFew(codes: Uint8Array | Uint16Array, at: number, count: number): string {
+  // Half as many for the shortest, which gains up to a tenth on short names.
+  if (count <= 8) {
+    // deno-fmt-ignore
+    return fromCodes(
+      codes[at]!, codes[at + 1]!, codes[at + 2]!, codes[at + 3]!,
+      codes[at + 4]!, codes[at + 5]!, codes[at + 6]!, codes[at + 7]!,
+    ).substring(0, count);
+  }
   // deno-fmt-ignore
   return fromCodes(
     codes[at]!, codes[at + 1]!, codes[at + 2]!, codes[at + 3]!,
