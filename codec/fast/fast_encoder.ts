@@ -1,4 +1,4 @@
-/** An encoder with shortcuts for text, keys, frequent shapes and arrays. */
+/** An encoder with shortcuts for text, frequent shapes and arrays. */
 
 import { Encoder } from "../write/encoder.ts";
 import type { Fields } from "../write/maps.ts";

@@ -11,13 +11,16 @@ export interface PackStreamOptions extends PackOptions {
   factory?: Factory;
 }
 
-/** Hermes has no web streams. There this stands in while the class below is defined. */
-function missingBase(): never {
-  throw new TypeError("Cannot make a PackStream: there is no TransformStream; use a Packer");
+/** Where there are no web streams, as on Hermes, the codec loads, and only a `PackStream` fails. */
+function baseClass(): typeof globalThis.TransformStream {
+  return globalThis.TransformStream ?? function () {
+    throw new TypeError("Cannot make a PackStream: there is no TransformStream; use a Packer");
+  };
 }
 
-const isMissing = typeof TransformStream === "undefined";
-if (isMissing) Object.assign(globalThis, { TransformStream: missingBase });
+// The tag counts for `deno doc --lint` only in this place.
+const /** @internal */ TransformStream: typeof globalThis.TransformStream =
+  /* @__PURE__ */ baseClass();
 
 /** Turns a stream of values into MessagePack, one chunk a value. */
 export class PackStream extends TransformStream<unknown, Uint8Array> {
@@ -32,5 +35,3 @@ export class PackStream extends TransformStream<unknown, Uint8Array> {
     });
   }
 }
-
-if (isMissing) Reflect.deleteProperty(globalThis, "TransformStream");
