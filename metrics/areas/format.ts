@@ -1,6 +1,26 @@
 /**
  * The layout of an area: the file through which one worker shares its series. It has a header, and
- * somewhere after it a log of records. docs/metrics.md describes both.
+ * somewhere after it a log of records. Numbers are in the machine's byte order.
+ *
+ * The supervisor makes the file empty, beside the file of segments. To a worker whose state has
+ * `packbus_instance`, it offers `{ version, newestVersion, supervisor, path }`, or `refusal` in place
+ * of `path`. `supervisor` is a random id of its run, and packbus 0.2 gives no `newestVersion`. The
+ * worker accepts by writing the header. The file's name is then removed, so no crash leaves it behind.
+ *
+ * There is a record for each family and for each series. Its serial rises from record to record, and
+ * stays the same when a worker rejoins. Its text is JSON, padded to 8 bytes, and its numbers are f64:
+ *
+ * - A family is `{ name, type, help, labels }` with `buckets` or `aggregate`, and has no numbers.
+ * - A series is `[the family's serial, ...label values]`. A counter has its value. A gauge has its
+ *   value and, for `latest`, when it was set. A histogram has its sum, and a count for each bucket
+ *   alone. Its count is the sum of those, but its sum may miss what was observed during a read.
+ * - Version 2 allows 128 labels in place of 16, and adds included families, which alone can be
+ *   removed. They have `included: true`, `buckets`, `quantiles` and prom-client's `aggregate`. Their
+ *   series are `[the family's serial, { label: value }]`. A summary has its sum, count and quantiles.
+ *
+ * The worker writes a whole record before it raises the log's length. When the log is full, it copies
+ * it elsewhere in the file without the removed records, and then raises the generation. A reader that
+ * finds the generation changed after its read starts again.
  */
 
 import type { Definition } from "../series/definition.ts";

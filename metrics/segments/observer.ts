@@ -22,7 +22,24 @@ type Report = (error: unknown) => void;
 /** Points a registry's cells at an observer's memory or, with no `report`, takes them back. */
 export let bindCells: (observer: Observer, cells: readonly Cell[], report?: Report) => void;
 
-/** Writes metrics into a segment that other processes or threads read. */
+/**
+ * Writes metrics into a segment that other processes or threads read.
+ *
+ * ```ts
+ * import { Observer, Registry, Schema } from "@packbus/packbus/metrics";
+ *
+ * const registry = new Registry();
+ * registry.observer = Observer.over(Schema.build({ active: "u32" }), new SharedArrayBuffer(4));
+ * registry.metric("active").increment();
+ * ```
+ *
+ * Setting a registry's `observer` writes every current value at once, and its failures go to the
+ * registry's `onError`. Any object with `set(name, value)` will do there too.
+ *
+ * In the modes `mapped` and `shared` a reader sees an update at once. In `file` mode that is so after
+ * a quiet spell; otherwise within `flushInterval` if the event loop runs, or after `flush()` or exit.
+ * Never shorten a file that is mapped: the system kills a process that touches the missing part.
+ */
 export class Observer implements Disposable {
   /** The layout of the segment. A metric that it lacks is not written. */
   readonly schema: Schema;

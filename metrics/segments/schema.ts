@@ -26,7 +26,13 @@ export function sizeOf(type: FieldType): number {
   return Number(type.slice(1)) / 8;
 }
 
-/** The layout of a segment. */
+/**
+ * The layout of a segment, which has no header.
+ *
+ * When a value does not fit, the registry keeps the true one, and the field gets the nearest that it
+ * can hold. NaN leaves an integer field as it was. Beyond 2^53 a counter stops counting by ones. Each
+ * of these is reported to `onError`, once for each metric.
+ */
 export class Schema {
   /** The fields, in order. */
   readonly fields: readonly Field[];

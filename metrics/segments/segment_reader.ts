@@ -7,7 +7,19 @@ import { SegmentError } from "../errors.ts";
 import type { Schema } from "./schema.ts";
 import type { Slot } from "./slot.ts";
 
-/** Reads a segment that another process or thread writes. It needs nothing of the writer. */
+/**
+ * Reads a segment that another process or thread writes. It needs nothing of the writer. A field
+ * beyond 2^53 is a `bigint`, which a supervisor rounds.
+ *
+ * Each update is one store and each read one load, so a reader sees the old value or the new.
+ * Separate fields are not updated together. Putting the widest fields first avoids the first two of
+ * these limits:
+ *
+ * - A field that spans a 64-byte boundary of the file (16 bytes on some ARM processors) is not stored
+ *   in one step. Readers load until two loads agree, which makes a torn value unlikely.
+ * - In `shared` mode, a field must be aligned to its size.
+ * - In `file` mode the kernel copies the bytes, and promises nothing.
+ */
 export class SegmentReader implements Disposable {
   /** How the segment is reached. */
   readonly mode: Mode;

@@ -47,7 +47,22 @@ const OWN_OPTIONS: OptionNames<Omit<SupervisorOptions, keyof ListenOptions>> = {
   segmentSize: true,
 };
 
-/** Gives each worker memory to count in, and adds up their figures. It starts no process. */
+/**
+ * Gives each worker memory to count in, and adds up their figures. It starts no process.
+ *
+ * Beside the caps in its options, it leaves out families past 50,000, and shares series with 5,000
+ * workers at once. Small families have the same reserve as in a registry. It remembers 100,000 series
+ * of departed workers; one that returns after it was forgotten loses what it counted while away. A
+ * worker is refused past 1,000 services with flat counters, 1,000 such counters in a service, or 200
+ * characters in a service's name.
+ *
+ * The file of segments grows as needed. A segment is reused only when its worker has said goodbye, has
+ * rejoined, or is seen to be dead. On Linux a process id is believed only if `/proc` shows that this
+ * process holds the worker's file, so one from another container misleads nobody, and a worker of
+ * packbus 0.1 is never believed. On Deno that takes `--allow-all`; on macOS, `--allow-ffi` or
+ * `--allow-run` will do. If half the file is kept for workers that nobody can vouch for, new workers
+ * get a new file, such as `utilization.shm.1`, and the old one goes with its last worker.
+ */
 export class Supervisor implements AsyncDisposable {
   readonly #server: Server<Connection>;
   readonly #roster: Roster;

@@ -1,6 +1,7 @@
 /**
  * `deno task bench [PART]... [FILE.json]... [--FLAG]...` runs each part in a process of its own.
  * With `--releases`, each runs beside the earlier releases, and ends with the rows that have slid.
+ * `--chart` measures only the headline ratios, and draws them in docs/speed.svg.
  */
 
 import { resolve } from "node:path";
@@ -23,7 +24,8 @@ const isFlag = (arg: string) => arg.startsWith("--");
 const paths = Deno.args.filter((arg) => !PARTS.includes(arg) && !isFlag(arg))
   .map((path) => resolve(Deno.env.get("INIT_CWD") ?? ".", path));
 
-const scripts = (chosen.length > 0 ? chosen : PARTS).flatMap((part) =>
+const parts = Deno.args.includes("--chart") ? ["chart"] : chosen.length > 0 ? chosen : PARTS;
+const scripts = parts.flatMap((part) =>
   part === "metrics" && Deno.args.includes("--releases") ? [part, "metrics_releases"] : part
 );
 

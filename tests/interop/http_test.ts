@@ -34,7 +34,7 @@ for (const { name, command, test } of RUNTIMES) {
 
 (await testsWith("python"))("Python's urllib calls RPC, as the manual shows", async () => {
   await using server = await rpc.listen("http://127.0.0.1:0/rpc", handlers);
-  const manual = Deno.readTextFileSync(new URL("../../docs/http.md", import.meta.url));
+  const manual = Deno.readTextFileSync(new URL("../../docs/reference/http.md", import.meta.url));
   const program = /```python\n([^]*?)```/.exec(manual)![1]!
     .replace("http://127.0.0.1:8000/rpc", server.address);
   assertEquals(await output([PYTHON, "-c", program], { env: { no_proxy: "*" } }), "3\n");

@@ -121,7 +121,7 @@ test("the async-bus gem is our client", async () => {
 
 test("the manual's first example prints what it says", async () => {
   using dir = tempDir();
-  const page = Deno.readTextFileSync(repoPath("docs/ruby.md"));
+  const page = Deno.readTextFileSync(repoPath("docs/reference/ruby.md"));
   const [server, client] = [/```ts no-run\n([^]*?)```/, /```ruby\n([^]*?)```/]
     .map((pattern) => pattern.exec(page)![1]!);
   const entry = new URL("../../bus/mod.ts", import.meta.url).href;

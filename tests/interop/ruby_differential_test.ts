@@ -45,7 +45,7 @@ test(`${scenarios.length} scenarios end as they do between two Rubies`, async (t
 });
 
 Deno.test("the manual gives the reason for each difference from Ruby", () => {
-  const manual = Deno.readTextFileSync(repoPath("docs/ruby.md")).replace(/\s+/g, " ");
+  const manual = Deno.readTextFileSync(repoPath("docs/reference/ruby.md")).replace(/\s+/g, " ");
   const reasons = scenarios.flatMap(({ differs }) => differs?.why ?? []);
   assertEquals(reasons.filter((why) => !manual.includes(why)), []);
 });

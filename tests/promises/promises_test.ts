@@ -22,7 +22,10 @@ Deno.test("the manual's table has each promise that a transport cannot keep, and
     ...rowsOf(name, cannot),
     ...Object.entries(cannotOn).flatMap(([runtime, more]) => rowsOf(`${name} on ${runtime}`, more)),
   ]);
-  const manual = Deno.readTextFileSync(repoPath("docs/transports.md")).replace(/ +/g, " ");
+  const manual = Deno.readTextFileSync(repoPath("docs/reference/transports.md")).replace(
+    / +/g,
+    " ",
+  );
   const [, table = ""] = /^\| Transport \| Cannot promise \|.*\n.*\n((?:\|.*\n)*)/m.exec(manual) ??
     [];
   assertEquals(table.split("\n").filter(Boolean).sort(), rows.sort());

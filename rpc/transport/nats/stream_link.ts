@@ -1,4 +1,12 @@
-/** The bus's link: a stream of bytes between two inboxes, in numbered frames and under credit. */
+/**
+ * The bus's link: a stream of bytes between two inboxes, in numbered frames and under credit.
+ *
+ * A frame's kind takes one byte. Its number and its credit take four each, big-endian. Each end counts
+ * all its frames from 0, and wraps at 2^32. The reply subject is the sender's inbox, and an end ignores
+ * frames from any other. The caller sends an opening with no data. An instance accepts with a data
+ * frame, or refuses with an end frame, whose bytes are nothing, or the reason for a failure as text.
+ * NATS answers a frame with status 503 if its receiver has gone.
+ */
 
 import { decodeLeniently, quote } from "../../../codec/internal.ts";
 import { ConnectionRefusedError, MalformedMessageError, StreamClosedError } from "../errors.ts";

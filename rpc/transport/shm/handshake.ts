@@ -5,6 +5,13 @@
  * 2. The server, which may have sent messages already, makes an offer: the question again, its
  *    process id and a descriptor, or two zeros. Then it is silent.
  * 3. The client says in one byte whether it has mapped that file.
+ *
+ * The name has 19 bytes, and each number 32 bits, big-endian. mod.ts tells how a client knows that it
+ * may ask. The file is a `memfd`, named `packbus-` and the question in hex. It holds the client's ring
+ * and then the server's, as ring.ts lays them out, which carry the same bytes as a socket would.
+ *
+ * An end that moves its position or finishes writing, and finds the other asleep, clears that word and
+ * writes one byte to the socket. The end of the socket means that the peer has gone.
  */
 
 import { hex } from "../../../codec/internal.ts";

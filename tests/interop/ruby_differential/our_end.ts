@@ -191,7 +191,7 @@ export interface Scenario {
   readonly ruby: string;
   /** What our client runs. */
   readonly ours: (tools: Tools) => unknown;
-  /** The outcomes that are not those of two Rubies, and the words for why in docs/ruby.md. */
+  /** The outcomes that are not those of two Rubies, and the words for why in docs/reference/ruby.md. */
   readonly differs?: { why: string; rubyToUs?: string; usToRuby?: string };
 }
 
