@@ -31,6 +31,7 @@ export class MessageWriter {
     }
     writer.commit(at, false);
     this.ahead.sent = 0;
+    writer.hurry();
   }
 
   respond(id: number | bigint, error: unknown, result: unknown): void {

@@ -135,17 +135,16 @@ export class BatchWriter {
       return this.#write();
     }
     this.#schedule();
-    if (this.#link.post === undefined) return;
-    if (isAnswer && this.#hasWorkedLong) this.#write();
-    else if (!isAnswer && this.#channel.isBusy) this.hurry();
+    if (isAnswer && this.#link.post && this.#hasWorkedLong) this.#write();
   }
 
   /**
    * To a thread, writes now what would otherwise wait for the running code, which may be a long
    * computation that reports its progress. A burst is still batched.
+   * That code is a method that serves the peer, or else whatever calls a callback.
    */
-  hurry(): void {
-    if (this.#link.post === undefined || this.isCorked || this.encoder.position === 0) return;
+  hurry(isCallback = false): void {
+    if (!this.#link.post || this.isCorked || !(isCallback || this.#channel.isBusy)) return;
     if (this.#hasWorkedLong) this.#promptMessages = 0;
     if (this.#promptMessages++ < PROMPT_MESSAGES) this.flush();
   }

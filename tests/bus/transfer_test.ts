@@ -261,3 +261,48 @@ Deno.test("a write that waits for room ends with the peer", async () => {
   assertEquals(await session.closed, undefined);
   port2.close();
 });
+
+Deno.test("a running method can loop over its caller's generator, and abort that", async () => {
+  async function* count() {
+    for (let next = 0;; next++) yield next;
+  }
+  async function firstOf(items: AsyncIterable<number>, aborter?: AbortController) {
+    const got: unknown[] = [];
+    try {
+      for await (const item of items) {
+        if (got.push(item) === 3) break;
+        aborter?.abort();
+      }
+    } catch (error) {
+      got.push((error as Error).name);
+    }
+    return got;
+  }
+  const api = {
+    async use(make: bus.Remote<typeof count>, made: AsyncIterable<number>) {
+      const aborter = new AbortController();
+      const watched = bus.withOptions(make, { signal: aborter.signal });
+      return [await firstOf(make()), await firstOf(made), await firstOf(watched(), aborter)];
+    },
+  };
+  for (const values of ["exact", "plain"]) {
+    await using link = await threads(api, { values }, { values });
+    assertEquals(await link.remote.use(count, count()), [[0, 1, 2], [0, 1, 2], [0, "AbortError"]]);
+  }
+});
+
+Deno.test("an RPC handler's notifications are posted as they are made", async () => {
+  const { port1, port2 } = new MessageChannel();
+  let posts = 0;
+  const post = port2.postMessage.bind(port2);
+  port2.postMessage = (message: unknown) => post((posts++, message));
+  await using _server = await rpc.listen(port2, {
+    work(): number {
+      const before = posts;
+      rpc.currentCall().session.notify("progress");
+      return posts - before;
+    },
+  });
+  await using session = await rpc.connect(port1, { handlers: { progress() {} } });
+  assertEquals(await session.call("work"), 1);
+});

@@ -8,6 +8,7 @@ import {
   BLOCK,
   CALL_METHOD,
   CLOSE,
+  EACH_METHOD,
   type Hold,
   type Message,
   NONE,
@@ -104,6 +105,8 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
   /** What it keeps alive until it ends. */
   #holds: readonly Hold[] = NONE;
   readonly #madeOn: BusChannel | undefined;
+  /** A loop over a call that has been written reads its result, by a call `each` with no options. */
+  readonly #mayHurry: boolean;
   #hasCopiedArguments = false;
   /** Where the message's flags lie in the batch that it was packed for. */
   #batch = -1;
@@ -127,6 +130,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     this.hasKeywords = options?.hasKeywords === true;
     this.timeout = options?.timeout ?? endpoint.settings.timeout;
     this.signal = options?.signal;
+    this.#mayHurry = options === undefined && method !== EACH_METHOD;
     this.readAhead = options?.readAhead ?? endpoint.settings.readAhead;
     this.metadataFields = options?.metadata && Object.entries(options.metadata).flat();
     if (this.metadataFields?.length === 0) this.metadataFields = undefined;
@@ -186,7 +190,7 @@ export class BusOutgoingCall implements OutgoingCall, Invocation {
     channel.calls++;
     this.sent = true;
     for (const part of this.parts) part.sent?.();
-    if (this.method === CALL_METHOD) channel.writer.hurry();
+    if (this.#mayHurry && channel.dialect.exact) channel.writer.hurry(this.method === CALL_METHOD);
     return true;
   }
 
