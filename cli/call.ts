@@ -43,9 +43,8 @@ async function callRpc(
     else await show(await session.call(method, ...params));
   } catch (error) {
     // The session quotes the bytes that it could not read.
-    if (!(error instanceof rpc.TransportError && /packbus\.greeting/.test(error.message))) {
-      throw error;
-    }
+    const saysBus = /packbus\.greeting|server speaks the bus/;
+    if (!(error instanceof rpc.TransportError && saysBus.test(error.message))) throw error;
     const advice = "add --object NAME, which for expose() is main";
     throw new CommandError(`${session.remoteAddress} is a bus: ${advice}`);
   } finally {

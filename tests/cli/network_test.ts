@@ -130,10 +130,12 @@ Deno.test("call gives and shows exact values, at every kind of address", async (
 });
 
 Deno.test("call says when the server is a bus", async () => {
-  await using server = await bus.expose(LOOPBACK, {}, { onError(): void {} });
-  const { code, stderr } = await cli("call", server.address, "echo");
-  assertEquals(code, 2);
-  assertStringIncludes(stderr, "is a bus: add --object");
+  await using server = await bus.expose([LOOPBACK, "http://127.0.0.1:0"], {}, { onError() {} });
+  for (const address of server.addresses) {
+    const { code, stderr } = await cli("call", address, "echo");
+    assertEquals(code, 2);
+    assertStringIncludes(stderr, "is a bus: add --object");
+  }
 });
 
 Deno.test("call shows a certificate to a server that demands one", async () => {
