@@ -66,3 +66,22 @@ Deno.test("a WebSocket message over the cap is reported", async () => {
   session.notify("size", new Uint8Array(200_000));
   assertInstanceOf(await onError.nth(), rpc.LimitError);
 });
+
+Deno.test("Deno's client keeps a batch of small calls within what it writes in one piece", async () => {
+  const sizes: number[] = [];
+  await using server = await rpc.listen(ADDRESS, service);
+  const send = WebSocket.prototype.send;
+  await using session = await rpc.connect(server.address);
+  WebSocket.prototype.send = function (bytes) {
+    const isRequest = (bytes as Uint8Array)[1] === 0;
+    if (isRequest) sizes.push((bytes as Uint8Array).length);
+    send.call(this, bytes);
+  };
+  try {
+    await Promise.all(Array.from({ length: 200 }, () => session.call("echo", "x".repeat(40))));
+  } finally {
+    WebSocket.prototype.send = send;
+  }
+  assert(sizes.length < 20 && sizes.every((size) => size <= 1024), `${sizes}`);
+  assert(Math.max(...sizes) > 900);
+});

@@ -5,6 +5,7 @@ import { AddressError } from "../errors.ts";
 import {
   bufferWebSocket,
   type EventBuffer,
+  isDeno,
   messageWithoutSecrets,
   withoutSecrets,
 } from "../internal.ts";
@@ -13,6 +14,12 @@ import { formatAddress, parseHost } from "../routing/address.ts";
 import type { TlsOptions, WebSocketLike } from "../target.ts";
 import type { TransportOptions } from "../transport.ts";
 import { type Socket, WebSocketLink } from "./link.ts";
+
+/**
+ * Deno's client leaves Nagle's algorithm on, and writes the header of a larger message by itself.
+ * The rest then waits 40 ms for the peer's delayed ACK.
+ */
+const DENO_MAX_BATCH = 1024;
 
 export async function dial(
   target: string | Socket,
@@ -25,6 +32,7 @@ export async function dial(
   const socket = isOurs ? create(url, options) : target;
   events ??= bufferWebSocket(socket);
   const link = new WebSocketLink(socket, withoutSecrets(url), events, options);
+  if (isDeno && isOurs && !options.WebSocket) link.maxBatch = DENO_MAX_BATCH;
   // A server's socket opens only once its handler has returned, which may be waiting for us.
   if (options.accepting) return link;
   const abort = () => socket.close();

@@ -56,7 +56,7 @@ interface SocketEvent {
 export class WebSocketLink implements Link {
   readonly remoteAddress: string;
   readonly setPaused: ((paused: boolean) => void) | undefined;
-  readonly maxBatch = MAX_BATCH;
+  maxBatch = MAX_BATCH;
   request: Request | undefined = undefined;
   certificate: object | undefined = undefined;
   readonly #socket: Socket;
