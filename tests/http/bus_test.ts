@@ -160,7 +160,7 @@ testOnBoth("an unread stream hides no answer behind it, and has a bound", async 
   await assertRejects(() => Array.fromAsync(tooMany), bus.LimitError, "maxQueuedBytes");
 });
 
-testOnBoth("a signal, a timeout, a cancel and a close reach the handler", async (mount) => {
+testOnBoth("a signal, a cancel and a close reach the handler", async (mount) => {
   const [started, stopped] = [recorder<void>(), recorder<void>()];
   const service = {
     async wait(signal: AbortSignal = currentCall().signal) {
@@ -184,17 +184,15 @@ testOnBoth("a signal, a timeout, a cancel and a close reach the handler", async 
     giveUp.abort(new Error("Enough"));
     await Promise.all([failing, stopped.nth(index + 1)]);
   }
-  await assertRejects(() => withOptions(api, { timeout: 30 }).wait(), bus.TimeoutError);
-  await stopped.nth(3);
   await (await api.quiet()).cancel();
-  await stopped.nth(4);
+  await stopped.nth(3);
   const cutOff = assertRejects(() => api.wait(), bus.StreamClosedError);
-  await started.nth(4);
+  await started.nth(3);
   await bus.connectionOf(api).close();
-  await Promise.all([cutOff, stopped.nth(5)]);
+  await Promise.all([cutOff, stopped.nth(4)]);
 });
 
-testOnBoth("giving up on one call leaves the others of its request alone", async (mount) => {
+testOnBoth("a timeout reaches its handler, and spares the other calls", async (mount) => {
   const gate = Promise.withResolvers<string>();
   const stopped = recorder<unknown>();
   const service = {
