@@ -69,6 +69,12 @@ async function rateOf(step: () => Promise<number>, ms: number): Promise<number> 
   return calls * 1000 / (performance.now() - start);
 }
 
+/** By count, since on a slow machine a fixed time would end before the engine has compiled much. */
+async function warmUp(step: () => Promise<number>): Promise<void> {
+  const end = performance.now() + 3000;
+  for (let calls = 0; calls < 20_000 && performance.now() < end;) calls += await step();
+}
+
 /** `start` gives our end of a new thread that serves with a library. */
 export async function race(title: string, start: (library: Library) => unknown): Promise<void> {
   const apis = {
@@ -79,7 +85,7 @@ export async function race(title: string, start: (library: Library) => unknown):
   for (const [row, stepOf] of Object.entries(ROWS)) {
     const both = (["packbus", "comlink"] as const)
       .map((name) => ({ name, step: stepOf(apis[name], name), rates: [] as number[] }));
-    for (const { step } of both) await rateOf(step, TURN_MS * 5);
+    for (const { step } of both) await warmUp(step);
     for (let round = 0; round < ROUNDS; round++) {
       for (const { step, rates } of shuffled(both, round)) rates.push(await rateOf(step, TURN_MS));
     }
