@@ -11,6 +11,14 @@ import { MEDIA_TYPES, NOT_RUN } from "./media_types.ts";
 
 const SHOWN_BYTES = 300;
 
+/** Ready for a redirect, Node's `fetch` splits the body in two, at a fifth of a request's cost. */
+const NO_REDIRECT = { redirect: "error", window: null } as const;
+
+function isNodeFetch(): boolean {
+  const { process } = globalThis as { process?: { versions?: { undici?: string } } };
+  return process?.versions?.undici !== undefined && !("location" in globalThis);
+}
+
 export function dial(text: string, options: TransportOptions): ClientRequest {
   const name = withoutSecrets(text);
   const { fetch, tls } = options;
@@ -65,12 +73,13 @@ class PostLink extends Gate implements ClientRequest {
     this.#parts = [];
     this.onWrite = undefined;
     try {
-      const post = async (body: BodyInit) =>
-        await fetch(this.#url, { method: "POST", headers: { "content-type": type }, body, signal });
-      response = await post(body).catch((error) => {
+      const init = { method: "POST", headers: { "content-type": type }, signal };
+      const post = async (more: RequestInit) => await fetch(this.#url, { ...init, ...more });
+      const direct = this.#options.fetch || !isNodeFetch() ? { body } : { body, ...NO_REDIRECT };
+      response = await post(direct).catch((error) => {
         // Node 20 can follow a redirect only with a Blob, which is slower.
-        if (!/detached ArrayBuffer/.test(error?.cause?.message)) throw error;
-        return post(new Blob([body]));
+        if (!/unexpected redirect|detached ArrayBuffer/.test(error?.cause?.message)) throw error;
+        return post({ body: new Blob([body]) });
       });
       const reader = response.body?.getReader();
       if (!response.ok || !response.headers.get("content-type")?.startsWith(type)) {
