@@ -14,6 +14,7 @@ async function linkAt(address: string, query = "", tls?: rpc.TlsOptions): Promis
     accept: links,
     serve: links,
     admits: () => Promise.resolve(true),
+    hasPlace: () => true,
     report() {},
   }))!;
   const session = await rpc.connect(listener.address + query, { tls: { ...identity, ca } });
