@@ -34,7 +34,8 @@ export type Remote<Api> =
   }
   & {
     readonly [Name in keyof Api as NamespaceName<Api, Name>]: Api[Name] extends
-      { "~namespace": infer Members } ? Omit<Remote<Members>, keyof CallableFunction | "listener">
+      { "~namespace": infer Members }
+      ? Omit<Remote<Members>, keyof CallableFunction | "listener" | "closed" | "destroyed">
       : never;
   };
 

@@ -42,8 +42,10 @@ type Marked<Members = unknown> = { readonly "~namespace": Members };
 type RemoteMember<T, Values> = 0 extends 1 & T ? RemoteMethod<T, Values>
   : T extends Marked<infer Members> ? {
       readonly [
-        Key in keyof Members as Members[Key] extends Fn | Marked
-          ? Exclude<Key & string, Local | keyof CallableFunction | "listener">
+        Key in keyof Members as Members[Key] extends Fn | Marked ? Exclude<
+            Key & string,
+            Local | keyof CallableFunction | "listener" | "closed" | "destroyed"
+          >
           : never
       ]: RemoteMember<Members[Key], Values>;
     }

@@ -100,12 +100,23 @@ export function isLocalName(name: string | symbol): boolean {
 const MEMBER_OF = Symbol();
 type Member = Method & { [MEMBER_OF]?: (name: string) => unknown };
 
+/** What Node's emitters and streams look for on any function that they are given. */
+const PROBED = new Set<unknown>(["prototype", "listener", "closed", "destroyed"]);
+
+/** The members that Node is examining. With a `pipe` and an `on`, it would take each for a stream. */
+const examined = new WeakSet<Member>();
+
 /** The proxy is the members' prototype, since calling a proxy takes a fiftieth of a remote call. */
 const MEMBERS: object = new Proxy(Object.create(Function.prototype), {
   get(inherited, key, member: Member): unknown {
-    // Node's emitters take a function that has a `listener` for a wrapper of that.
-    const isOwn = key in inherited || key === "prototype" || key === "listener" || isLocalName(key);
-    return isOwn ? Reflect.get(inherited, key, member) : member[MEMBER_OF]?.(key as string);
+    // Node asks for this first, and for the rest in the same step.
+    if (key === "_readableState") {
+      examined.add(member);
+      Promise.resolve().then(() => examined.delete(member));
+    }
+    const isOwn = key in inherited || PROBED.has(key) || isLocalName(key);
+    if (isOwn || examined.has(member)) return Reflect.get(inherited, key, member);
+    return member[MEMBER_OF]?.(key as string);
   },
 });
 

@@ -171,6 +171,16 @@ export const LOOPS = {
     },
   ],
 
+  "a method as a step of Node's pipeline": [
+    () => ({
+      async *double(numbers) {
+        for await (const n of numbers) yield n * 2;
+      },
+      sum: async (numbers) => (await all(numbers)).reduce((sum, n) => sum + n),
+    }),
+    (api) => pipeline(Readable.from([1, 2, 3]), api.double, api.sum),
+  ],
+
   "yield* in a generator of the caller's": [
     () => ({ count, array: () => ["a"] }),
     (api) =>
