@@ -14,9 +14,11 @@ const SHOWN_BYTES = 300;
 /** Ready for a redirect, Node's `fetch` splits the body in two, at a fifth of a request's cost. */
 const NO_REDIRECT = { redirect: "error", window: null } as const;
 
+/** Other runtimes imitate Node's `process`, but have a `navigator` with a name of their own. */
 function isNodeFetch(): boolean {
   const { process } = globalThis as { process?: { versions?: { undici?: string } } };
-  return process?.versions?.undici !== undefined && !("location" in globalThis);
+  const agent = globalThis.navigator?.userAgent ?? "Node.js";
+  return Boolean(process?.versions?.undici) && agent.startsWith("Node.js");
 }
 
 export function dial(text: string, options: TransportOptions): ClientRequest {
