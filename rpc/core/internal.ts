@@ -16,6 +16,7 @@ export type { OptionNames } from "./option_names.ts";
 export type { OutgoingCall } from "./outgoing_call.ts";
 export { endpointOf, PeerHandle } from "./peer_handle.ts";
 export type { PendingCalls } from "./pending_calls.ts";
+export { isLocalName, localMember, withMembers } from "./proxy_members.ts";
 export { Queue } from "./queue.ts";
 export { interruptions } from "./resubscribe.ts";
 export { PeerServer } from "./server.ts";
